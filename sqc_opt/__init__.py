@@ -1,0 +1,108 @@
+"""The stochastic queue core of a tree, solved combinatorially and by MIP.
+
+The names in `__all__` are the whole public interface; every submodule is private. They load on
+first use, so that importing the package costs next to nothing.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+import wrapt as _wrapt
+
+from sqc_opt._errors import InputError, InputNotice, SolverError, SqcError, UnsupportedProblem
+from sqc_opt._version import __version__
+
+if _typing.TYPE_CHECKING:
+    from sqc_opt.drawing import plot
+    from sqc_opt.io.examples import example
+    from sqc_opt.io.reader import read_tree
+    from sqc_opt.model.metrics import Metrics, evaluate
+    from sqc_opt.model.path import Path, Point
+    from sqc_opt.model.problem import Problem
+    from sqc_opt.model.result import Result, Status
+    from sqc_opt.model.tree import Tree
+    from sqc_opt.solvers.entry import solve
+    from sqc_opt.solvers.mip.block import CoreBlock
+    from sqc_opt.solvers.protocol import Solver
+    from sqc_opt.solvers.registry import methods
+    from sqc_opt.study.generators import generate
+    from sqc_opt.study.sweeps import Sweep, sweep
+    from sqc_opt.validation.comparison import Report, compare
+    from sqc_opt.validation.counterexamples import Failure, find_counterexample
+    from sqc_opt.validation.simulation import Simulation, simulate
+    from sqc_opt.validation.verification import Verdict, verify
+
+_HOMES = {
+    "drawing": ["plot"],
+    "io.examples": ["example"],
+    "io.reader": ["read_tree"],
+    "model.metrics": ["Metrics", "evaluate"],
+    "model.path": ["Path", "Point"],
+    "model.problem": ["Problem"],
+    "model.result": ["Result", "Status"],
+    "model.tree": ["Tree"],
+    "solvers.entry": ["solve"],
+    "solvers.mip.block": ["CoreBlock"],
+    "solvers.protocol": ["Solver"],
+    "solvers.registry": ["methods"],
+    "study.generators": ["generate"],
+    "study.sweeps": ["Sweep", "sweep"],
+    "validation.comparison": ["Report", "compare"],
+    "validation.counterexamples": ["Failure", "find_counterexample"],
+    "validation.simulation": ["Simulation", "simulate"],
+    "validation.verification": ["Verdict", "verify"],
+}
+
+__all__ = [
+    "CoreBlock",
+    "Failure",
+    "InputError",
+    "InputNotice",
+    "Metrics",
+    "Path",
+    "Point",
+    "Problem",
+    "Report",
+    "Result",
+    "Simulation",
+    "Solver",
+    "SolverError",
+    "SqcError",
+    "Status",
+    "Sweep",
+    "Tree",
+    "UnsupportedProblem",
+    "Verdict",
+    "__version__",
+    "compare",
+    "evaluate",
+    "example",
+    "find_counterexample",
+    "generate",
+    "methods",
+    "plot",
+    "read_tree",
+    "simulate",
+    "solve",
+    "sweep",
+    "verify",
+]
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(_importlib.import_module(f"sqc_opt.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'sqc_opt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+# Pyomo is slow to import, so SolverFactory("sqc") is registered when someone else has loaded it.
+_wrapt.register_post_import_hook(
+    lambda _: _importlib.import_module("sqc_opt.solvers.mip.plugin"), "pyomo.environ"
+)

@@ -1,0 +1,86 @@
+"""How kernels are compiled and cached.
+
+Kernels never allocate: Python hands them numpy arrays. That lets numba drop reference counting,
+which makes passing named tuples of arrays free and shortens compilation.
+"""
+
+import functools
+import hashlib
+import os
+import pathlib
+import sys
+import tempfile
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, on first use, and keep the machine code on disk."""
+    folder = _cache_folder()
+    # numba reads this setting when it decorates, so other packages' kernels are not affected.
+    config: Any = numba.config
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, folder or ""
+    try:
+        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
+    finally:
+        config.CACHE_DIR = users_folder
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    """A writable folder outside the install, named after the source of every kernel.
+
+    numba notices a change to a kernel's own file, but not to a helper in another file. After an
+    upgrade it would run the old helper, so any change gets a fresh folder.
+    """
+    package = pathlib.Path(__file__).parent
+    digest = hashlib.sha256()
+    for source in sorted(package.rglob("*.py")):
+        if source.parent.name in ("model", "combinatorial") or source.name == "_compiled.py":
+            digest.update(source.read_bytes())
+    for base in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir()):
+        if base:
+            folder = pathlib.Path(base, "sqc-opt", digest.hexdigest()[:16])
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return str(folder)
+    return None
+
+
+class _AnnounceCompiling(event.Listener):
+    """Explains the pause, once. numba sends no such event when it loads from the cache."""
+
+    announced = False
+
+    def on_start(self, compiling: Any) -> None:
+        module = compiling.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("sqc_opt.") and not self.announced:
+            self.announced = True
+            later = (
+                "later runs skip this"
+                if _cache_folder()
+                else "set NUMBA_CACHE_DIR to a writable folder to keep the result"
+            )
+            print(f"sqc-opt: compiling for this machine, up to 25 s; {later}.", file=sys.stderr)
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _AnnounceCompiling())

@@ -1,0 +1,21 @@
+"""The package's errors and warnings."""
+
+
+class SqcError(Exception):
+    """The base of every error that this package raises on purpose."""
+
+
+class InputError(SqcError, ValueError):
+    """A tree, problem, path or file is not valid. The message names the culprit."""
+
+
+class UnsupportedProblem(SqcError):
+    """The chosen method does not cover this problem, or not at this size."""
+
+
+class SolverError(SqcError):
+    """A solver is missing, failed, or returned something that did not survive the re-check."""
+
+
+class InputNotice(UserWarning):
+    """A file was read, but with an assumption that its owner should know of."""

@@ -1,0 +1,64 @@
+"""Opening files: one clear error when that fails, and output written whole or not at all."""
+
+import contextlib
+import os
+import pathlib
+import shutil
+import uuid
+from collections.abc import Iterator
+
+from sqc_opt._errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 2 * 1024**3
+
+
+def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            # A pipe reports size 0, so the read is limited too.
+            if os.fstat(file.fileno()).st_size <= limit:
+                chunks: list[bytes] = []
+                size = 0
+                while size <= limit and (chunk := file.read(1 << 26)):
+                    chunks.append(chunk)
+                    size += len(chunk)
+                if size <= limit:
+                    return b"".join(chunks)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    raise InputError(f"{path} is larger than the limit of {limit // 1024**2:,} MB for such a file")
+
+
+@contextlib.contextmanager
+def replacing(path: FilePath) -> Iterator[pathlib.Path]:
+    """Yield a scratch file that takes the place of `path` once the block has succeeded."""
+    target = pathlib.Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file")
+    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        yield scratch
+        if target.exists():
+            shutil.copymode(target, scratch)
+        os.replace(scratch, target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+def write_text(path: FilePath, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def make_folder(path: FilePath) -> pathlib.Path:
+    folder = pathlib.Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create the folder {path}: {error.strerror}") from None
+    return folder

@@ -1,0 +1,1 @@
+"""Trees, problems, paths and their metrics. Nothing here knows of a solver."""

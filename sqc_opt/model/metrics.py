@@ -1,0 +1,118 @@
+"""The model's definitions, applied to one path. Every reported figure comes from here."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sqc_opt.model import rooting
+from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.problem import FULL_LOAD, Problem, require_problem
+from sqc_opt.model.route import PathLike, Route, locate
+from sqc_opt.model.tree import Tree
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """The figures of one path.
+
+    Attributes
+    ----------
+    length
+        |P|.
+    access_time
+        T1, a customer's mean trip to the path.
+    travel_time
+        T2, the server's mean trip along it.
+    service_time, service_second_moment
+        S = T2 + G, and S2.
+    utilization
+        ρ = λ S.
+    queue_delay
+        Q = λ S2 / (2 (1 − ρ)), or ∞ if ρ ≥ 1.
+    response_time
+        TR = β (Q + T2) + G + (1 − β) T1.
+    objective
+        F = α1 |P| + α2 TR.
+    """
+
+    length: float
+    access_time: float
+    travel_time: float
+    service_time: float
+    service_second_moment: float
+    utilization: float
+    queue_delay: float
+    response_time: float
+    objective: float
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<22}{x:.8g}" for name, x in dataclasses.asdict(self).items())
+
+
+class Projection(NamedTuple):
+    """By place: p(i) as an index into the route's places, and d(i, P)."""
+
+    station: Indices
+    distance: Floats
+
+
+def evaluate(problem: Problem, path: PathLike) -> Metrics:
+    """The metrics of a `Path`, of a list of all its vertices, or of its two ends.
+
+    An end may be a `Point` inside an edge. The problem's rules on length, ends and `through` are
+    not checked here; `verify` does that.
+
+    >>> import sqc_opt as sqc
+    >>> round(sqc.evaluate(sqc.Problem(sqc.example("example1")), ["v5", "v12"]).queue_delay, 4)
+    0.7112
+    """
+    require_problem(problem)
+    return measure(problem, locate(problem.tree, path))
+
+
+def measure(problem: Problem, route: Route) -> Metrics:
+    weight, service = problem.tree._rooted.weight, problem.tree._rooted.service
+    station, distance = project(problem.tree, route)
+    served = np.bincount(station, weight, len(route.places))
+    trip = _mean_trips(served, route.covered) / problem.speed
+
+    access = float(np.sum(weight * distance)) / problem.speed
+    travel = float(np.sum(served * trip))
+    mean = travel + problem._mean_service
+    second_moment = float(np.sum(weight * (trip[station] + service) ** 2))
+    load = problem._rate * mean
+    delay = problem._rate * second_moment / (2 * (1 - load)) if load < FULL_LOAD else math.inf
+    response = (
+        _weighted(problem.beta, delay + travel) + problem._mean_service + (1 - problem.beta) * access
+    )
+    objective = problem.alpha1 * route.length + _weighted(problem.alpha2, response)
+    return Metrics(
+        route.length, access, travel, mean, second_moment, load, delay, response, objective
+    )
+
+
+def project(tree: Tree, route: Route) -> Projection:
+    """An end inside an edge serves everyone beyond it, so it stands in for the vertex there."""
+    station, distance = np.full(len(tree), -1, np.int32), np.zeros(len(tree))
+    station[route.places] = np.arange(len(route.places))
+    distance[route.places[0]] += route.start_gap
+    distance[route.places[-1]] += route.end_gap
+    rooting.project(tree._rooted, int(route.places.min()), station, distance)
+    return Projection(station, distance)
+
+
+def _mean_trips(served: Floats, gaps: Floats) -> Floats:
+    """Σ_j w_j d(j, i) for each station i: every gap counts with the weight on its far side."""
+
+    def from_behind(weights: Floats, steps: Floats) -> Floats:
+        return np.concatenate(([0.0], np.cumsum(np.cumsum(weights[:-1]) * steps)))
+
+    return from_behind(served, gaps) + from_behind(served[::-1], gaps[::-1])[::-1]
+
+
+def _weighted(weight: float, term: float) -> float:
+    """A term with weight 0 counts as 0, even where it is ∞."""
+    return weight * term if weight else 0.0

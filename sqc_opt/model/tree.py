@@ -1,0 +1,252 @@
+"""The network: a tree with lengths on its edges and demand on its vertices."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sqc_opt._errors import InputError
+from sqc_opt.model import checks, defects, rooting
+from sqc_opt.model.checks import Floats, Indices
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+MAX_VERTICES = 50_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Tree:
+    """An immutable tree. Build one with `from_arrays`, `from_networkx` or `read_tree`.
+
+    Attributes
+    ----------
+    vertices
+        The labels, as given. `len(tree)` is their number and `label in tree` tests for one.
+    rate, service
+        Read-only arrays of λ_i and G_i in the order of `vertices`. `rate` is None for a tree
+        without rates, where all vertices have equal shares.
+    notices
+        What a reader assumed or chose, one sentence each.
+    """
+
+    vertices: Sequence[Hashable]
+    rate: Floats | None
+    service: Floats
+    notices: tuple[str, ...]
+    _u: Indices
+    _v: Indices
+    _length: Floats
+    _coordinates: Floats | None  # one row a vertex, NaN where unknown
+    _is_spanning_tree: bool  # of a network that had cycles
+    _rooted: rooting.Rooted
+
+    def __init__(self, *_: object, **__: object) -> None:
+        raise InputError("build a Tree with Tree.from_arrays, Tree.from_networkx or read_tree")
+
+    @classmethod
+    def from_arrays(
+        cls,
+        u: ArrayLike,
+        v: ArrayLike,
+        length: ArrayLike,
+        rate: ArrayLike | None = None,
+        service: ArrayLike | None = None,
+    ) -> Tree:
+        """The tree on vertices 0..n-1 whose edge i joins `u[i]` to `v[i]`.
+
+        `rate` and `service` have one entry for each vertex. The arrays are copied.
+
+        >>> Tree.from_arrays([0, 1], [1, 2], [2.0, 3.0], rate=[1, 0, 1])
+        Tree(3 vertices, total rate 2)
+        """
+        first, second = _vertex_numbers("u", u), _vertex_numbers("v", v)
+        if len(first) != len(second):
+            raise InputError(f"u has {len(first)} entries and v has {len(second)}; they must match")
+        n = 1 + int(max(first.max(initial=0), second.max(initial=0)))
+        return assemble(range(n), first, second, length, rate, service)
+
+    @classmethod
+    def from_networkx(
+        cls,
+        graph: nx.Graph,
+        length: str = "length",
+        rate: str | None = "rate",
+        service: str | None = "service",
+    ) -> Tree:
+        """The tree of a networkx graph, from the attributes that the arguments name.
+
+        Every edge needs a length. A vertex without a rate or service time gets 0, and if none has
+        a rate the tree has no rates. An edge present in both directions is one edge. Attributes
+        `x` and `y`, or `pos`, place the vertices in plots.
+        """
+        from sqc_opt.model.graphs import tree_of_graph
+
+        return tree_of_graph(graph, length, rate, service)
+
+    def to_networkx(self) -> nx.Graph:
+        """A new graph with the attributes `length`, `service` and, where known, `rate`, `x`, `y`."""
+        from sqc_opt.model.graphs import graph_of_tree
+
+        return graph_of_tree(self)
+
+    @functools.cached_property
+    def edges(self) -> tuple[tuple[Hashable, Hashable, float], ...]:
+        """Every edge as (u, v, length), in the order given."""
+        ends = self._labels(self._u), self._labels(self._v)
+        return tuple(zip(*ends, self._length.tolist(), strict=True))
+
+    @functools.cached_property
+    def diameter(self) -> float:
+        """The length of the longest path."""
+        return rooting.longest_path(self._rooted, np.zeros(len(self)))
+
+    def __len__(self) -> int:
+        return len(self.vertices)
+
+    def __contains__(self, label: object) -> bool:
+        return self._find(label) is not None
+
+    def __repr__(self) -> str:
+        demand = "no rates" if self.rate is None else f"total rate {self._total_rate:g}"
+        return f"Tree({len(self):,} {'vertex' if len(self) == 1 else 'vertices'}, {demand})"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Tree):
+            return NotImplemented
+        arrays = ("_u", "_v", "_length", "rate", "service")
+        return self is other or (
+            all(np.array_equal(getattr(self, name), getattr(other, name)) for name in arrays)
+            and tuple(self.vertices) == tuple(other.vertices)
+        )
+
+    def __hash__(self) -> int:
+        return hash((len(self), float(self._length.sum())))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        data = (self.vertices, self._u, self._v, self._length, self.rate, self.service)
+        return assemble, (*data, self._coordinates, self.notices, self._is_spanning_tree)
+
+    def __deepcopy__(self, memo: object) -> Tree:
+        return self
+
+    @functools.cached_property
+    def _total_rate(self) -> float | None:
+        return None if self.rate is None else float(self.rate.sum())
+
+    @functools.cached_property
+    def _index(self) -> dict[Any, int]:
+        return dict(zip(self.vertices, range(len(self)), strict=True))
+
+    def _find(self, label: Any) -> int | None:
+        try:
+            if isinstance(self.vertices, range) and hasattr(label, "__index__"):
+                return operator.index(label) if 0 <= label < len(self) else None
+            return self._index.get(label)
+        except (TypeError, ValueError):
+            return None
+
+    def _place(self, label: Hashable, role: str = "vertex") -> int:
+        """The place of a vertex in the rooted form."""
+        index = self._find(label)
+        if index is None:
+            hint = checks.suggestion(label, self.vertices)
+            raise InputError(f"{role} {label!r} is not in the tree{hint}")
+        return int(self._places[index])
+
+    @functools.cached_property
+    def _places(self) -> Indices:
+        places = np.empty(len(self), np.int32)
+        places[self._rooted.vertex] = np.arange(len(self), dtype=np.int32)
+        return places
+
+    def _label_at(self, place: int) -> Hashable:
+        return self.vertices[self._rooted.vertex[place]]
+
+    def _labels(self, indices: Indices) -> tuple[Hashable, ...]:
+        if isinstance(self.vertices, range):
+            return tuple(indices.tolist())
+        return tuple(map(self.vertices.__getitem__, indices.tolist()))
+
+
+def assemble(
+    labels: Sequence[Hashable],
+    u: ArrayLike,
+    v: ArrayLike,
+    length: ArrayLike,
+    rate: ArrayLike | None = None,
+    service: ArrayLike | None = None,
+    coordinates: ArrayLike | None = None,
+    notices: Sequence[str] = (),
+    is_spanning_tree: bool = False,
+) -> Tree:
+    """Check and root a tree whose edges join indices into `labels`. Every Tree is made here."""
+    n = len(labels)
+    if not 0 < n <= MAX_VERTICES:
+        raise InputError(f"the network has {n:,} vertices; it needs 1 to {MAX_VERTICES:,}")
+    first, second = (checks.frozen(np.array(ends, np.int32)) for ends in (u, v))
+
+    def edge(i: int) -> str:
+        return f"edge {labels[first[i]]!r} - {labels[second[i]]!r}"
+
+    def vertex(i: int) -> str:
+        return f"vertex {labels[i]!r}"
+
+    lengths = checks.column("length", length, len(first), edge)
+    if len(first) != n - 1:
+        raise defects.diagnose(labels, first, second)
+    rates = None if rate is None else checks.column("rate", rate, n, vertex)
+    if rates is not None and not rates.any():
+        raise InputError("there is no demand: every vertex has rate 0")
+    times = (
+        checks.frozen(np.zeros(n))
+        if service is None
+        else checks.column("service time", service, n, vertex)
+    )
+    shares = np.ones(n) if rates is None else rates
+    rooted = rooting.root_at_median(first, second, lengths, shares, times)
+    if rooted is None:
+        raise defects.diagnose(labels, first, second)
+
+    points = None if coordinates is None else checks.frozen(np.array(coordinates, np.float64))
+    tree = object.__new__(Tree)
+    vars(tree).update(
+        vertices=labels if isinstance(labels, range) else tuple(labels),
+        rate=rates,
+        service=times,
+        notices=tuple(notices),
+        _u=first,
+        _v=second,
+        _length=lengths,
+        _coordinates=points if points is not None and np.isfinite(points).any() else None,
+        _is_spanning_tree=is_spanning_tree,
+        _rooted=rooted,
+    )
+    return tree
+
+
+def _vertex_numbers(name: str, values: ArrayLike) -> Any:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        array = np.empty((0, 0))
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iuf"):
+        raise InputError(
+            f"{name} must be a flat list of vertex numbers; for other labels use from_networkx"
+        )
+    valid = (array >= 0) & (array < MAX_VERTICES)
+    if array.dtype.kind == "f":
+        valid &= array == np.floor(array)
+    if not valid.all():
+        bad = int(np.argmin(valid))
+        raise InputError(
+            f"{name}[{bad}] is {array[bad]}; vertices are whole numbers "
+            f"from 0 to {MAX_VERTICES - 1:,}"
+        )
+    return array

@@ -1,0 +1,1 @@
+"""The solver interface, the methods behind it, and `solve`."""

@@ -1,0 +1,1 @@
+"""Methods that search the tree itself. They share no algebra with the MIPs."""

@@ -1,0 +1,72 @@
+"""What one search minimises, in the plain numbers that kernels take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sqc_opt._compiled import helper
+from sqc_opt.model.problem import Problem
+
+# A part of the search is dropped unless it can beat the incumbent by this share. So are ties.
+PRUNING_GAP = 1e-10
+# The allowance for rounding in a sum, as a share of its largest term.
+ROUNDING = 1e-14
+
+
+class Goal(NamedTuple):
+    """cost = constant + length_price |P| + access_price T1 + travel_price T2 + queue_price Q."""
+
+    constant: float
+    length_price: float
+    access_price: float
+    travel_price: float
+    queue_price: float
+    rate: float  # λ, or 0 where the queue plays no part
+    service: float  # G
+    service_square: float  # Σ w_i G_i²
+    pace: float  # 1 / speed
+    shortest: float  # the allowed lengths, tolerance included
+    longest: float
+    target: float  # `length` or `max_length` itself, or ∞
+    exact: bool
+    open_ends: int
+    through: int  # a place, or −1
+
+
+def least_objective(problem: Problem) -> Goal:
+    rooted, through = problem.tree._rooted, problem._through_place
+    shortest, longest = problem._length_range
+    return Goal(
+        constant=problem.alpha2 * problem._mean_service,
+        length_price=problem.alpha1,
+        access_price=problem.alpha2 * (1 - problem.beta),
+        travel_price=problem.alpha2 * problem.beta,
+        queue_price=problem._queue_weight,
+        rate=problem._rate if problem._queue_weight else 0.0,
+        service=problem._mean_service,
+        service_square=float(np.sum(rooted.weight * rooted.service**2)),
+        pace=1 / problem.speed,
+        shortest=shortest,
+        longest=longest,
+        target=problem._length_cap,
+        exact=bool(problem.length),
+        open_ends=problem._open_ends,
+        through=-1 if through is None else through,
+    )
+
+
+def least_service_time(goal: Goal) -> Goal:
+    """The same paths, priced by S = T2 + G: this settles whether any of them is stable."""
+    prices = {"length_price": 0.0, "access_price": 0.0, "travel_price": 1.0, "queue_price": 0.0}
+    return goal._replace(constant=goal.service, rate=0.0, **prices)  # type: ignore[arg-type]
+
+
+@helper
+def unit_cost(goal: Goal, beyond: float) -> float:
+    """The cost, Q aside, of a unit of length with weight `beyond` ahead of it.
+
+    It is concave in `beyond` and not negative at 0. So once it is not negative for an edge, the
+    same holds for all edges past it (the paper's Lemma 2).
+    """
+    per_time = goal.travel_price * 2 * (1 - beyond) - goal.access_price
+    return goal.length_price + beyond * per_time * goal.pace

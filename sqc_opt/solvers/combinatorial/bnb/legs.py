@@ -1,0 +1,155 @@
+"""Legs: the paths that start at a separator. Two in different branches make a path through it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sqc_opt._compiled import helper
+from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.problem import FULL_LOAD
+from sqc_opt.model.rooting import Rooted
+from sqc_opt.solvers.combinatorial.bnb.goal import Goal, unit_cost
+
+# A leg's sums where its last edge begins, and their slopes per unit of length along that edge.
+LEG = np.dtype(
+    [
+        ("start", "f8"),  # length
+        ("edge", "f8"),  # the whole length of the last edge
+        ("travel", "f8"),  # T2 of the leg alone: m + k
+        ("travel_slope", "f8"),
+        ("k", "f8"),  # Σ w (1 − 2w) x
+        ("k_slope", "f8"),
+        ("square", "f8"),  # S2 of the leg alone, less Σ w_i G_i²
+        ("square_slope", "f8"),
+        ("branch", "i4"),
+        ("tip", "i4"),  # the place at the far end of the last edge
+    ]
+)
+Leg = Any  # one record of that type
+
+
+class Sums(NamedTuple):
+    """A leg's sums at one point of its last edge, or their slopes there."""
+
+    length: float
+    travel: float
+    k: float
+    square: float
+    linear: float  # what the leg adds to the cost, Q aside
+
+
+class Listing(NamedTuple):
+    """The legs of one separator, and by place what is needed to extend them."""
+
+    legs: NDArray[Any]
+    leg_to: Indices
+    trip: Floats  # t at the place, were its leg the whole path
+    removed: NDArray[np.bool_]  # former separators
+
+
+@helper
+def _priced(goal: Goal, length: float, travel: float, k: float, square: float) -> Sums:
+    # T1 falls by m, which is travel − k.
+    linear = goal.length_price * length + goal.travel_price * travel
+    return Sums(length, travel, k, square, linear - goal.access_price * (travel - k))
+
+
+@helper
+def bend(goal: Goal, leg: Leg) -> float:
+    """w (1 − w) / v²: the coefficient of the covered length squared in `square`."""
+    return leg.travel_slope * goal.pace / 2
+
+
+@helper
+def sums_at(goal: Goal, leg: Leg, covered: float) -> Sums:
+    travel, k = leg.travel + leg.travel_slope * covered, leg.k + leg.k_slope * covered
+    square = leg.square + (leg.square_slope + bend(goal, leg) * covered) * covered
+    return _priced(goal, leg.start + covered, travel, k, square)
+
+
+@helper
+def slopes_at(goal: Goal, leg: Leg, covered: float) -> Sums:
+    square = leg.square_slope + 2 * bend(goal, leg) * covered
+    return _priced(goal, 1.0, leg.travel_slope, leg.k_slope, square)
+
+
+@helper
+def list_legs(tree: Rooted, goal: Goal, listing: Listing, separator: int, room: float) -> int:
+    """List the legs that could add less than `room` to the separator's cost; return how many."""
+    # Two empty legs, in branches of their own, stand for an end at the separator.
+    for index in range(2):
+        leg = listing.legs[index]
+        leg.start = leg.edge = leg.travel = leg.k = leg.square = 0.0
+        leg.travel_slope = leg.k_slope = leg.square_slope = 0.0
+        leg.branch, leg.tip = -1 - index, separator
+    listing.leg_to[separator], listing.trip[separator] = 0, 0.0
+    count = 2
+    # No edge has more weight beyond it than this, so by concavity none costs less per unit.
+    steepest = min(0.0, unit_cost(goal, max(0.5, 1 - tree.weight_below[separator])))
+
+    # Climb toward the root. At each step, sweep the subtree but for the part already listed.
+    turn, came_from = separator, -1
+    while True:
+        place, stop = turn + 1, turn + tree.size[turn]
+        climbing = False
+        while not climbing:
+            if place == came_from:
+                place += tree.size[place]
+                continue
+            climbing = place >= stop
+            if climbing and turn == 0:
+                return count
+            edge = turn if climbing else place
+            listed, go_on = _extend(tree, goal, listing, count, edge, climbing, steepest, room)
+            count += listed
+            if climbing and not go_on:
+                return count
+            if not climbing:
+                place += 1 if go_on else tree.size[place]
+        turn, came_from = tree.parent[turn], turn
+
+
+@helper
+def _extend(
+    tree: Rooted,
+    goal: Goal,
+    listing: Listing,
+    index: int,
+    edge: int,
+    upward: bool,
+    steepest: float,
+    room: float,
+) -> tuple[bool, bool]:
+    """Write the leg that ends with `edge`. Return whether to keep it, and whether to go past it."""
+    below, work = tree.weight_below[edge], tree.service_below[edge]
+    near, tip = (edge, np.int64(tree.parent[edge])) if upward else (np.int64(tree.parent[edge]), edge)
+    beyond, behind = (1 - below, below) if upward else (below, 1 - below)
+    if upward:
+        work = goal.service - work
+    # Lemma 2: unless the length is fixed, the path is no worse without this edge and all past it.
+    if not goal.exact and unit_cost(goal, beyond) >= 0:
+        return False, False
+
+    before, leg = listing.legs[listing.leg_to[near]], listing.legs[index]
+    sums, trip = sums_at(goal, before, before.edge), listing.trip[near]
+    leg.start, leg.travel, leg.k, leg.square = sums.length, sums.travel, sums.k, sums.square
+    leg.edge, leg.tip = tree.length[edge], tip
+    leg.branch = tip if before.branch < 0 else before.branch
+    # Lemma 1, corrected: S2 grows by 2 w x S + 2 (1 − 2w) x (w t + g) + w (1 − w) x².
+    leg.travel_slope = 2 * beyond * behind * goal.pace
+    leg.k_slope = beyond * (behind - beyond) * goal.pace
+    leg.square_slope = (2 * goal.pace) * (
+        beyond * (sums.travel + goal.service) + (behind - beyond) * (beyond * trip + work)
+    )
+    listing.leg_to[tip], listing.trip[tip] = index, trip + behind * leg.edge * goal.pace
+
+    whole = sums_at(goal, leg, leg.edge)
+    # Length and load only grow with a path, and the rest of it saves at most `steepest` a unit.
+    hopeless = (
+        listing.removed[tip]
+        or whole.length > goal.longest
+        or goal.rate * (whole.travel + goal.service) >= FULL_LOAD
+        or (goal.exact and whole.linear + steepest * (goal.longest - whole.length) >= room)
+    )
+    return goal.open_ends > 0 or not hopeless, not hopeless

@@ -1,0 +1,164 @@
+"""Branch and bound for the best pair of legs at one separator."""
+
+import math
+
+from sqc_opt._compiled import helper
+from sqc_opt.model.problem import FULL_LOAD, LENGTH_TOLERANCE
+from sqc_opt.solvers.combinatorial.bnb import boxes
+from sqc_opt.solvers.combinatorial.bnb.boxes import Box, Prices, Side
+from sqc_opt.solvers.combinatorial.bnb.goal import ROUNDING, Goal
+from sqc_opt.solvers.combinatorial.bnb.legs import Leg
+from sqc_opt.solvers.combinatorial.bnb.placement import Placement, place_ends
+from sqc_opt.solvers.combinatorial.bnb.splitting import LENGTH, extent, halves, widest
+from sqc_opt.solvers.combinatorial.bnb.state import Pairs, State, cutoff, pop, push
+
+FEW_PAIRS = 4
+
+
+@helper
+def visit(goal: Goal, pairs: Pairs, state: State) -> None:
+    """Take a pair of boxes off the stack: bound it, thin it out, and push what is left."""
+    a, b, multiplier = pop(pairs.nodes, state, goal.open_ends)
+    state.box_pairs += 1
+    state.work += 20 + _count(a) + _count(b)
+    a, box_a = boxes.enclose(goal, pairs.legs, pairs.order, _fitting(goal, a, b, True))
+    if _count(a) == 0:
+        return
+    b, box_b = boxes.enclose(goal, pairs.legs, pairs.order, _fitting(goal, b, a, False))
+    room = cutoff(state) - state.base
+    if _count(b) == 0 or _corner_fails(goal, room, box_a, box_b):
+        return
+    if _count(a) * _count(b) <= FEW_PAIRS:
+        _try_all(goal, pairs, state, a, b)
+        return
+
+    ruled = a.high + b.high > goal.longest or a.low + b.low < goal.shortest
+    if not ruled and not (goal.exact and b.is_open):
+        multiplier = 0.0
+    prices_a = boxes.prices_against(goal, room, box_b.centre, multiplier)
+    prices_b = boxes.prices_against(goal, room, box_a.centre, multiplier)
+    leaders_a = boxes.rank(goal, prices_a, pairs.legs, pairs.order, a, pairs.keys)
+    leaders_b = boxes.rank(goal, prices_b, pairs.legs, pairs.order, b, pairs.keys)
+    shared = boxes.shared_term(goal, room, box_a, box_b) - _length_refund(goal, a, b, multiplier)
+    shared += ROUNDING * (abs(room) + state.base - goal.constant)
+    keys, index_a, index_b = boxes.best_pair(leaders_a, leaders_b)
+    shortfall = -(keys + shared)
+    if shortfall <= 0:
+        return
+
+    leg_a, leg_b = pairs.legs[index_a], pairs.legs[index_b]
+    placed = _try(goal, state, leg_a, leg_b)
+    multiplier = _next_multiplier(goal, prices_a, prices_b, leg_a, leg_b, a, b, placed)
+    before = _count(a) + _count(b)
+    a = boxes.sift(pairs.legs, pairs.order, a, pairs.keys, leaders_b, shared)
+    b = boxes.sift(pairs.legs, pairs.order, b, pairs.keys, leaders_a, shared)
+    after = _count(a) + _count(b)
+    if 3 * after <= 2 * before or placed.cost < room - shortfall / 4:
+        push(pairs.nodes, state, a, b, multiplier)  # smaller boxes or less room: bound it again
+        return
+
+    # The coupling explains at most twice its error. A larger shortfall is the length rule's.
+    fits, overloaded = placed.covered_a >= 0, placed.cost == math.inf
+    error = boxes.coupling_error(goal, box_a.half, box_b.half)
+    if ruled and shortfall > 4 * error and not (fits and overloaded):
+        on_a, feature = a.high - a.low >= b.high - b.low, LENGTH
+    else:
+        on_a = extent(goal, box_a) >= extent(goal, box_b)
+        feature = widest(goal, box_a if on_a else box_b, a.is_open if on_a else b.is_open)
+    side, box, leader = (a, box_a, leg_a) if on_a else (b, box_b, leg_b)
+    # Within the tolerance on length, ends inside edges have nothing left to choose.
+    settled = b.is_open and side.high - side.low <= 4 * LENGTH_TOLERANCE * (a.high + b.high)
+    if feature == LENGTH and settled and fits:
+        return
+    near, far = halves(goal, pairs.legs, pairs.order, side, box, feature, leader)
+    if _count(near) > 0 and _count(far) > 0:
+        for half in (far, near):
+            push(pairs.nodes, state, half if on_a else a, b if on_a else half, multiplier)
+    elif after < before:
+        push(pairs.nodes, state, a, b, multiplier)  # the box predates the sifting
+    elif not fits:
+        # Floating point cannot tell the legs apart. Leaders that fit would have spoken for all.
+        _try_all(goal, pairs, state, a, b)
+
+
+@helper
+def _count(side: Side) -> int:
+    return side.stop - side.first
+
+
+@helper
+def _fitting(goal: Goal, side: Side, other: Side, is_a: bool) -> Side:
+    """The side's lengths that meet the length rule with some length of the other side."""
+    low, high = max(side.low, goal.shortest - other.high), min(side.high, goal.longest - other.low)
+    # With both ends alike every pair occurs twice, so let a be the shorter leg.
+    if goal.open_ends != 1 and is_a:
+        high = min(high, other.high, goal.longest / 2)
+    elif goal.open_ends != 1:
+        low = max(low, other.low, goal.shortest / 2)
+    return Side(side.first, side.stop if low <= high else side.first, low, high, side.is_open)
+
+
+@helper
+def _corner_fails(goal: Goal, room: float, a: Box, b: Box) -> bool:
+    """Whether all pairs are overloaded, or too dear even without Q. H misses those that are both."""
+    travel = a.centre.travel - a.half.travel + b.centre.travel - b.half.travel
+    linear = a.centre.linear - a.half.linear + b.centre.linear - b.half.linear
+    return linear >= room or goal.rate * (travel + goal.service) >= FULL_LOAD
+
+
+@helper
+def _length_refund(goal: Goal, a: Side, b: Side, multiplier: float) -> float:
+    """The most that the multiplier adds to an allowed pair's keys, so any multiplier is valid."""
+    # An end inside an edge aims at the target itself, and takes nothing from the tolerance.
+    if multiplier > 0:
+        return multiplier * min(a.high + b.high, goal.target if goal.open_ends else goal.longest)
+    shortest = goal.target if goal.open_ends and goal.exact else goal.shortest
+    return multiplier * max(a.low + b.low, shortest)
+
+
+@helper
+def _next_multiplier(
+    goal: Goal,
+    prices_a: Prices,
+    prices_b: Prices,
+    leg_a: Leg,
+    leg_b: Leg,
+    a: Side,
+    b: Side,
+    placed: Placement,
+) -> float:
+    """The multiplier that makes the keys flat at the leaders' ends, which is the one of KKT."""
+    if placed.covered_a < 0 or goal.target == math.inf:
+        return prices_a.length
+    least_a, most_a = boxes.piece(leg_a, a)
+    least_b, most_b = boxes.piece(leg_b, b)
+    at_a = max(least_a, min(most_a, placed.covered_a))
+    at_b = max(least_b, min(most_b, placed.covered_b))
+    slope_a = boxes.key_slope_at(goal, prices_a, leg_a, at_a)
+    slope_b = boxes.key_slope_at(goal, prices_b, leg_b, at_b)
+    free_a, free_b = a.is_open and 0 < at_a < leg_a.edge, b.is_open and 0 < at_b < leg_b.edge
+    if free_a == free_b and a.is_open == b.is_open:
+        slope = (slope_a + slope_b) / 2
+    else:
+        slope = slope_a if free_a else slope_b
+    return prices_a.length - slope if goal.exact else max(0.0, prices_a.length - slope)
+
+
+@helper
+def _try(goal: Goal, state: State, a: Leg, b: Leg) -> Placement:
+    state.leg_pairs += 1
+    placed = place_ends(goal, a, b)
+    if state.base + placed.cost < state.best - state.noise - 1e-14 * abs(state.best):
+        state.best, state.best_separator = state.base + placed.cost, state.separator
+        state.tip_a, state.covered_a = a.tip, placed.covered_a
+        state.tip_b, state.covered_b = b.tip, placed.covered_b
+    return placed
+
+
+@helper
+def _try_all(goal: Goal, pairs: Pairs, state: State, a: Side, b: Side) -> None:
+    for position_a in range(a.first, a.stop):
+        for position_b in range(b.first, b.stop):
+            leg_a, leg_b = pairs.legs[pairs.order[position_a]], pairs.legs[pairs.order[position_b]]
+            if leg_a.branch != leg_b.branch:
+                _try(goal, state, leg_a, leg_b)

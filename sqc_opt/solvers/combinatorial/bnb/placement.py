@@ -1,0 +1,124 @@
+"""The cost of a pair of legs, and the best places for its ends on their last edges."""
+
+import math
+from typing import NamedTuple
+
+from sqc_opt._compiled import helper
+from sqc_opt.model.problem import FULL_LOAD
+from sqc_opt.solvers.combinatorial.bnb.goal import Goal
+from sqc_opt.solvers.combinatorial.bnb.legs import Leg, Sums, bend, slopes_at, sums_at
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Placement(NamedTuple):
+    cost: float  # above the separator's own cost without Q; ∞ if overloaded
+    covered_a: float  # −1 if the pair cannot meet the length rule
+    covered_b: float
+
+
+@helper
+def _second_moment(goal: Goal, a: Sums, b: Sums) -> float:
+    return goal.service_square + a.square + b.square + 2 * (a.travel * b.travel - a.k * b.k)
+
+
+@helper
+def _placed(goal: Goal, leg_a: Leg, leg_b: Leg, covered_a: float, covered_b: float) -> Placement:
+    a, b = sums_at(goal, leg_a, covered_a), sums_at(goal, leg_b, covered_b)
+    load = goal.rate * (a.travel + b.travel + goal.service)
+    if load >= FULL_LOAD:
+        return Placement(math.inf, covered_a, covered_b)
+    delay = goal.rate * _second_moment(goal, a, b) / (2 * (1 - load))
+    return Placement(a.linear + b.linear + goal.queue_price * delay, covered_a, covered_b)
+
+
+@helper
+def _best_on_segment(
+    goal: Goal, leg_a: Leg, leg_b: Leg, from_a: float, from_b: float, to_a: float, to_b: float
+) -> Placement:
+    """The best point of a straight segment of covered lengths, in closed form."""
+    if leg_a.travel_slope * (to_a - from_a) + leg_b.travel_slope * (to_b - from_b) < 0:
+        from_a, from_b, to_a, to_b = to_a, to_b, from_a, from_b  # start where the load is least
+    step_a, step_b = to_a - from_a, to_b - from_b
+    a, b = sums_at(goal, leg_a, from_a), sums_at(goal, leg_b, from_b)
+    da, db = slopes_at(goal, leg_a, from_a), slopes_at(goal, leg_b, from_b)
+
+    # For t in [0, 1]: cost = const + linear t + price (n0 + n1 t + n2 t²) / (idle − loss t).
+    price = goal.queue_price * goal.rate / 2
+    linear = da.linear * step_a + db.linear * step_b
+    idle = 1 - goal.rate * (a.travel + b.travel + goal.service)
+    loss = goal.rate * (da.travel * step_a + db.travel * step_b)
+    n0 = _second_moment(goal, a, b)
+    n1 = step_a * (da.square + 2 * (da.travel * b.travel - da.k * b.k))
+    n1 += step_b * (db.square + 2 * (db.travel * a.travel - db.k * a.k))
+    n2 = bend(goal, leg_a) * step_a * step_a + bend(goal, leg_b) * step_b * step_b
+    n2 += 2 * step_a * step_b * (da.travel * db.travel - da.k * db.k)
+
+    # The derivative has the sign of first + rise (2 idle t − loss t²), and the cost is convex.
+    first = linear * idle * idle + price * (n1 * idle + loss * n0)
+    rise = price * n2 - linear * loss
+    if idle > 0 and first < 0:
+        t = 1.0
+        if rise > 0 and idle * idle + loss * first / rise > 0:
+            t = -first / rise / (idle + math.sqrt(idle * idle + loss * first / rise))
+        if loss > 0:
+            t = max(0.0, min(t, (idle - 2 * (1 - FULL_LOAD)) / loss))
+        from_a, from_b = (to_a, to_b) if t >= 1 else (from_a + t * step_a, from_b + t * step_b)
+    return _placed(goal, leg_a, leg_b, from_a, from_b)
+
+
+@helper
+def place_ends(goal: Goal, a: Leg, b: Leg) -> Placement:
+    """Leg b may stop inside its last edge with anchored ends, and both may with continuous ones."""
+    least_a = 0.0 if goal.open_ends == 2 else a.edge
+    least_b = 0.0 if goal.open_ends >= 1 else b.edge
+    before = a.start + b.start
+    if before + least_a + least_b > goal.longest or before + a.edge + b.edge < goal.shortest:
+        return Placement(math.inf, -1.0, -1.0)
+    if goal.open_ends == 0:
+        return _placed(goal, a, b, a.edge, b.edge)
+
+    # The segment on which the two last edges use up all the length that is left.
+    left = goal.target - before
+    most_a = max(least_a, min(a.edge, left))
+    most_b = max(0.0, min(b.edge, left - least_a))
+    a_with_most_b = max(least_a, min(most_a, left - most_b))
+    b_with_most_a = max(0.0, min(most_b, left - most_a))
+    if goal.exact:
+        return _best_on_segment(goal, a, b, a_with_most_b, most_b, most_a, b_with_most_a)
+    best = _best_on_segment(goal, a, b, least_a, 0.0, least_a, most_b)
+    if least_a == most_a:
+        return best
+
+    # Both ends move, in a polygon of up to five sides. Try the other four, then its inside.
+    corners_a = (0.0, most_a, most_a, a_with_most_b, 0.0)
+    corners_b = (0.0, 0.0, b_with_most_a, most_b, most_b)
+    for i in range(4):
+        side = _best_on_segment(
+            goal, a, b, corners_a[i], corners_b[i], corners_a[i + 1], corners_b[i + 1]
+        )
+        if side.cost < best.cost:
+            best = side
+    inside = _best_inside(goal, a, b, most_a, left)
+    return inside if inside.cost < best.cost - 1e-14 * abs(best.cost) else best
+
+
+@helper
+def _best_inside(goal: Goal, a: Leg, b: Leg, most_a: float, left: float) -> Placement:
+    """Golden-section search on a's end. With b's end at its best, the cost stays convex."""
+    low, high = 0.0, most_a
+    if goal.rate * a.travel_slope > 0:
+        high = min(high, (1 / goal.rate - a.travel - b.travel - goal.service) / a.travel_slope)
+    best, trial = Placement(math.inf, 0.0, 0.0), _GOLDEN * high
+    for _ in range(40 if high > 0 else 0):
+        tried = _best_on_segment(goal, a, b, trial, 0.0, trial, max(0.0, min(b.edge, left - trial)))
+        if tried.cost < best.cost:
+            best, tried = tried, best
+        if tried.covered_a < best.covered_a:
+            low = tried.covered_a
+        else:
+            high = tried.covered_a
+        # The next trial goes into the longer of the two stretches beside the best point.
+        far = low if best.covered_a - low > high - best.covered_a else high
+        trial = far + _GOLDEN * (best.covered_a - far)
+    return best

@@ -1,0 +1,120 @@
+"""The outer search: one separator after another, each with its search for a pair of legs."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sqc_opt._compiled import helper, kernel
+from sqc_opt.model.rooting import Rooted
+from sqc_opt.solvers.combinatorial.bnb.boxes import Side
+from sqc_opt.solvers.combinatorial.bnb.components import Components, split_off, survey, vertex_cost
+from sqc_opt.solvers.combinatorial.bnb.goal import Goal
+from sqc_opt.solvers.combinatorial.bnb.legs import LEG, Listing, list_legs
+from sqc_opt.solvers.combinatorial.bnb.matching import CELLS_PER_LEG, keep_matched
+from sqc_opt.solvers.combinatorial.bnb.pairs import visit
+from sqc_opt.solvers.combinatorial.bnb.state import (
+    MAX_PENDING_NODES,
+    NODE,
+    Pairs,
+    State,
+    cutoff,
+    push,
+)
+
+# Every 1024th leg is solved first, then every 32nd, so that the full set meets a good incumbent.
+SAMPLE_STEP = 32
+SMALLEST_SAMPLE = 32
+
+
+class Workspace(NamedTuple):
+    parts: Components
+    listing: Listing
+    pairs: Pairs
+    table: NDArray[np.uint8]
+
+
+def workspace(n: int) -> Workspace:
+    """Room for the worst case. Pages that the search never touches cost nothing."""
+
+    def indices(size: int = n + 1) -> NDArray[np.int32]:
+        return np.empty(size, np.int32)
+
+    removed, legs = np.zeros(n, np.bool_), np.empty(n + 2, LEG)
+    access, saving, height, trip = (np.empty(n) for _ in range(4))
+    nodes = np.empty(MAX_PENDING_NODES, NODE)
+    return Workspace(
+        Components(access, removed, indices(), indices(), indices(), saving, height),
+        Listing(legs, indices(), trip, removed),
+        Pairs(legs, indices(2 * n + 4), np.empty(2 * n + 4), nodes),
+        np.empty(CELLS_PER_LEG * (n + 2), np.uint8),
+    )
+
+
+@kernel
+def advance(
+    tree: Rooted, goal: Goal, space: Workspace, states: NDArray[Any], enough: float, work: int
+) -> bool:
+    """Do about `work` steps. Return True once the search is over or a cost is below `enough`."""
+    state = states[0]
+    stop = state.work + work
+    while state.work < stop and state.best >= enough:
+        if state.pending_nodes > 0:
+            visit(goal, space.pairs, state)
+        elif state.pending_components > 0:
+            separator = _next_separator(tree, goal, space.parts, state)
+            if separator >= 0:
+                state.separator = separator
+                state.base = vertex_cost(goal, space.parts.access[separator])
+                count = list_legs(tree, goal, space.listing, separator, cutoff(state) - state.base)
+                _begin_pairs(goal, space.pairs, space.table, state, count)
+        else:
+            return True
+    return state.best < enough
+
+
+@helper
+def _next_separator(tree: Rooted, goal: Goal, parts: Components, state: State) -> int:
+    """Take a component off the stack. Return its separator, or −1 if no path in it can win."""
+    state.pending_components -= 1
+    top = np.int64(parts.pending[state.pending_components])
+    bound, separator, size = survey(tree, goal, parts, top)
+    state.work += 5 + size
+    if state.separators == 0:
+        # The median comes first: its paths are usually the best, and then they prune the rest.
+        state.floor, separator = bound, max(0, goal.through)
+    if bound >= cutoff(state):
+        state.components_pruned += 1
+        return -1
+    state.separators += 1
+    if goal.through < 0:
+        state.pending_components = split_off(tree, parts, top, separator, state.pending_components)
+    return separator
+
+
+@helper
+def _begin_pairs(
+    goal: Goal, pairs: Pairs, table: NDArray[np.uint8], state: State, count: int
+) -> None:
+    """Put all legs on both sides, the samples first, and push one node for each sample."""
+    state.legs += count
+    state.work += count
+    order = pairs.order
+    for index in range(count):
+        order[index] = index
+    if goal.exact and goal.open_ends == 0:
+        count = keep_matched(goal, pairs.legs, order, count, table)
+    size = count
+    while True:
+        a = Side(0, size, 0.0, math.inf, False)
+        push(pairs.nodes, state, a, Side(count, count + size, 0.0, math.inf, False), 0.0)
+        size //= SAMPLE_STEP
+        if size < SMALLEST_SAMPLE:
+            break
+        state.samples += 1
+        for position in range(size):
+            chosen = position * SAMPLE_STEP
+            order[position], order[chosen] = order[chosen], order[position]
+    for position in range(count):
+        order[count + position] = order[position]

@@ -1,0 +1,75 @@
+"""All that a search remembers, so that it can stop for the clock or Ctrl-C and go on."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sqc_opt._compiled import helper
+from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.solvers.combinatorial.bnb.boxes import Side
+from sqc_opt.solvers.combinatorial.bnb.goal import PRUNING_GAP
+
+COUNTS = ("separators", "components_pruned", "legs", "samples", "box_pairs", "leg_pairs")
+STATE = np.dtype(
+    [
+        ("best", "f8"),  # the incumbent's cost, and below it its two legs
+        ("best_separator", "i8"),
+        ("tip_a", "i8"),
+        ("tip_b", "i8"),
+        ("covered_a", "f8"),
+        ("covered_b", "f8"),
+        ("noise", "f8"),  # an allowance for rounding in T1({separator}) − m
+        ("floor", "f8"),  # a lower bound on all paths
+        ("separator", "i8"),
+        ("base", "f8"),  # the separator's own cost without Q
+        ("pending_components", "i8"),
+        ("pending_nodes", "i8"),
+        ("work", "i8"),
+        *((name, "i8") for name in COUNTS),
+    ]
+)
+State = Any  # one record of that type
+
+# A node of the search: a pair of sides, and the multiplier on length to start from.
+NODE = np.dtype([("legs", "i8", 4), ("lengths", "f8", 4), ("multiplier", "f8")])
+# Each split halves one of eight widths, and a float can be halved about 2,100 times.
+MAX_PENDING_NODES = 20_000
+
+
+class Pairs(NamedTuple):
+    """The search among one separator's legs.
+
+    A node only permutes its own stretches of `order`. The nodes that wait on the stack therefore
+    still find their legs there, and no list is ever copied.
+    """
+
+    legs: NDArray[Any]
+    order: Indices
+    keys: Floats
+    nodes: NDArray[Any]
+
+
+@helper
+def cutoff(state: State) -> float:
+    """Only a cost below this is worth looking for."""
+    return state.best - PRUNING_GAP * abs(state.best) - state.noise
+
+
+@helper
+def push(nodes: NDArray[Any], state: State, a: Side, b: Side, multiplier: float) -> None:
+    node = nodes[state.pending_nodes]
+    state.pending_nodes += 1
+    node.legs[0], node.legs[1], node.legs[2], node.legs[3] = a.first, a.stop, b.first, b.stop
+    node.lengths[0], node.lengths[1] = a.low, a.high
+    node.lengths[2], node.lengths[3] = b.low, b.high
+    node.multiplier = multiplier
+
+
+@helper
+def pop(nodes: NDArray[Any], state: State, open_ends: int) -> tuple[Side, Side, float]:
+    state.pending_nodes -= 1
+    node = nodes[state.pending_nodes]
+    a = Side(node.legs[0], node.legs[1], node.lengths[0], node.lengths[1], open_ends == 2)
+    b = Side(node.legs[2], node.legs[3], node.lengths[2], node.lengths[3], open_ends >= 1)
+    return a, b, node.multiplier

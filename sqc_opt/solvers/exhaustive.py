@@ -1,0 +1,153 @@
+"""The `exhaustive` method: every candidate path, priced from the definitions and nothing else."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from sqc_opt.model.checks import Floats
+from sqc_opt.model.problem import FULL_LOAD, Problem
+from sqc_opt.model.route import End, snapped
+from sqc_opt.solvers.outcome import Outcome
+from sqc_opt.solvers.protocol import Clock, Method
+
+MAX_VERTICES = {"vertex": 200, "anchored": 100, "continuous": 50}
+BATCH = 128
+ZOOMS = 24  # each narrows an offset threefold or more, to 4e-12 of its range in all
+# Stands in for F = ∞. It is made to grow with ρ, so that the least loaded path is found too.
+OVERLOADED = 1e300
+
+# A path between two vertices, and for each end the next vertex if the path may enter that edge.
+Candidate = tuple[list[int], int | None, int | None]
+
+
+class Exhaustive(Method):
+    name = "exhaustive"
+
+    def refusal(self, problem: Problem) -> str | None:
+        size, limit = len(problem.tree), MAX_VERTICES[str(problem.ends)]
+        if size > limit:
+            return f"takes up to {limit} vertices with {problem.ends} ends, and this has {size:,}"
+        return None
+
+    def search(self, problem: Problem, clock: Clock, stats: dict[str, Any]) -> Outcome:
+        network = _Network(problem)
+        best, ends, stats["candidates"] = math.inf, None, 0
+        candidates = network.candidates()
+        while (batch := list(itertools.islice(candidates, BATCH))) and not clock.expired:
+            stats["candidates"] += len(batch)
+            for candidate, cost, *offsets in zip(batch, *network.price(batch), strict=True):
+                if cost < best:
+                    best, ends = float(cost), _ends(candidate, *offsets)
+        clock.lap("search")
+        route = None if ends is None else snapped(problem.tree, *ends)
+        # The T1 of an open end is a difference of two larger numbers.
+        rounding = 1e-15 * problem.alpha2 * network.distance.max() / problem.speed
+        bound = 0.0 if batch else best - rounding * (problem.ends != "vertex")
+        return Outcome(route, bound, finished=not batch)
+
+
+def _ends(candidate: Candidate, offset_a: float, offset_b: float) -> tuple[End, End]:
+    path, a, b = candidate
+    start = End(path[0]) if a is None else End(path[0], a, float(offset_a))
+    return start, End(path[-1]) if b is None else End(path[-1], b, float(offset_b))
+
+
+class _Network:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, rooted, n = problem, problem.tree._rooted, len(problem.tree)
+        self.weight, self.service = rooted.weight, rooted.service
+        self.graph = nx.empty_graph(n)
+        self.graph.add_weighted_edges_from(
+            (child, int(rooted.parent[child]), rooted.length[child]) for child in range(1, n)
+        )
+        self.distance = nx.floyd_warshall_numpy(self.graph)
+
+    def candidates(self) -> Iterator[Candidate]:
+        problem, through = self.problem, self.problem._through_place
+        shortest, longest = problem._length_range
+        for first, paths in nx.all_pairs_shortest_path(self.graph):
+            for last, path in paths.items():
+                if last < first or (through is not None and through not in path):
+                    continue
+                exits = [[None, *sorted(set(self.graph[end]) - set(path))] for end in (first, last)]
+                for a, b in itertools.product(*exits):
+                    entered = [end for end in (a, b) if end is not None]
+                    most = self.distance[first if a is None else a, last if b is None else b]
+                    if (
+                        len(set(entered)) == len(entered) <= problem._open_ends
+                        and self.distance[first, last] <= longest
+                        and most >= shortest
+                    ):
+                        yield path, a, b
+
+    def times(self, path: list[int]) -> Floats:
+        """T1, then t_i for every vertex i, of a path between two vertices."""
+        nearest = np.array(path)[self.distance[:, path].argmin(axis=1)]
+        access = self.weight @ self.distance[np.arange(len(nearest)), nearest]
+        trips = self.weight @ self.distance[np.ix_(nearest, nearest)]
+        return np.append(access, trips) / self.problem.speed
+
+    def expand(self, candidate: Candidate) -> tuple[Floats, Floats]:
+        """The lengths of the path and its two open edges, and `times` as multiples of (1, x, y).
+
+        The times are linear in the offsets x and y, so they follow from the paths that cover none
+        and all of those edges.
+        """
+        path, a, b = candidate
+        lengths, times = [self.distance[path[0], path[-1]]], [self.times(path)]
+        for longer in (path if a is None else [a, *path], path if b is None else [*path, b]):
+            added = longer[:2] if longer[0] != path[0] else [path[-1], longer[-1]]
+            lengths.append(self.distance[added[0], added[1]])
+            times.append((self.times(longer) - times[0]) / lengths[-1] if lengths[-1] else 0 * times[0])
+        return np.array(lengths), np.array(times)
+
+    def price(self, batch: list[Candidate]) -> tuple[Floats, Floats, Floats]:
+        """For each candidate F and the two offsets, with its ends at their best."""
+        problem, service = self.problem, self.weight @ self.service
+        lengths, times = (np.array(part) for part in zip(*map(self.expand, batch), strict=True))
+        length, edge_a, edge_b = lengths.T
+        access, trips = times[:, :, 0].T, times[:, :, 1:]
+        travel = (trips @ self.weight).T
+        trips[:, 0] += self.service
+        moment = np.einsum("cpi,cqi,i->pqc", trips, trips, self.weight)
+
+        def cost(x: Floats, y: Floats) -> Floats:
+            def at(row: Floats) -> Floats:
+                return row[0] + x * row[1] + y * row[2]
+
+            response = problem.beta * at(travel) + service + (1 - problem.beta) * at(access)
+            total = problem.alpha1 * (length + x + y) + problem.alpha2 * response
+            if not problem._queue_weight:
+                return total
+            load = problem._rate * (at(travel) + service)
+            second_moment = at(moment[0]) + x * at(moment[1]) + y * at(moment[2])
+            delay = problem._rate * second_moment / (2 * np.maximum(1 - load, 1e-100))
+            total = total + problem._queue_weight * delay
+            return np.where(load < FULL_LOAD, total, OVERLOADED * np.log1p(load))
+
+        left = np.clip(problem._length_cap - length, 0, edge_a + edge_b)
+
+        def best_y(x: Floats) -> Floats:
+            most = np.clip(left - x, 0, edge_b)
+            return most if problem.length else _argmin(lambda y: cost(x, y), 0 * most, most)
+
+        most_x = np.minimum(edge_a, left)
+        least_x = np.clip(left - edge_b, 0, most_x) if problem.length else 0 * left
+        x = _argmin(lambda x: cost(x, best_y(x)), least_x, most_x)
+        y = best_y(x)
+        return cost(x, y), x, y
+
+
+def _argmin(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """Minimise many convex functions at once: on a grid, then on a grid around its best point."""
+    best, least, most = low, low, high
+    for _ in range(ZOOMS if (low < high).any() else 0):
+        grid = np.linspace(least, most, 7)
+        best = np.take_along_axis(grid, function(grid).argmin(axis=0)[None], axis=0)[0]
+        step = (most - least) / 6
+        least, most = np.maximum(low, best - step), np.minimum(high, best + step)
+    return best

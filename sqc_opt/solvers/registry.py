@@ -1,0 +1,69 @@
+"""Finding a solver: by name, by entry point, as `module:attribute`, or as an object."""
+
+import importlib
+import importlib.metadata
+from collections.abc import Callable
+from typing import Any
+
+from sqc_opt._errors import InputError, SolverError
+from sqc_opt.model import checks
+from sqc_opt.model.problem import Problem
+from sqc_opt.solvers.protocol import Method, Solver
+from sqc_opt.solvers.users import UsersSolver
+
+MethodLike = str | Solver | Callable[[Problem], Any]
+
+ENTRY_POINT_GROUP = "sqc_opt.solvers"
+_BUILT_IN = {
+    "bnb": "combinatorial.bnb.method:BranchAndBound",
+    "sqlc": "combinatorial.sqlc.method:Sqlc",
+    "sqlc-printed": "combinatorial.sqlc.method:SqlcPrinted",
+    "path-mip": "mip.methods:PathMip",
+    "edge-mip": "mip.methods:EdgeMip",
+    "exhaustive": "exhaustive:Exhaustive",
+}
+EXACT_METHODS = ("bnb", "sqlc", "path-mip", "edge-mip", "exhaustive")
+MIP_METHODS = ("path-mip", "edge-mip")
+
+
+def methods() -> tuple[str, ...]:
+    """The names that `solve` takes: our own, then those that other packages registered."""
+    registered = sorted(importlib.metadata.entry_points(group=ENTRY_POINT_GROUP).names)
+    return tuple(dict.fromkeys([*_BUILT_IN, *registered]))
+
+
+def resolve(method: MethodLike, solver: str | None = None) -> Method | UsersSolver:
+    """The solver that `method` stands for. `solver` is the Pyomo solver for a MIP method."""
+    if isinstance(method, Method | UsersSolver):
+        return method
+    if not isinstance(method, str):
+        return UsersSolver(method)
+    if method in _BUILT_IN:
+        kind = _load(f"sqc_opt.solvers.{_BUILT_IN[method]}")
+        return kind(solver) if solver and method in MIP_METHODS else kind()
+    target = method
+    if ":" not in method:
+        found = importlib.metadata.entry_points(group=ENTRY_POINT_GROUP, name=method)
+        if not found:
+            known = methods()
+            hint = checks.suggestion(method, known) or "."
+            raise InputError(
+                f"unknown method {method!r}{hint} Choose one of {', '.join(known)}, "
+                "or your own as module:function"
+            )
+        target = next(iter(found)).value
+    try:
+        loaded = _load(target)
+    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
+        raise InputError(f"cannot load the solver {target!r}: {error}") from error
+    except Exception as error:
+        raise SolverError(f"importing the solver {target!r} raised {error!r}") from error
+    return UsersSolver(loaded, None if ":" in method else method, reference=method)
+
+
+def _load(target: str) -> Any:
+    module, _, attributes = target.partition(":")
+    found: Any = importlib.import_module(module)
+    for attribute in attributes.split("."):
+        found = getattr(found, attribute)
+    return found

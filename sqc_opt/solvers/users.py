@@ -1,0 +1,92 @@
+"""Users' own solvers and plain functions, with every answer checked against the problem."""
+
+import dataclasses
+import math
+import time
+from typing import Any
+
+from sqc_opt._errors import InputError, SolverError, UnsupportedProblem
+from sqc_opt.model.metrics import measure
+from sqc_opt.model.problem import Problem
+from sqc_opt.model.result import OPTIMALITY_GAP, Result, Status
+from sqc_opt.model.route import broken_rules, locate, to_path
+from sqc_opt.solvers.outcome import overload_warning, spanning_tree_warning
+from sqc_opt.solvers.protocol import Solver, checked_time_limit
+
+
+class BrokenRule(SolverError):
+    """A solver returned something that is not an allowed path."""
+
+
+class UsersSolver:
+    practical_size = math.inf
+
+    def __init__(self, given: Any, name: str | None = None, reference: str | None = None) -> None:
+        self._given = given() if isinstance(given, type) else given
+        self._is_function = not isinstance(self._given, Solver)
+        if self._is_function and not callable(self._given):
+            raise InputError(
+                f"{given!r} is no solver: give a method's name, a function from a problem to a "
+                "path, or an object with name, supports and solve"
+            )
+        own_name = getattr(self._given, "__name__" if self._is_function else "name", None)
+        self.name = str(name or own_name or type(self._given).__name__)
+        # How the command line names it.
+        module, attribute = (getattr(given, key, "<>") for key in ("__module__", "__qualname__"))
+        importable = module != "__main__" and "<" not in module + attribute
+        self.reference = reference or (f"{module}:{attribute}" if importable else "MODULE:SOLVER")
+
+    def supports(self, problem: Problem) -> bool:
+        return self._is_function or bool(self._given.supports(problem))
+
+    def refusal(self, problem: Problem) -> str | None:
+        return None if self.supports(problem) else "does not support this problem"
+
+    def solve(self, problem: Problem, time_limit: float | None = None) -> Result:
+        checked_time_limit(time_limit)
+        if reason := self.refusal(problem):
+            raise UnsupportedProblem(f"{self.name} {reason}; bnb covers every problem at any size")
+        started = time.perf_counter()
+        if self._is_function:
+            answer = self._given(problem)
+        else:
+            answer = self._given.solve(problem, time_limit=time_limit)
+        seconds = time.perf_counter() - started
+        result = self._checked(problem, answer)
+        return dataclasses.replace(result, method=self.name, seconds=seconds, problem=problem)
+
+    def _checked(self, problem: Problem, answer: Any) -> Result:
+        if answer is None:
+            return Result(Status.INFEASIBLE, message=f"{self.name} found no path.")
+        claim = answer if isinstance(answer, Result) else Result(Status.FEASIBLE, answer)
+        if claim.path is None:
+            if claim.status in (Status.OPTIMAL, Status.FEASIBLE):
+                raise BrokenRule(f"{self.name} says {claim.status} but returned no path")
+            return dataclasses.replace(claim, metrics=None, objective=math.inf)
+        try:
+            route = locate(problem.tree, claim.path)
+        except InputError as error:
+            raise BrokenRule(f"{self.name} returned no valid path: {error}") from None
+        path, metrics = to_path(problem.tree, route), measure(problem, route)
+        if broken := broken_rules(problem, route):
+            raise BrokenRule(f"{self.name} returned the path {path}, but {' and '.join(broken)}")
+        if claim.status in (Status.INFEASIBLE, Status.UNSTABLE):
+            raise BrokenRule(f"{self.name} says {claim.status} but returned the path {path}")
+
+        result = dataclasses.replace(claim, path=path, metrics=metrics, objective=metrics.objective)
+        notes = [overload_warning(metrics), spanning_tree_warning(problem)]
+        if isinstance(answer, Result) and not math.isclose(
+            claim.objective, metrics.objective, rel_tol=OPTIMALITY_GAP
+        ):
+            notes.insert(
+                0,
+                f"{self.name} reported the objective {claim.objective:.10g}, "
+                f"but its path costs {metrics.objective:.10g}.",
+            )
+            stats = {**claim.stats, "reported_objective": claim.objective}
+            result = dataclasses.replace(result, bound=0.0, stats=stats)
+        if claim.status == Status.OPTIMAL and result.gap > OPTIMALITY_GAP:
+            notes.append("No bound proves the claim of optimality.")
+            result = dataclasses.replace(result, status=Status.FEASIBLE)
+        fresh = [note for note in notes if note not in claim.message]
+        return dataclasses.replace(result, message=" ".join([claim.message, *fresh]).strip())

@@ -1,0 +1,1 @@
+"""Generated trees, sweeps, and studies with their tables and figures."""
