@@ -27,6 +27,12 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """A helper that is always copied into its callers: faster in a hot loop, slower to compile."""
+    compile_ = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return cast(Function, compile_(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, on first use, and keep the machine code on disk."""
     folder = _cache_folder()
@@ -46,14 +52,10 @@ def _cache_folder() -> str | None:
     numba notices a change to a kernel's own file, but not to a helper in another file. After an
     upgrade it would run the old helper, so any change gets a fresh folder.
     """
-    package = pathlib.Path(__file__).parent
-    digest = hashlib.sha256()
-    for source in sorted(package.rglob("*.py")):
-        if source.parent.name in ("model", "combinatorial") or source.name == "_compiled.py":
-            digest.update(source.read_bytes())
+    fingerprint = _fingerprint(pathlib.Path(__file__).parent)
     for base in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir()):
         if base:
-            folder = pathlib.Path(base, "sqc-opt", digest.hexdigest()[:16])
+            folder = pathlib.Path(base, "sqc-opt", fingerprint)
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()
@@ -61,6 +63,16 @@ def _cache_folder() -> str | None:
                 continue
             return str(folder)
     return None
+
+
+def _fingerprint(package: pathlib.Path) -> str:
+    """A hash of every file that defines kernels, and of the one that holds their tolerances."""
+    digest = hashlib.sha256()
+    for source in sorted(package.rglob("*.py")):
+        text = source.read_bytes()
+        if b"sqc_opt._compiled" in text or source.name == "problem.py":
+            digest.update(text)
+    return digest.hexdigest()[:16]
 
 
 class _AnnounceCompiling(event.Listener):

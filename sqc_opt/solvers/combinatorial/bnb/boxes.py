@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sqc_opt._compiled import helper
+from sqc_opt._compiled import helper, inlined
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.solvers.combinatorial.bnb.goal import Goal
 from sqc_opt.solvers.combinatorial.bnb.legs import Leg, bend, slopes_at, sums_at
@@ -54,6 +54,8 @@ class Prices(NamedTuple):
     k: float
     linear: float
     length: float
+    centre: Features
+    penalty: Features
 
 
 class Leaders(NamedTuple):
@@ -128,52 +130,73 @@ def coupling_error(goal: Goal, a: Features, b: Features) -> float:
 
 @helper
 def shared_term(goal: Goal, room: float, a: Box, b: Box) -> float:
-    """What H adds to the two keys, with the coupling's error taken off."""
+    """What H adds to the two keys."""
     constant = goal.queue_price * goal.rate * goal.service_square / 2
-    constant -= room * (1 - goal.rate * goal.service)
-    return constant - coupling(goal, a.centre, b.centre) - coupling_error(goal, a.half, b.half)
+    return constant - room * (1 - goal.rate * goal.service) - coupling(goal, a.centre, b.centre)
 
 
 @helper
-def prices_against(goal: Goal, room: float, partner: Features, multiplier: float) -> Prices:
-    """The terms of H that hold one leg, with the other leg at `partner`."""
+def prices_for(goal: Goal, room: float, box: Box, partner: Box, multiplier: float) -> Prices:
+    """The terms of H that hold one leg, with the other at its box's centre, less a penalty.
+
+    The penalties of the two legs cover the coupling's error: for offsets x and y from the centres
+    of boxes with half-widths X and Y, |x y| ≤ (Y / X) x² / 2 + (X / Y) y² / 2.
+    """
+    rate, price, centre, half = goal.rate, goal.queue_price, partner.centre, partner.half
+    penalty = Features(
+        _ratio(rate * (price * half.travel + half.linear), 2 * box.half.travel),
+        _ratio(rate * price * half.k, 2 * box.half.k),
+        _ratio(rate * half.travel, 2 * box.half.linear),
+    )
     return Prices(
-        goal.rate * goal.queue_price / 2,
-        goal.rate * (room + goal.queue_price * partner.travel - partner.linear),
-        -goal.rate * goal.queue_price * partner.k,
-        1 - goal.rate * (goal.service + partner.travel),
+        rate * price / 2,
+        rate * (room + price * centre.travel - centre.linear),
+        -rate * price * centre.k,
+        1 - rate * (goal.service + centre.travel),
         multiplier,
+        box.centre,
+        penalty,
     )
 
 
 @helper
-def key_at(goal: Goal, prices: Prices, leg: Leg, covered: float) -> float:
-    at = sums_at(goal, leg, covered)
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom > 1e-200 * top else 0.0
+
+
+@helper
+def _penalty(prices: Prices, x: Features, y: Features) -> float:
+    by = prices.penalty
+    return by.travel * x.travel * y.travel + by.k * x.k * y.k + by.linear * x.linear * y.linear
+
+
+@inlined
+def key_along(goal: Goal, prices: Prices, leg: Leg, covered: float) -> tuple[float, float, float]:
+    """The key is a parabola along the last edge: its value, slope and half its curvature."""
+    at, slope, centre = sums_at(goal, leg, covered), slopes_at(goal, leg, covered), prices.centre
+    offset = Features(at.travel - centre.travel, at.k - centre.k, at.linear - centre.linear)
+    drift = Features(slope.travel, slope.k, slope.linear)
+    per_linear = prices.linear - goal.rate * at.travel
+
     key = prices.square * at.square + prices.travel * at.travel + prices.k * at.k
-    return key + (prices.linear - goal.rate * at.travel) * at.linear + prices.length * at.length
+    key += per_linear * at.linear + prices.length * at.length - _penalty(prices, offset, offset)
+    rise = prices.square * slope.square + (prices.travel - goal.rate * at.linear) * slope.travel
+    rise += prices.k * slope.k + per_linear * slope.linear + prices.length
+    rise -= 2 * _penalty(prices, offset, drift)
+    curve = prices.square * bend(goal, leg) - goal.rate * slope.travel * slope.linear
+    return key, rise, curve - _penalty(prices, drift, drift)
 
 
-@helper
-def key_slope_at(goal: Goal, prices: Prices, leg: Leg, covered: float) -> float:
-    at, slope = sums_at(goal, leg, covered), slopes_at(goal, leg, covered)
-    rise = prices.square * slope.square + prices.k * slope.k + prices.length
-    rise += (prices.travel - goal.rate * at.linear) * slope.travel
-    return rise + (prices.linear - goal.rate * at.travel) * slope.linear
-
-
-@helper
-def least_key(goal: Goal, prices: Prices, leg: Leg, side: Side) -> float:
-    """The key is a parabola along the last edge: its least value is at an end or at its vertex."""
+@inlined
+def _least_key(goal: Goal, prices: Prices, leg: Leg, side: Side) -> float:
     least, most = piece(leg, side)
-    key = key_at(goal, prices, leg, least)
-    if most <= least:
+    key, rise, curve = key_along(goal, prices, leg, least)
+    if not side.is_open:
         return key
-    slope, width = key_slope_at(goal, prices, leg, least), most - least
-    curve = prices.square * bend(goal, leg)
-    curve -= goal.rate * leg.travel_slope * slopes_at(goal, leg, least).linear
-    if 0 < -slope < 2 * curve * width:
-        return key - slope * slope / (4 * curve)
-    return key + min(0.0, (slope + curve * width) * width)
+    width = most - least
+    if 0 < -rise < 2 * curve * width:
+        return key - rise * rise / (4 * curve)
+    return key + min(0.0, (rise + curve * width) * width)
 
 
 @helper
@@ -185,7 +208,7 @@ def rank(
     for position in range(side.first, side.stop):
         index = np.int64(order[position])
         leg = legs[index]
-        key = keys[position] = least_key(goal, prices, leg, side)
+        key = keys[position] = _least_key(goal, prices, leg, side)
         if key < best.key and leg.branch == best.branch:
             best = Leaders(key, index, best.branch, best.other_key, best.other_leg)
         elif key < best.key:

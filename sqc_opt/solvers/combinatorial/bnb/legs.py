@@ -84,7 +84,7 @@ def list_legs(tree: Rooted, goal: Goal, listing: Listing, separator: int, room: 
         leg.travel_slope = leg.k_slope = leg.square_slope = 0.0
         leg.branch, leg.tip = -1 - index, separator
     listing.leg_to[separator], listing.trip[separator] = 0, 0.0
-    count = 2
+    count = np.int64(2)  # as a literal it would make numba compile _extend twice
     # No edge has more weight beyond it than this, so by concavity none costs less per unit.
     steepest = min(0.0, unit_cost(goal, max(0.5, 1 - tree.weight_below[separator])))
 
@@ -127,12 +127,11 @@ def _extend(
     beyond, behind = (1 - below, below) if upward else (below, 1 - below)
     if upward:
         work = goal.service - work
-    # Lemma 2: unless the length is fixed, the path is no worse without this edge and all past it.
-    if not goal.exact and unit_cost(goal, beyond) >= 0:
-        return False, False
-
     before, leg = listing.legs[listing.leg_to[near]], listing.legs[index]
     sums, trip = sums_at(goal, before, before.edge), listing.trip[near]
+    if not goal.exact and _never_pays(goal, sums, trip, beyond):
+        return False, False
+
     leg.start, leg.travel, leg.k, leg.square = sums.length, sums.travel, sums.k, sums.square
     leg.edge, leg.tip = tree.length[edge], tip
     leg.branch = tip if before.branch < 0 else before.branch
@@ -153,3 +152,21 @@ def _extend(
         or (goal.exact and whole.linear + steepest * (goal.longest - whole.length) >= room)
     )
     return goal.open_ends > 0 or not hopeless, not hopeless
+
+
+@helper
+def _never_pays(goal: Goal, sums: Sums, trip: float, beyond: float) -> bool:
+    """Whether every path is as good without the next edge and all past it.
+
+    This is Lemma 2 with the queue's marginal cost added. For w ≤ 1/2, a unit of time adds
+    2 w (1 − w) to S and at least 2 w (S + (1 − 2w) t) to S2. Divided by w, both only grow further
+    out, where w is smaller, and with a second leg, which raises S, t and Q.
+    """
+    marginal = unit_cost(goal, beyond)
+    if marginal < 0 and beyond <= 0.5 and goal.rate > 0:
+        mean = sums.travel + goal.service
+        per_idle = goal.rate / (1 - goal.rate * mean)
+        growth = mean + (1 - 2 * beyond) * trip
+        growth += per_idle * (goal.service_square + sums.square) * (1 - beyond)
+        marginal += goal.queue_price * per_idle * growth * beyond * goal.pace
+    return marginal >= 0

@@ -13,11 +13,13 @@ from sqc_opt.model.checks import Indices
 from sqc_opt.solvers.combinatorial.bnb.goal import Goal
 
 CELLS_PER_LEG = 8
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio scatters evenly spaced keys
 
 
 @helper
 def _cell(bucket: int, salt: int, bits: int) -> int:
-    mixed = np.uint64(bucket) * np.uint64(0x9E3779B97F4A7C15) * np.uint64(salt)
+    mixed = np.uint64(bucket) * _GOLDEN * np.uint64(salt)
+    mixed = (mixed ^ (mixed >> np.uint64(32))) * _GOLDEN
     return np.int64(mixed >> np.uint64(64 - bits))  # type: ignore[return-value]
 
 
@@ -30,8 +32,8 @@ def keep_matched(
     A collision only keeps a leg too many. Each round has another hash, and removes most of those.
     """
     per_length = 1 / (goal.longest - goal.shortest)
-    salt, before = 1, 2 * count
-    while count > 16 and 2 * count <= before:
+    salt, before = np.int64(1), 2 * count
+    while count > 16 and 5 * count <= 4 * before:
         bits = 1
         while 2 << bits <= CELLS_PER_LEG * count:
             bits += 1

@@ -12,7 +12,8 @@ from sqc_opt.solvers.combinatorial.bnb.placement import Placement, place_ends
 from sqc_opt.solvers.combinatorial.bnb.splitting import LENGTH, extent, halves, widest
 from sqc_opt.solvers.combinatorial.bnb.state import Pairs, State, cutoff, pop, push
 
-FEW_PAIRS = 4
+# Up to this many pairs, trying each costs less than a bound.
+FEW_PAIRS = 9
 
 
 @helper
@@ -21,22 +22,22 @@ def visit(goal: Goal, pairs: Pairs, state: State) -> None:
     a, b, multiplier = pop(pairs.nodes, state, goal.open_ends)
     state.box_pairs += 1
     state.work += 20 + _count(a) + _count(b)
-    a, box_a = boxes.enclose(goal, pairs.legs, pairs.order, _fitting(goal, a, b, True))
-    if _count(a) == 0:
-        return
-    b, box_b = boxes.enclose(goal, pairs.legs, pairs.order, _fitting(goal, b, a, False))
-    room = cutoff(state) - state.base
-    if _count(b) == 0 or _corner_fails(goal, room, box_a, box_b):
-        return
     if _count(a) * _count(b) <= FEW_PAIRS:
         _try_all(goal, pairs, state, a, b)
+        return
+    a, box_a = boxes.enclose(goal, pairs.legs, pairs.order, _fitting(goal, a, b)[0])
+    if _count(a) == 0:
+        return
+    b, box_b = boxes.enclose(goal, pairs.legs, pairs.order, _fitting(goal, a, b)[1])
+    room = cutoff(state) - state.base
+    if _count(b) == 0 or _corner_fails(goal, room, box_a, box_b):
         return
 
     ruled = a.high + b.high > goal.longest or a.low + b.low < goal.shortest
     if not ruled and not (goal.exact and b.is_open):
         multiplier = 0.0
-    prices_a = boxes.prices_against(goal, room, box_b.centre, multiplier)
-    prices_b = boxes.prices_against(goal, room, box_a.centre, multiplier)
+    prices_a = boxes.prices_for(goal, room, box_a, box_b, multiplier)
+    prices_b = boxes.prices_for(goal, room, box_b, box_a, multiplier)
     leaders_a = boxes.rank(goal, prices_a, pairs.legs, pairs.order, a, pairs.keys)
     leaders_b = boxes.rank(goal, prices_b, pairs.legs, pairs.order, b, pairs.keys)
     shared = boxes.shared_term(goal, room, box_a, box_b) - _length_refund(goal, a, b, multiplier)
@@ -53,7 +54,8 @@ def visit(goal: Goal, pairs: Pairs, state: State) -> None:
     a = boxes.sift(pairs.legs, pairs.order, a, pairs.keys, leaders_b, shared)
     b = boxes.sift(pairs.legs, pairs.order, b, pairs.keys, leaders_a, shared)
     after = _count(a) + _count(b)
-    if 3 * after <= 2 * before or placed.cost < room - shortfall / 4:
+    few = _count(a) * _count(b) <= FEW_PAIRS
+    if few or 3 * after <= 2 * before or placed.cost < room - shortfall / 4:
         push(pairs.nodes, state, a, b, multiplier)  # smaller boxes or less room: bound it again
         return
 
@@ -87,15 +89,18 @@ def _count(side: Side) -> int:
 
 
 @helper
-def _fitting(goal: Goal, side: Side, other: Side, is_a: bool) -> Side:
-    """The side's lengths that meet the length rule with some length of the other side."""
-    low, high = max(side.low, goal.shortest - other.high), min(side.high, goal.longest - other.low)
-    # With both ends alike every pair occurs twice, so let a be the shorter leg.
-    if goal.open_ends != 1 and is_a:
-        high = min(high, other.high, goal.longest / 2)
-    elif goal.open_ends != 1:
-        low = max(low, other.low, goal.shortest / 2)
-    return Side(side.first, side.stop if low <= high else side.first, low, high, side.is_open)
+def _fitting(goal: Goal, a: Side, b: Side) -> tuple[Side, Side]:
+    """Each side cut to the lengths that meet the length rule with some length of the other."""
+    low_a, high_a = max(a.low, goal.shortest - b.high), min(a.high, goal.longest - b.low)
+    low_b, high_b = max(b.low, goal.shortest - a.high), min(b.high, goal.longest - a.low)
+    if goal.open_ends != 1:
+        # With both ends alike every pair occurs twice, so let a be the shorter leg.
+        high_a, low_b = min(high_a, b.high, goal.longest / 2), max(low_b, a.low, goal.shortest / 2)
+    empty = low_a > high_a or low_b > high_b
+    return (
+        Side(a.first, a.first if empty else a.stop, low_a, high_a, a.is_open),
+        Side(b.first, b.first if empty else b.stop, low_b, high_b, b.is_open),
+    )
 
 
 @helper
@@ -134,8 +139,8 @@ def _next_multiplier(
     least_b, most_b = boxes.piece(leg_b, b)
     at_a = max(least_a, min(most_a, placed.covered_a))
     at_b = max(least_b, min(most_b, placed.covered_b))
-    slope_a = boxes.key_slope_at(goal, prices_a, leg_a, at_a)
-    slope_b = boxes.key_slope_at(goal, prices_b, leg_b, at_b)
+    slope_a = boxes.key_along(goal, prices_a, leg_a, at_a)[1]
+    slope_b = boxes.key_along(goal, prices_b, leg_b, at_b)[1]
     free_a, free_b = a.is_open and 0 < at_a < leg_a.edge, b.is_open and 0 < at_b < leg_b.edge
     if free_a == free_b and a.is_open == b.is_open:
         slope = (slope_a + slope_b) / 2

@@ -89,6 +89,8 @@ def place_ends(goal: Goal, a: Leg, b: Leg) -> Placement:
     best = _best_on_segment(goal, a, b, least_a, 0.0, least_a, most_b)
     if least_a == most_a:
         return best
+    if most_b == 0:
+        return _best_on_segment(goal, a, b, 0.0, 0.0, most_a, 0.0)
 
     # Both ends move, in a polygon of up to five sides. Try the other four, then its inside.
     corners_a = (0.0, most_a, most_a, a_with_most_b, 0.0)

@@ -10,7 +10,7 @@ from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.solvers.combinatorial.bnb.boxes import Side
 from sqc_opt.solvers.combinatorial.bnb.goal import PRUNING_GAP
 
-COUNTS = ("separators", "components_pruned", "legs", "samples", "box_pairs", "leg_pairs")
+COUNTS = ("separators", "components_pruned", "legs", "samples", "box_pairs", "leg_pairs", "work")
 STATE = np.dtype(
     [
         ("best", "f8"),  # the incumbent's cost, and below it its two legs
@@ -25,7 +25,6 @@ STATE = np.dtype(
         ("base", "f8"),  # the separator's own cost without Q
         ("pending_components", "i8"),
         ("pending_nodes", "i8"),
-        ("work", "i8"),
         *((name, "i8") for name in COUNTS),
     ]
 )

@@ -1,0 +1,184 @@
+"""One call to a Pyomo solver, with tight tolerances and an answer in one form for all solvers."""
+
+import contextlib
+import enum
+import logging
+import math
+import threading
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError, PyomoException
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.core.base.block import BlockData
+
+from sqc_opt._errors import InputError, SolverError
+from sqc_opt.solvers.protocol import Clock
+
+# Pyomo redirects the process's output during a solve, and two threads that do so at once hang.
+_ONE_AT_A_TIME = threading.RLock()
+
+GAP = 1e-8
+# The defaults, near 1e-6, are as large as the gap that is to be proved.
+_TOLERANCES: dict[str, dict[str, Any]] = {
+    "highs": {
+        "mip_feasibility_tolerance": 1e-9,
+        "primal_feasibility_tolerance": 1e-9,
+        "small_matrix_value": 1e-12,
+    },
+    "scip_direct": {"numerics/feastol": 1e-8},
+    "cbc": {"ratioGap": GAP, "increment": 1e-9, "integerTolerance": 1e-9, "primalTolerance": 1e-9},
+    "glpk": {},
+    "gurobi_direct": {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9},
+    "gurobi_persistent": {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9},
+    "gurobi": {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9, "MIPGap": GAP},
+    "cplex": {"mip_tolerances_mipgap": GAP, "mip_tolerances_integrality": 1e-9},
+}
+_ALIASES = {"appsi_highs": "highs", "scip": "scip_direct", "scip_persistent": "scip_direct"}
+_INSTALL = {
+    "highs": "pip install highspy",
+    "scip": "pip install pyscipopt",
+    "glpk": "apt install glpk-utils, or conda install -c conda-forge glpk",
+    "cbc": "apt install coinor-cbc, or conda install -c conda-forge coincbc",
+    "gurobi": "pip install gurobipy, with a licence",
+    "cplex": "pip install cplex, with a licence",
+}
+
+
+class Ending(enum.Enum):
+    SOLVED = enum.auto()
+    INFEASIBLE = enum.auto()
+    UNBOUNDED = enum.auto()
+    STOPPED = enum.auto()
+
+
+_ENDINGS = {
+    "convergenceCriteriaSatisfied": Ending.SOLVED,
+    "optimal": Ending.SOLVED,
+    "provenInfeasible": Ending.INFEASIBLE,
+    "infeasible": Ending.INFEASIBLE,
+    "infeasibleOrUnbounded": Ending.UNBOUNDED,
+    "unbounded": Ending.UNBOUNDED,
+    "maxTimeLimit": Ending.STOPPED,
+    "iterationLimit": Ending.STOPPED,
+    "maxIterations": Ending.STOPPED,
+    "feasible": Ending.STOPPED,
+    "intermediateNonInteger": Ending.STOPPED,
+}
+
+
+class Answer(NamedTuple):
+    ending: Ending
+    loaded: bool = False  # whether the variables now hold a solution
+    bound: float = -math.inf
+
+
+class Backend:
+    """A fresh solver object for each loop, since gaps and limits persist on them."""
+
+    def __init__(self, name: str, options: Mapping[str, Any] | None = None, tee: Any = False) -> None:
+        if not isinstance(name, str) or name == "sqc":
+            raise InputError(f"solver is {name!r}; give the name of a MIP solver, such as 'highs'")
+        self.name, self._tee = _ALIASES.get(name, name), tee
+        self.takes_cones = self.name.startswith(("scip", "gurobi"))
+        self._is_modern = self.name in SolverFactory
+        with _quiet():
+            self._solver = (SolverFactory if self._is_modern else pyo.SolverFactory)(self.name)
+            found = self._solver.available(*(() if self._is_modern else (False,)))
+        if not found:
+            how = next((text for key, text in _INSTALL.items() if key in name), None)
+            advice = f"install it with: {how}" if how else "check its name, and install it"
+            raise SolverError(f"Pyomo cannot find the solver {name!r}; {advice}")
+        self.options = {**_TOLERANCES.get(self.name, {}), **(options or {})}
+        if self.name == "highs":
+            _check_highs_options(options or {})
+
+    def solve(self, model: BlockData, clock: Clock) -> Answer:
+        """Minimise the active objective."""
+        limit = None if clock.remaining == math.inf else clock.remaining
+        if clock.expired or not _ONE_AT_A_TIME.acquire(timeout=-1 if limit is None else limit):
+            return Answer(Ending.STOPPED)
+        try:
+            return self._modern(model, clock) if self._is_modern else self._legacy(model, clock)
+        except (PyomoException, ApplicationError, ValueError, RuntimeError) as error:
+            raise SolverError(f"{self.name} cannot solve this model: {error}") from error
+        finally:
+            _ONE_AT_A_TIME.release()
+
+    def _modern(self, model: BlockData, clock: Clock) -> Answer:
+        if self._solver.is_persistent() and getattr(self._solver, "_model", None) is not model:
+            self._solver.set_instance(model)  # apart, so that it counts against the time limit
+        if clock.expired:
+            return Answer(Ending.STOPPED)
+        results = self._solver.solve(
+            model,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            time_limit=None if clock.remaining == math.inf else clock.remaining,
+            tee=self._tee,
+            solver_options=self.options,
+            **({"rel_gap": GAP, "abs_gap": 0.0} if "rel_gap" in self._solver.config else {}),
+        )
+        ending = self._ending(results.termination_condition.name)
+        loaded = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+        if loaded:
+            results.solution_loader.load_vars()
+        bound = results.objective_bound
+        return Answer(ending, loaded, -math.inf if bound is None else bound)
+
+    def _legacy(self, model: BlockData, clock: Clock) -> Answer:
+        limits = {}
+        if clock.remaining < math.inf:
+            seconds = math.ceil(clock.remaining)
+            # Pyomo kills GLPK at `timelimit`, which would lose its best solution.
+            limits = {"options": {"tmlim": seconds}} if self.name == "glpk" else {"timelimit": seconds}
+        self._solver.options.update(self.options)
+        results = self._solver.solve(model, load_solutions=False, tee=bool(self._tee), **limits)
+        condition = results.solver.termination_condition.name
+        if self.name == "glpk" and condition == "other":
+            # GLPK reports no status where its LP presolver has already decided.
+            condition = "maxTimeLimit" if clock.expired else "infeasibleOrUnbounded"
+        ending = self._ending(condition)
+        loaded = len(results.solution) > 0 and condition != "intermediateNonInteger"
+        if not loaded or ending in (Ending.INFEASIBLE, Ending.UNBOUNDED):
+            return Answer(ending)
+        symbols = results._smap
+        for name, entry in results.solution(0).variable.items():
+            if name in symbols.bySymbol:
+                symbols.bySymbol[name].set_value(entry["Value"], skip_validation=True)
+        value = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
+        if ending != Ending.SOLVED:
+            return Answer(ending, True)
+        if self.name in _TOLERANCES:
+            return Answer(ending, True, value - GAP * abs(value))
+        # An unknown solver may have stopped at its own default gap, so only its bound counts.
+        bound = results.problem.lower_bound
+        return Answer(ending, True, bound if isinstance(bound, float) else -math.inf)
+
+    def _ending(self, condition: str) -> Ending:
+        if condition in ("interrupted", "userInterrupt"):
+            raise KeyboardInterrupt
+        if condition not in _ENDINGS:
+            raise SolverError(f"{self.name} ended with the condition {condition!r}")
+        return _ENDINGS[condition]
+
+
+def _check_highs_options(options: Mapping[str, Any]) -> None:
+    """Pyomo passes a misspelled option on in silence."""
+    import highspy
+
+    probe = highspy.Highs()
+    probe.silent()
+    for key, value in options.items():
+        if probe.setOptionValue(key, value) != highspy.HighsStatus.kOk:
+            raise InputError(f"HiGHS does not accept the option {key}={value!r}")
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Pyomo logs a traceback for a solver that it does not know."""
+    with _ONE_AT_A_TIME, LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        yield

@@ -1,0 +1,143 @@
+"""`CoreBlock`: the problem as a Pyomo block."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData, IndexedBlock, ScalarCustomBlockMixin
+
+from sqc_opt._errors import InputError, SolverError, UnsupportedProblem
+from sqc_opt.model.metrics import Metrics, measure
+from sqc_opt.model.path import Path
+from sqc_opt.model.problem import Problem, require_problem
+from sqc_opt.model.route import Route, to_path
+from sqc_opt.solvers.mip import columns
+from sqc_opt.solvers.mip.edges import Edges
+from sqc_opt.solvers.mip.formulation import Checkpoint, Formulation
+from sqc_opt.solvers.mip.network import network_of
+from sqc_opt.solvers.mip.paths import Paths
+from sqc_opt.solvers.mip.snapshot import Snapshot
+
+_FORMULATIONS = {"paths": Paths, "edges": Edges}
+
+
+class CoreBlockData(BlockData):
+    """One core in a Pyomo model. `CoreBlock` lists its components."""
+
+    _form: Formulation
+    _snapshot: Snapshot
+
+    @property
+    def problem(self) -> Problem:
+        """The problem that this block states."""
+        return self._form.network.problem
+
+    def path(self) -> Path:
+        """The path that the variables describe, after a solve."""
+        return to_path(self.problem.tree, self._route())
+
+    def metrics(self) -> Metrics:
+        """That path's figures, recomputed by `evaluate`."""
+        return measure(self.problem, self._route())
+
+    def _route(self) -> Route:
+        route = self._form.read(self)
+        if route is None:
+            raise SolverError(
+                f"the variables of {self.name} describe no path: the model has not been solved, "
+                "has no solution, or was relaxed"
+            )
+        return route
+
+
+class _Recipe(NamedTuple):
+    """The block's rule. It is no closure, so that an abstract model can be pickled."""
+
+    problem: Any
+    formulation: str
+    allow_overload: bool
+    checkpoint: Checkpoint | None
+
+    def build(self, block: CoreBlockData, *index: Any) -> None:
+        index = () if index == (None,) else index
+        problem = self.problem
+        if isinstance(problem, Mapping):
+            key = index[0] if len(index) == 1 else index
+            if key not in problem:
+                raise InputError(f"CoreBlock has no problem for the index {key!r}")
+            problem = problem[key]
+        elif callable(problem):
+            problem = problem(block.parent_block(), *index)
+        self.check(problem)
+        form = _FORMULATIONS[self.formulation](network_of(problem), self.allow_overload)
+        form.build(block, self.checkpoint or (lambda: None))
+        block._form, block._snapshot = form, Snapshot.of(block)
+
+    def check(self, problem: Problem) -> None:
+        require_problem(problem)
+        if self.allow_overload and problem._queue_weight:
+            raise InputError("allow_overload=True needs a problem where Q has no weight: beta = 0")
+        if self.formulation == "paths" and (reason := columns.refusal(problem)):
+            raise UnsupportedProblem(f"the paths formulation {reason}")
+
+
+class CoreBlock(pyo.Block):
+    """A Pyomo block whose feasible points are the problem's paths with ρ < 1.
+
+    It has the expressions `cost` (F), `length`, `access_time`, `travel_time`, `utilization`,
+    `queue_delay` and `covered[u, v]`, in the user's units, and the variables `on_path[vertex]`.
+    After a solve, `path()` and `metrics()` read the answer. Its other components are private.
+
+    Parameters
+    ----------
+    *index
+        Index sets, for one core each.
+    problem
+        A `Problem`, a mapping from index to problem, or a rule `(model, *index) -> Problem`.
+    formulation
+        "paths" is linear and suits any MILP solver. "edges" has O(n) variables and a cone: solve
+        it with `SolverFactory("sqc")`, SCIP or Gurobi.
+    allow_overload
+        Where Q has no weight, also admit paths with ρ ≥ 1. There is then no `queue_delay`.
+    """
+
+    _ComponentDataClass = CoreBlockData
+
+    def __new__(cls, *index: Any, **_: Any) -> Any:
+        if cls is CoreBlock:
+            cls = IndexedCoreBlock if index else ScalarCoreBlock
+        return super().__new__(cls)
+
+    def __init__(
+        self,
+        *index: Any,
+        problem: Problem | Mapping[Any, Problem] | Callable[..., Problem],
+        formulation: str = "paths",
+        allow_overload: bool = False,
+        **options: Any,
+    ) -> None:
+        if formulation not in _FORMULATIONS:
+            raise InputError(f"formulation is {formulation!r}; choose 'paths' or 'edges'")
+        recipe = _Recipe(problem, formulation, allow_overload, options.pop("_checkpoint", None))
+        # Raised here, an error comes without Pyomo's log of a failed construction.
+        if not isinstance(problem, Mapping) and not callable(problem):
+            recipe.check(problem)
+        super().__init__(*index, rule=recipe.build, **options)
+
+    def construct(self, data: Any = None) -> None:
+        """Build the cores. Pyomo calls this."""
+        super().construct(data)
+        self._rule = None  # it may hold a user's lambda, which would not pickle
+
+
+class ScalarCoreBlock(ScalarCustomBlockMixin, CoreBlockData, CoreBlock):
+    """A `CoreBlock` without an index."""
+
+
+class IndexedCoreBlock(CoreBlock, IndexedBlock):
+    """A `CoreBlock` with one core for each index."""
+
+
+def cores_of(model: BlockData) -> list[CoreBlockData]:
+    blocks = model.block_data_objects(active=True, descend_into=True)
+    return [block for block in blocks if isinstance(block, CoreBlockData)]

@@ -1,0 +1,145 @@
+"""The candidate paths of the `paths` formulation, with their figures."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.problem import FULL_LOAD, Problem
+from sqc_opt.solvers.mip import offsets
+from sqc_opt.solvers.mip.network import Network, network_of
+from sqc_opt.solvers.mip.offsets import Walks
+
+MAX_COLUMNS = 250_000
+# With an exact length, most of the paths that are walked are too short to become columns.
+MAX_WALKS = 4_000_000
+
+
+class TooManyColumns(Exception):
+    pass
+
+
+class Candidates(NamedTuple):
+    """Paths between two vertices, and the dart, or 0, by which each end goes on."""
+
+    walks: Walks
+    top: Indices  # the path's place nearest the root
+    exits: Indices  # two rows: at the start and at the tip
+
+
+class Columns(NamedTuple):
+    ends: Indices  # two rows, as are the next two
+    exits: Indices
+    offsets: Floats
+    top: Indices
+    length: Floats
+    access_time: Floats
+    travel_time: Floats
+    utilization: Floats
+    queue_delay: Floats
+    cost: Floats
+
+
+def refusal(problem: Problem) -> str | None:
+    try:
+        if len(problem.tree) > MAX_COLUMNS:
+            raise TooManyColumns
+        for _ in _candidates(network_of(problem)):
+            pass
+    except TooManyColumns:
+        return (
+            f"takes up to {MAX_COLUMNS:,} candidate paths, found among up to {MAX_WALKS:,} walks, "
+            "and this has more (edge-mip and formulation='edges' have no such limit)"
+        )
+    return None
+
+
+def columns_of(network: Network, allow_overload: bool) -> Columns:
+    problem, found = network.problem, list(_candidates(network))
+    walks = Walks(*map(np.concatenate, zip(*(part.walks for part in found), strict=True)))
+    top = np.concatenate([part.top for part in found])
+    exits = np.concatenate([part.exits for part in found], axis=1)
+
+    forms, edges = offsets.forms_of(network, walks, *exits), network.length[exits]
+    at = offsets.best_offsets(network, forms, edges[0], edges[1], allow_overload)
+    length, access, travel = (np.maximum(0, offsets.dot(row, at)) for row in forms[:3])
+    load = problem._rate * (travel + network.service)
+    # An end that is best at a vertex repeats the column that ends there.
+    noise = 1e-13 * length
+    keep = np.all((exits == 0) | ((at[1:] > noise) & (at[1:] < edges - noise)), axis=0)
+    if not allow_overload:
+        keep &= load < FULL_LOAD
+    moment = np.maximum(0, offsets.bilinear(forms.moment, at, at))
+    delay = problem._rate * moment / (2 * np.maximum(1 - load, 1 - FULL_LOAD))
+    response = problem.beta * (delay + travel) + network.service + (1 - problem.beta) * access
+    cost = problem.alpha1 * length + problem.alpha2 * response
+    ends = np.array([walks.start, walks.tip])
+    figures = (ends, exits, at[1:], top, length, access, travel, load, delay, cost)
+    return Columns(*(column[..., keep] for column in figures))
+
+
+def _candidates(network: Network) -> Iterator[Candidates]:
+    """Walk all paths at once, one edge a round, and yield those that can meet the rules."""
+    problem, n = network.problem, network.size
+    shortest, longest = problem._length_range
+    exits = _Exits(network)
+    walks = Walks.at(np.arange(n, dtype=np.int32))
+    # The vertices next to the start and to the tip on the path, which an exit must avoid.
+    second, previous = np.full(n, -1), np.full(n, -1)
+    top, passes = walks.start, (walks.start == problem._through_place) | (problem.through is None)
+    columns = walked = 0
+
+    while len(top):
+        everyone, none = np.arange(len(top)), np.zeros(len(top), np.int32)
+        rows, darts = exits.leaving(walks.tip, previous)
+        kinds = [(everyone, none, none, walks.start <= walks.tip)]
+        reach = walks.length[rows] + network.length[darts]
+        if problem._open_ends >= 1:
+            kinds.append((rows, 0 * darts, darts, network.length[darts] > 0))
+        if problem._open_ends == 2:
+            # Each path is walked from both its ends, so only one direction gets two exits.
+            chosen = np.flatnonzero((walks.start <= walks.tip)[rows] & passes[rows])
+            pairs, others = exits.leaving(walks.start[rows[chosen]], second[rows[chosen]])
+            pairs = chosen[pairs]
+            distinct = (previous[rows[pairs]] >= 0) | (others < darts[pairs])
+            solid = (network.length[others] > 0) & (network.length[darts[pairs]] > 0)
+            kinds.append((rows[pairs], others, darts[pairs], distinct & solid))
+        for which, at_start, at_tip, wanted in kinds:
+            most = walks.length[which] + network.length[at_start] + network.length[at_tip]
+            wanted = wanted & passes[which] & (most >= shortest)
+            columns += int(wanted.sum())
+            if columns > MAX_COLUMNS:
+                raise TooManyColumns
+            both = np.array([at_start[wanted], at_tip[wanted]])
+            yield Candidates(walks.take(which[wanted]), top[which[wanted]], both)
+
+        rows, darts = rows[reach <= longest], darts[reach <= longest]
+        walked += len(rows)
+        if walked > MAX_WALKS:
+            raise TooManyColumns
+        previous, walks = walks.tip[rows], walks.take(rows).extended(network, darts)
+        second = np.where(second[rows] < 0, walks.tip, second[rows])
+        top = np.minimum(top[rows], walks.tip)
+        passes = passes[rows] | (walks.tip == problem._through_place)
+
+
+class _Exits:
+    """The darts that leave each vertex."""
+
+    def __init__(self, network: Network) -> None:
+        real = np.flatnonzero((network.tail >= 0) & (network.head >= 0))
+        self.darts = real[np.argsort(network.tail[real], kind="stable")].astype(np.int32)
+        self.degree = np.bincount(network.tail[real], minlength=network.size)
+        self.first, self.head = np.cumsum(self.degree) - self.degree, network.head
+
+    def leaving(self, places: Any, avoiding: Any) -> tuple[Any, Any]:
+        """Each pair (i, dart) where the dart leaves places[i] for anywhere but avoiding[i]."""
+        degree = self.degree[places]
+        if degree.sum() > MAX_WALKS:
+            raise TooManyColumns
+        rows = np.repeat(np.arange(len(places)), degree)
+        rank = np.arange(len(rows)) - (np.cumsum(degree) - degree)[rows]
+        darts = self.darts[self.first[places[rows]] + rank]
+        onward = self.head[darts] != avoiding[rows]
+        return rows[onward], darts[onward]

@@ -1,0 +1,227 @@
+"""The `edges` formulation: O(n) variables, with Q as a rotated second-order cone."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+
+from sqc_opt.model.checks import Floats
+from sqc_opt.model.route import End, Route, between, snapped
+from sqc_opt.solvers.mip import formulation, offsets
+from sqc_opt.solvers.mip.formulation import Checkpoint, add_rows, assign, linear, scaled_row
+from sqc_opt.solvers.mip.network import LOAD_MARGIN, Network
+
+
+class Edges:
+    """z_v = 1 on the path; f_e = 1 for an edge covered in full; p_d = 1 for a dart that the path
+    enters and leaves unfinished, with the share s_d of its reach covered:
+
+        (1)  Σ z − Σ f = 1
+        (2)  f_e + p_d ≤ z_v               for each dart d of edge e, from its tail v
+        (3)  Σ f + Σ p ≤ 2 z_v             over the darts from v
+        (4)  s_d ≤ p_d, and Σ p ≤ 1 for anchored ends
+        (5)  the rules on length and `through`
+        (6)  idle = 1 − λ (T2 + G)
+        (7)  t_root = Σ w x,  t_child = t_parent + (1 − 2w) x,  with x the covered time of an edge
+        (8)  Σ w_i (t_i + G_i)² ≤ (2 Q / λ) · idle
+
+    Variables are scaled to be near 1. The named expressions are in the user's units.
+    """
+
+    def __init__(self, network: Network, allow_overload: bool) -> None:
+        self.network, self.allow_overload = network, allow_overload
+        problem, n = network.problem, network.size
+        self.spread = 2 * network.beyond * (1 - network.beyond) / problem.speed  # T2 per length
+        # No path covers more of an edge than its length allows, or than fills the queue. Leaving
+        # the rest out keeps one very long edge from spoiling the scale of all rows.
+        most = np.full(2 * n, problem._length_range[1])
+        if not allow_overload:
+            most = np.minimum(most, 1 / np.maximum(problem._rate * self.spread, 1e-200))
+        self.reach = np.minimum(network.length, most)
+        self.edges = [e for e in range(1, n) if network.length[e] <= most[e]]
+        self.darts = np.flatnonzero(self.reach > 0).tolist() if problem._open_ends else []
+
+        trip = min(problem._length_cap / problem.speed, 1 / problem._rate, network.access[0])
+        self.time_unit = (trip + math.sqrt(network.service_square)) or 1 / problem._rate
+        self.delay_unit = problem._rate * self.time_unit * self.time_unit / 2
+
+    def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
+        z = formulation.add_vertex_variables(block, self.network.problem.tree, pyo.Binary)
+        block.whole = pyo.Var(self.edges, domain=pyo.Binary)
+        block.entered = pyo.Var(self.darts, domain=pyo.Binary)
+        block.share = pyo.Var(self.darts, domain=pyo.UnitInterval)
+        self._add_path_rows(block, z, checkpoint)
+        self._add_figures(block, z, checkpoint)
+        problem = self.network.problem
+        response = problem.beta * block.travel_time + (1 - problem.beta) * block.access_time
+        if not self.allow_overload:
+            self._add_queue(block, checkpoint)
+            response += problem.beta * block.queue_delay
+        response += self.network.service
+        block.cost = pyo.Expression(expr=problem.alpha1 * block.length + problem.alpha2 * response)
+
+    def _pieces(self, block: BlockData) -> list[tuple[int, float, Any]]:
+        """(dart, length, variable) for each f and s: the variable covers that much of the dart."""
+        whole = [(e, self.network.length[e], f) for e, f in block.whole.items()]
+        return whole + [(d, self.reach[d], s) for d, s in block.share.items()]
+
+    def _add_path_rows(self, block: BlockData, z: list[Any], checkpoint: Checkpoint) -> None:
+        network, problem, n = self.network, self.network.problem, self.network.size
+        f, p, s = block.whole, block.entered, block.share
+        using: list[list[Any]] = [[] for _ in range(2 * n)]
+        leaving: list[list[Any]] = [[] for _ in range(n)]
+        for dart, x in [*f.items(), *((n + e, x) for e, x in f.items()), *p.items()]:
+            using[dart].append((1, x))
+            leaving[network.tail[dart]].append((1, x))
+
+        count = linear([*((1, x) for x in z), *((-1, x) for x in f.values())])
+        block.connected = pyo.Constraint(expr=count == 1)
+        rows = (linear([*xs, (-1, z[network.tail[d]])]) <= 0 for d, xs in enumerate(using) if xs)
+        add_rows(block, "edge_needs_vertex", rows, checkpoint)
+        rows = (linear([*xs, (-2, z[v])]) <= 0 for v, xs in enumerate(leaving) if xs)
+        add_rows(block, "degree", rows, checkpoint)
+        add_rows(block, "share_needs_entry", (s[d] <= p[d] for d in self.darts), checkpoint)
+        if problem._open_ends == 1 and self.darts:
+            block.anchored = pyo.Constraint(expr=linear((1, x) for x in p.values()) <= 1)
+        if problem.through is not None:
+            block.through = pyo.Constraint(expr=z[problem.tree._place(problem.through)] == 1)
+        if 0 < problem._length_cap < math.inf:
+            terms = [(x / problem._length_cap, var) for _, x, var in self._pieces(block)]
+            if sum(share for share, _ in terms) > 0.5:  # else the rule is out of reach
+                lowest = 1 if problem.length else None
+                block.length_rule = pyo.Constraint(expr=(lowest, scaled_row(terms), 1))
+            elif problem.length:
+                block.length_rule = pyo.Constraint(expr=count == 0)  # no edge fits: no path
+
+    def _add_figures(self, block: BlockData, z: list[Any], checkpoint: Checkpoint) -> None:
+        network, problem, pieces = self.network, self.network.problem, self._pieces(block)
+        covered: list[list[Any]] = [[] for _ in range(network.size)]
+        for dart, length, variable in pieces:
+            covered[dart % network.size].append((length, variable))
+        formulation.add_covered(block, problem.tree, [linear(terms) for terms in covered])
+        checkpoint()
+        block.length = pyo.Expression(expr=linear((x, var) for _, x, var in pieces))
+        travel = linear((self.spread[d] * x, var) for d, x, var in pieces)
+        block.travel_time = pyo.Expression(expr=travel)
+        block.utilization = pyo.Expression(expr=problem._rate * (travel + network.service))
+        # z_v − f_v is 1 at the path's top only, and each covered piece then saves w x.
+        saved = [network.beyond[d] * x / problem.speed for d, x, _ in pieces]
+        for index, edge in enumerate(self.edges):
+            saved[index] += network.access[edge]
+        gains = ((-amount, var) for amount, (_, _, var) in zip(saved, pieces, strict=True))
+        access = linear([*zip(network.access, z, strict=True), *gains])
+        block.access_time = pyo.Expression(expr=access)
+
+    def _add_queue(self, block: BlockData, checkpoint: Checkpoint) -> None:
+        network, problem, n = self.network, self.network.problem, self.network.size
+        rooted, pieces = problem.tree._rooted, self._pieces(block)
+        block.idle = pyo.Var(bounds=(LOAD_MARGIN, 1))
+        block.wait = pyo.Var(domain=pyo.NonNegativeReals)  # Q in units of `delay_unit`
+        block.service = pyo.Var(range(n), domain=pyo.NonNegativeReals)  # t_i + G_i, in `time_unit`
+        block.queue_delay = pyo.Expression(expr=self.delay_unit * block.wait)
+        load = [(problem._rate * self.spread[d] * x, var) for d, x, var in pieces]
+        spare = 1 - problem._rate * network.service
+        block.stability = pyo.Constraint(expr=scaled_row([(1, block.idle), *load]) == spare)
+
+        own, per_length = rooted.service / self.time_unit, 1 / (problem.speed * self.time_unit)
+        rows: list[list[Any]] = [[(1, block.service[v])] for v in range(n)]
+        for dart, length, variable in pieces:
+            # Only the covered length counts, not the side from which an edge is entered.
+            edge, x = dart % n, length * per_length
+            rows[edge].append(((2 * network.beyond[edge] - 1) * x, variable))
+            rows[0].append((-network.beyond[edge] * x, variable))
+        steps = own.copy()
+        for child, parent in enumerate(rooted.parent[1:].tolist(), 1):
+            rows[child].append((-1, block.service[parent]))
+            steps[child] -= own[parent]
+        trips = (scaled_row(terms) == float(step) for terms, step in zip(rows, steps, strict=True))
+        add_rows(block, "mean_trip", trips, checkpoint)
+        squares = (w * block.service[v] ** 2 for v, w in enumerate(rooted.weight.tolist()) if w)
+        block.cone = pyo.Constraint(expr=pyo.quicksum(squares) <= block.wait * block.idle)
+
+    def _ends(self, block: BlockData) -> list[tuple[int, int, float]] | None:
+        """(place, dart or 0, offset) for the two ends, if the variables describe a path."""
+        network = self.network
+        held = [v for v, z in enumerate(block.holds.values()) if (z.value or 0) > 0.5]
+        whole = [e for e, f in block.whole.items() if (f.value or 0) > 0.5]
+        darts = [d for d, p in block.entered.items() if (p.value or 0) > 0.5]
+        free = Counter(held + held)
+        free.subtract([*whole, *network.tail[whole].tolist(), *network.tail[darts].tolist()])
+        if len(held) != len(whole) + 1 or min(free.values()) < 0:
+            return None
+        shares = (min(1.0, max(0.0, block.share[d].value or 0)) for d in darts)
+        ends = [(network.tail[d], d, s * self.reach[d]) for d, s in zip(darts, shares, strict=True)]
+        return ends + [(place, 0, 0.0) for place in free.elements()]
+
+    def read(self, block: BlockData) -> Route | None:
+        ends = self._ends(block)
+        if ends is None:
+            return None
+        network, problem = self.network, self.network.problem
+        darts = [dart for _, dart, _ in ends]
+        # An end stops short of a vertex that is not on the path, if only by the last digit.
+        most = np.nextafter(network.length[darts], 0)
+        at = np.minimum([offset for *_, offset in ends], most)
+        at[at < 1e-9 * self.reach[darts]] = 0
+        # A solver meets the length to its own tolerance. Open ends make up the difference.
+        if "length_rule" in block.component_map(active=True):
+            inner = between(problem.tree, End(ends[0][0]), End(ends[1][0])).length
+            for end in np.argsort(-at):
+                excess = inner + at.sum() - problem._length_cap
+                if 1e-15 < (abs(excess) if problem.length else excess) / problem._length_cap < 1e-4:
+                    at[end] = np.clip(at[end] - excess, 0, most[end])
+        points = (network.end(place, dart, x) for (place, dart, _), x in zip(ends, at, strict=True))
+        return between(problem.tree, *points)
+
+    def polished(self, block: BlockData) -> Route | None:
+        """The path with the same vertices and open edges, and the offsets that minimise F."""
+        ends = self._ends(block)
+        if ends is None:
+            return None
+        network, tree = self.network, self.network.problem.tree
+        (start, exit_x, _), (tip, exit_y, _) = ends
+        places = between(tree, End(start), End(tip)).places
+        walk = offsets.Walks.at(places[:1])
+        for tail, head in zip(places[:-1], places[1:], strict=True):
+            walk = walk.extended(network, [network.dart(tail, head)])
+        forms = offsets.forms_of(network, walk, [exit_x], [exit_y])
+        most = network.length[[[exit_x], [exit_y]]]
+        _, x, y = offsets.best_offsets(network, forms, most[0], most[1], self.allow_overload)[:, 0]
+        return snapped(tree, network.end(start, exit_x, x), network.end(tip, exit_y, y))
+
+    def write(self, block: BlockData, route: Route) -> None:
+        network, n, held = self.network, self.network.size, set(route.held.tolist())
+        covered = np.zeros(n)
+        covered[np.maximum(route.places[:-1], route.places[1:])] = route.covered
+        darts, top = network.open_darts(route), min(held)
+        for place, z in enumerate(block.holds.values()):
+            assign(z, place in held)
+        for edge, f in block.whole.items():
+            assign(f, edge in held and edge != top)
+        for dart, p in block.entered.items():
+            assign(p, dart in darts)
+            assign(block.share[dart], covered[dart % n] / self.reach[dart] if dart in darts else 0)
+        if self.allow_overload:
+            return
+
+        problem, below = network.problem, network.beyond[:n]
+        rooted, time = problem.tree._rooted, covered / problem.speed
+        trips = ((1 - 2 * below) * time).tolist()
+        trips[0] = float(below @ time)
+        for child, parent in enumerate(rooted.parent[1:].tolist(), 1):
+            trips[child] += trips[parent]
+        for service, trip, own in zip(block.service.values(), trips, rooted.service, strict=True):
+            assign(service, (trip + own) / self.time_unit)
+        assign(block.idle, 1 - problem._rate * (self.spread[:n] @ covered + network.service))
+        assign(block.wait, self.least_wait(block))
+
+    def services(self, block: BlockData) -> Floats:
+        return np.array([x.value or 0.0 for x in block.service.values()])
+
+    def least_wait(self, block: BlockData) -> float:
+        """The `wait` at which the cone is tight for the other variables' values."""
+        moment = self.network.problem.tree._rooted.weight @ self.services(block) ** 2
+        return float(moment / block.idle.value) if block.idle.value > 0 else math.inf

@@ -1,0 +1,106 @@
+"""What the two formulations share: their interface, and the components that users see."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Protocol
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.expression import IndexedExpression
+from pyomo.core.base.indexed_component import normalize_index
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from sqc_opt.model.route import Route
+from sqc_opt.model.tree import Tree
+from sqc_opt.solvers.mip.network import Network
+
+# Called now and then during a long build. It may raise, to give up.
+Checkpoint = Callable[[], None]
+
+SMALLEST_COEFFICIENT = 1e-12
+
+
+class Formulation(Protocol):
+    """Builds a block and translates between its variables and paths. It keeps no Pyomo object."""
+
+    network: Network
+    allow_overload: bool
+
+    def build(self, block: BlockData, checkpoint: Checkpoint) -> None: ...
+
+    def read(self, block: BlockData) -> Route | None:
+        """The path that the variables' values describe, or None if they describe none."""
+
+    def write(self, block: BlockData, route: Route) -> None:
+        """Give the variables the values of this path."""
+
+
+def linear(terms: Iterable[tuple[float, Any]], constant: float = 0.0) -> Any:
+    """constant + Σ coefficient · variable, without the cost of Pyomo's operator overloading."""
+    parts: list[Any] = [MonomialTermExpression((float(c), x)) for c, x in terms if c]
+    return LinearExpression([float(constant), *parts] if constant or not parts else parts)
+
+
+def scaled_row(terms: Iterable[tuple[float, Any]]) -> Any:
+    """As `linear`, for a row in units near 1, without the terms that HiGHS would warn of and drop."""
+    return linear((c, x) for c, x in terms if abs(c) > SMALLEST_COEFFICIENT)
+
+
+def add_rows(
+    block: BlockData, name: str, rows: Iterable[Any], checkpoint: Checkpoint | None = None
+) -> None:
+    constraints = pyo.ConstraintList()
+    block.add_component(name, constraints)
+    for count, row in enumerate(rows):
+        constraints.add(row)
+        if checkpoint and count % 1000 == 0:
+            checkpoint()
+
+
+def add_vertex_variables(block: BlockData, tree: Tree, domain: Any) -> list[Any]:
+    """Add `holds`, and `on_path` as a view of it by label. Return the variables by place.
+
+    LP and MPS files take few characters, so the variables themselves are indexed by safe names.
+    """
+    names = [str(label) for label in tree.vertices]
+    if len(set(names)) < len(names) or not all(re.fullmatch(r"\w{1,40}", x, re.A) for x in names):
+        names = [f"{i}_{re.sub(r'[^A-Za-z0-9]', '_', name[:30])}" for i, name in enumerate(names)]
+    by_place = [names[i] for i in tree._rooted.vertex]
+    block.holds = pyo.Var(by_place, domain=domain)
+    by_label = zip(tree.vertices, names, strict=True)
+    block.on_path = pyo.Reference({_flat(label): block.holds[name] for label, name in by_label})
+    return list(block.holds.values())
+
+
+def _flat(key: Any) -> Any:
+    """A key as Pyomo's components look it up: with nested tuples flattened."""
+    return normalize_index(key) if isinstance(key, tuple) else key
+
+
+class ByEdge(IndexedExpression):
+    """Expressions indexed once by each edge as given, and found under either order of its ends."""
+
+    def _given_order(self, index: Any) -> Any:
+        turned = isinstance(index, tuple) and len(index) == 2 and index not in self.index_set()
+        return index[::-1] if turned and index[::-1] in self.index_set() else index
+
+    def __getitem__(self, index: Any) -> Any:
+        return super().__getitem__(self._given_order(index))
+
+    def __contains__(self, index: Any) -> bool:
+        return bool(super().__contains__(self._given_order(index)))
+
+
+def add_covered(block: BlockData, tree: Tree, by_edge: Sequence[Any]) -> None:
+    """Add `covered[u, v]` from one expression for each edge of the rooted tree."""
+    given = dict(zip(tree._rooted.edge[1:].tolist(), by_edge[1:], strict=True))
+    keys = [_flat((u, v)) for u, v, _ in tree.edges]
+    widths = {len(key) for key in keys} or {2}
+    block.edges = pyo.Set(initialize=keys, dimen=widths.pop() if len(widths) == 1 else None)
+    block.covered = ByEdge(block.edges)
+    for edge, key in enumerate(keys):
+        block.covered[key] = given[edge]
+
+
+def assign(variable: Any, value: float) -> None:
+    variable.set_value(float(value), skip_validation=True)

@@ -1,0 +1,235 @@
+"""Solving a model that holds cores: outer approximation, with every solution checked.
+
+Each round solves a relaxation, so its bound is valid. A solution counts only once its Q has been
+raised to the true value and it still meets every row.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr import identify_variables
+
+from sqc_opt._errors import SolverError, UnsupportedProblem
+from sqc_opt.model.route import Route
+from sqc_opt.solvers.mip import cuts, scaling
+from sqc_opt.solvers.mip.backends import Backend, Ending
+from sqc_opt.solvers.mip.block import CoreBlockData, cores_of
+from sqc_opt.solvers.mip.edges import Edges
+from sqc_opt.solvers.mip.formulation import assign
+from sqc_opt.solvers.protocol import Clock
+
+TARGET_GAP = 1e-7
+# In the solver's units: what its tolerances may hide from its bound.
+BOUND_NOISE = 1e-6
+
+Values = list[tuple[Any, float | None]]
+
+
+class Solution(NamedTuple):
+    ending: Ending
+    objective: float  # to be minimised, whatever the model's sense; ∞ without a solution
+    bound: float
+    values: Values
+    rounds: int
+    cuts: int
+    size: float  # what a gap is measured against: |objective|, unless that is about 0
+
+
+def minimise(model: BlockData, backend: Backend, clock: Clock, plain: bool = False) -> Solution:
+    """Solve the model and leave it, values included, as it was.
+
+    `plain` says that it is one block and its cost. A path then needs no second look once its
+    ends have been placed.
+    """
+    variables = _variables(model)
+    before = values_of(variables)
+    try:
+        with scaling.prepared(model) as scaled:
+            return _Loop(scaled, variables, plain).run(backend, clock)
+    finally:
+        load(before)
+
+
+def load(values: Values) -> None:
+    for variable, value in values:
+        variable.set_value(value, skip_validation=True)
+
+
+def values_of(variables: list[Any]) -> Values:
+    return [(variable, variable.value) for variable in variables]
+
+
+def _variables(model: BlockData) -> list[Any]:
+    """Those declared on the model, and any from outside it that a user's row or objective uses."""
+    found = {id(x): x for x in model.component_data_objects(pyo.Var)}
+    if model.parent_block() is not None:
+        for part in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
+            found.update((id(x), x) for x in identify_variables(part.expr))
+    return list(found.values())
+
+
+class _Loop:
+    def __init__(self, scaled: scaling.Scaled, variables: list[Any], plain: bool) -> None:
+        self.scaled, self.variables, self.plain = scaled, variables, plain
+        self.fixed = values_of([x for x in variables if x.fixed])
+        cores = cores_of(scaled.model)
+        self.cores = [(core._form, core) for core in cores if isinstance(core._form, Edges)]
+        self.queues = [(form, core) for form, core in self.cores if not form.allow_overload]
+        self.cones = [(form, core) for form, core in self.queues if _is_built(core, "cone")]
+        self.best, self.cuts = math.inf, 0
+        self.values: Values = []
+        self.routes: list[Route | None] = []
+
+    def add(self, row: Any) -> None:
+        self.scaled.scratch.rows.add(row)
+        self.cuts += 1
+
+    def run(self, backend: Backend, clock: Clock) -> Solution:
+        for form, core in self.cones:
+            if not backend.takes_cones:
+                self.scaled.suspend(core.cone)
+            for row in cuts.opening_cuts(form, core):
+                self.add(row)
+        bound, rounds = -math.inf, 0
+        seen: list[list[float | None]] = []
+        while True:
+            clock.lap("build" if rounds == 0 else "check")
+            ending, loaded, scaled_bound = backend.solve(self.scaled.model, clock)
+            clock.lap("solve")
+            rounds += 1
+            if ending == Ending.UNBOUNDED:
+                ending = self._infeasible_or_unbounded(backend, clock)
+            if ending == Ending.INFEASIBLE:
+                if self.values and not self.plain:
+                    raise SolverError(f"{backend.name} calls a model infeasible that has a solution")
+                bound, ending = math.inf, Ending.SOLVED if self.values else ending
+                break
+            bound = max(bound, (scaled_bound - BOUND_NOISE) * self.scaled.unit)
+            if not loaded:
+                break
+            raw = self._tidied()
+            self._try_candidates(raw)
+            if ending != Ending.SOLVED:
+                break
+            if self.scaled.rescale(self.best if self.values else 0.0):
+                bound = -math.inf  # it was proved in units too coarse for this objective
+            elif self.values and self.best - bound <= TARGET_GAP * self._size():
+                break
+            elif self._refine(repeated=(numbers := [x for _, x in raw]) in seen):
+                seen = [*seen[-3:], numbers]
+            else:
+                self._explain_stall(backend)
+                break
+        bound = min(bound, self.best)
+        return Solution(ending, self.best, bound, self.values, rounds, self.cuts, self._size())
+
+    def _size(self) -> float:
+        floor = 0.0 if self.plain and self.best > 0 else 0.02 * self.scaled.unit * scaling.OBJECTIVE_SIZE
+        return max(abs(self.best), floor)
+
+    def _infeasible_or_unbounded(self, backend: Backend, clock: Clock) -> Ending:
+        """Presolve may not know which. Without an objective, only one is possible."""
+        self.scaled.scratch.objective.expr = 0
+        ending = backend.solve(self.scaled.model, clock).ending
+        if ending == Ending.SOLVED and self.cones:
+            raise UnsupportedProblem(f"the model is unbounded. {_ONE_SIDED}")
+        swapped = {Ending.SOLVED: Ending.UNBOUNDED, Ending.UNBOUNDED: Ending.INFEASIBLE}
+        return swapped.get(ending, ending)
+
+    def _tidied(self) -> Values:
+        """The solver's values, with integers rounded and the rest inside their bounds."""
+        for x in self.variables:
+            if x.value is not None and not x.fixed:
+                low, high = x.bounds
+                value = x.value if x.is_continuous() else round(x.value)
+                assign(x, min(math.inf if high is None else high, max(value, -math.inf if low is None else low)))
+        return values_of(self.variables)
+
+    def _try_candidates(self, raw: Values) -> None:
+        """Offer the solution with its ends placed best, as it stands, and with only Q raised."""
+        polished = [form.polished(core) for form, core in self.cores]
+        self.routes = [form.read(core) for form, core in self.cores]
+        for routes in (polished, self.routes) if self.cores else ():
+            for (form, core), route in zip(self.cores, routes, strict=True):
+                if route is not None:
+                    form.write(core, route)
+            for form, core in self.cones if routes is polished else ():
+                # Touching the cone at the best offsets keeps the solver from creeping toward them.
+                if form.darts and core.idle.value > 0:
+                    self.add(cuts.tangent(form, core))
+            self._offer(routes)
+            load(raw)
+        # Where the user took a cone away, Q is theirs to set, so it is raised only if it can be.
+        for queues in (self.queues, self.cones)[: 1 + (len(self.cones) < len(self.queues))]:
+            for form, core in queues:
+                assign(core.wait, form.least_wait(core))
+            self._offer(self.routes)
+            load(raw)
+
+    def _offer(self, routes: list[Route | None]) -> None:
+        """Keep the current values if they are the best so far and feasible."""
+        value = self.scaled.value()
+        # Earlier candidates are the cleaner ones, so the solver's tolerance must not displace them.
+        if (
+            (self.values and value >= self.best - TARGET_GAP / 4 * abs(self.best))
+            or any(x.value != fixed for x, fixed in self.fixed)
+            or any(_outside_bounds(x) for _, core in self.cores for x in core._snapshot.variables)
+            or any(map(_wrong_length, (core for _, core in self.cores), routes))
+            or self.scaled.broken_row() is not None
+        ):
+            return
+        self.best, self.values = value, values_of(self.variables)
+
+    def _refine(self, repeated: bool) -> bool:
+        """Add rows that cut the solver's solution off. Return False if there are none."""
+        before = self.cuts
+        for form, core in () if repeated else self.cones:
+            if (row := cuts.separating_cut(form, core)) is not None:
+                self.add(row)
+        stalled = self.cuts == before
+        for (_, core), route in zip(self.cores, self.routes, strict=True):
+            if _wrong_length(core, route) or (stalled and self.plain):
+                self.add(cuts.exclusion(core))
+        return self.cuts > before
+
+    def _explain_stall(self, backend: Backend) -> None:
+        for form, core in self.cones:
+            if (core.wait.value or 0) > form.least_wait(core) * (1 + 1e-6) + 1e-6:
+                raise UnsupportedProblem(f"the model pushes {core.name}.queue_delay up. {_ONE_SIDED}")
+        if not self.values:
+            row = self.scaled.broken_row()
+            raise SolverError(
+                f"the solution of {backend.name} fails the re-check"
+                + ("" if row is None else f" at {row.name}")
+            )
+
+
+_ONE_SIDED = (
+    "In the edges formulation queue_delay may only be bounded from above or minimised; "
+    "formulation='paths' allows any use of it"
+)
+
+
+def _is_built(core: CoreBlockData, name: str) -> bool:
+    """Whether the block's row of this name is active and as it was built."""
+    row = core.component(name)
+    return row is not None and row.active and any(row.expr is x for _, x in core._snapshot.rows)
+
+
+def _wrong_length(core: CoreBlockData, route: Route | None) -> bool:
+    """The rule on length is stricter than a solver's tolerance."""
+    shortest, longest = core.problem._length_range
+    return (
+        route is not None
+        and not shortest <= route.length <= longest
+        and _is_built(core, "length_rule")
+    )
+
+
+def _outside_bounds(variable: Any) -> bool:
+    (low, high), value = variable.bounds, variable.value
+    if value is None:
+        return False
+    return not (math.isfinite(value) and (low is None or value >= low - 1e-9) and (high is None or value <= high + 1e-9))

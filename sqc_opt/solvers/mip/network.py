@@ -1,0 +1,71 @@
+"""The coefficients that both formulations need.
+
+Vertices are places of the rooted tree, and edge e joins place e to its parent. A *dart* is an edge
+with a direction: dart e runs down edge e, and dart n + e runs up it. Dart 0 stands for no edge.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.problem import Problem
+from sqc_opt.model.route import End, Route
+
+# Where ρ < 1 must be a row, it is ρ ≤ 1 − this: twice the usual feasibility tolerance.
+LOAD_MARGIN = 2e-6
+
+
+class Network(NamedTuple):
+    problem: Problem
+    tail: Indices  # these five are by dart
+    head: Indices
+    length: Floats
+    beyond: Floats  # w
+    work: Floats  # g
+    access: Floats  # T1({vertex}), by place
+    service: float  # G
+    service_square: float  # Σ w_i G_i²
+
+    @property
+    def size(self) -> int:
+        return len(self.access)
+
+    def dart(self, tail: int, head: int) -> int:
+        return int(head if head > tail else self.size + tail)
+
+    def end(self, place: int, dart: int, offset: float) -> End:
+        return End(int(place), int(self.head[dart]), float(offset)) if dart else End(int(place))
+
+    def open_darts(self, route: Route) -> tuple[int, int]:
+        """The darts by which a route leaves its first and its last vertex."""
+        places = route.places
+        return (
+            self.dart(places[1], places[0]) if route.start_gap else 0,
+            self.dart(places[-2], places[-1]) if route.end_gap else 0,
+        )
+
+
+def network_of(problem: Problem) -> Network:
+    rooted, n = problem.tree._rooted, len(problem.tree)
+    parent, time = rooted.parent.tolist(), (rooted.length / problem.speed).tolist()
+    below, work = rooted.weight.tolist(), (rooted.weight * rooted.service).tolist()
+    for place in range(n - 1, 0, -1):
+        below[parent[place]] += below[place]
+        work[parent[place]] += work[place]
+    access = [float(np.dot(below, time))] * n
+    for place in range(1, n):
+        access[place] = access[parent[place]] + (1 - 2 * below[place]) * time[place]
+
+    places, down, load = np.arange(n, dtype=np.int32), np.array(below), np.array(work)
+    return Network(
+        problem,
+        tail=np.concatenate([rooted.parent, places]),
+        head=np.concatenate([places, rooted.parent]),
+        length=np.tile(rooted.length, 2),
+        beyond=np.concatenate([down, 1 - down]),
+        work=np.concatenate([load, work[0] - load]),
+        access=np.array(access),
+        service=work[0],
+        service_square=float(rooted.weight @ rooted.service**2),
+    )

@@ -1,0 +1,184 @@
+"""Paths with their end edges fixed: their figures, and the best offsets x and y into those edges.
+
+Everything works on many paths at once. A figure that is linear in the offsets is an array of three
+rows, the multiples of (1, x, y), with one column for each path.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.problem import FULL_LOAD
+from sqc_opt.solvers.mip.network import LOAD_MARGIN, Network
+
+
+class Walks(NamedTuple):
+    """Paths between two vertices, each as one leg from its start, with the sums of docs/model.md."""
+
+    start: Indices
+    tip: Indices
+    length: Floats
+    m: Floats
+    k: Floats
+    c2: Floats
+    drift: Floats  # Y
+
+    @classmethod
+    def at(cls, places: Indices) -> "Walks":
+        return cls(places, places, *np.zeros((5, len(places))))
+
+    def take(self, rows: Any) -> "Walks":
+        return Walks(*(column[rows] for column in self))
+
+    def extended(self, network: Network, darts: Any) -> "Walks":
+        w, g = network.beyond[darts], network.work[darts]
+        x = network.length[darts] / network.problem.speed
+        y = x * (1 - 2 * w)
+        return Walks(
+            self.start,
+            network.head[darts],
+            self.length + network.length[darts],
+            self.m + w * x,
+            self.k + w * y,
+            self.c2 + w * y * (y + 2 * self.drift) + 2 * y * g,
+            self.drift + y,
+        )
+
+
+class Forms(NamedTuple):
+    """The figures of paths that leave their start by x and their tip by y."""
+
+    length: Floats
+    access: Floats
+    travel: Floats
+    moment: Floats  # S2, as a symmetric 3 by 3 form
+
+    def take(self, rows: Any) -> "Forms":
+        return Forms(*(form[..., rows] for form in self))
+
+
+def forms_of(network: Network, walks: Walks, exits_x: Any, exits_y: Any) -> Forms:
+    pace, zero = 1 / network.problem.speed, np.zeros(len(walks.m))
+    w_x, w_y = network.beyond[exits_x], network.beyond[exits_y]
+    y_x, y_y = (1 - 2 * w_x) * pace, (1 - 2 * w_y) * pace
+    m = np.array([walks.m, w_x * pace, w_y * pace])
+    k = np.array([walks.k, w_x * y_x, w_y * y_y])
+
+    # S2 = m² + 2 m (k + G) + c2 + Σ w_i G_i², with c2 added row by row.
+    moment = m[:, None] * (m + 2 * k)[None, :]
+    moment[0] += 2 * network.service * m
+    moment[0, 0] += walks.c2 + network.service_square
+    moment[0, 1] += 2 * y_x * network.work[exits_x]
+    moment[0, 2] += 2 * y_y * (network.work[exits_y] + w_y * walks.drift)
+    moment[1, 1] += w_x * y_x**2
+    moment[2, 2] += w_y * y_y**2
+    access = np.array([network.access[walks.start], zero, zero]) - m
+    length = np.array([walks.length, zero + 1, zero + 1])
+    return Forms(length, access, m + k, (moment + moment.swapaxes(0, 1)) / 2)
+
+
+def point(x: Floats, y: Floats) -> Floats:
+    return np.array([np.ones_like(x), x, y])
+
+
+def dot(row: Floats, at: Floats) -> Floats:
+    return np.sum(row * at, axis=0)
+
+
+def bilinear(form: Floats, left: Floats, right: Floats) -> Floats:
+    return np.einsum("pqc,pc,qc->c", form, left, right)
+
+
+def best_offsets(
+    network: Network, forms: Forms, most_x: Floats, most_y: Floats, allow_overload: bool
+) -> Floats:
+    """The `point` that minimises F within [0, most_x] × [0, most_y] and the length rule."""
+    problem = network.problem
+    left = np.clip(problem._length_cap - forms.length[0], 0, most_x + most_y)
+    most_x, most_y = np.minimum(most_x, left), np.minimum(most_y, left)
+    least_idle = 2 * (1 - FULL_LOAD) if problem._queue_weight else LOAD_MARGIN
+    search = _Search(network, forms, None if allow_overload else least_idle)
+
+    on_cap = search.along(
+        point(np.clip(left - most_y, 0, most_x), most_y),
+        point(most_x, np.clip(left - most_x, 0, most_y)),
+    )
+    if problem.length:
+        return on_cap
+    # F is convex: if its least point in the box is too long, the best allowed one is on the cap.
+    free = search.within(most_x, most_y)
+    wins = free[1] + free[2] <= left
+    if not problem._queue_weight:
+        # F is linear, and the cap may meet the limit on load at a corner that `within` misses.
+        stable = problem._rate * (dot(forms.travel, on_cap) + network.service) < 1 - LOAD_MARGIN / 2
+        wins &= ~(stable & (dot(search.linear_cost(), on_cap - free) < 0))
+    return np.where(wins, free, on_cap)
+
+
+class _Search(NamedTuple):
+    network: Network
+    forms: Forms
+    least_idle: float | None
+
+    def linear_cost(self) -> Floats:
+        """F without Q and its constant."""
+        problem, forms = self.network.problem, self.forms
+        response = problem.beta * forms.travel + (1 - problem.beta) * forms.access
+        return problem.alpha1 * forms.length + problem.alpha2 * response
+
+    def _slope(self, start: Floats, step: Floats) -> tuple[Floats, Floats, Floats]:
+        """(1 − ρ)² dF/dt at start + t step, as a polynomial in t; then 1 − ρ and its fall."""
+        problem, forms = self.network.problem, self.forms
+        linear = dot(self.linear_cost(), step)
+        idle = 1 - problem._rate * (dot(forms.travel, start) + self.network.service)
+        fall = problem._rate * dot(forms.travel, step)
+        if not problem._queue_weight:
+            return np.array([linear, 0 * linear, 0 * linear]), idle, fall
+        price = problem._queue_weight * problem._rate / 2
+        n0, n2 = bilinear(forms.moment, start, start), bilinear(forms.moment, step, step)
+        n1 = 2 * bilinear(forms.moment, start, step)
+        constant = linear * idle**2 + price * (n1 * idle + n0 * fall)
+        bend = price * n2 - linear * fall
+        return np.array([constant, 2 * idle * bend, -fall * bend]), idle, fall
+
+    def along(self, start: Floats, end: Floats) -> Floats:
+        """The best stable point of a segment, or its least loaded if none is stable."""
+        slope, idle, fall = self._slope(start, end - start)
+        low, high = np.zeros_like(idle), np.ones_like(idle)
+        if self.least_idle is not None:
+            limit = np.clip((idle - self.least_idle) / np.where(fall == 0, 1, fall), 0, 1)
+            low, high = np.where(fall < 0, limit, low), np.where(fall > 0, limit, high)
+        t = _bisect(lambda t, i: slope[0, i] + t * (slope[1, i] + t * slope[2, i]), low, high)
+        return np.where(t == 1, end, start + t * (end - start))
+
+    def within(self, most_x: Floats, most_y: Floats) -> Floats:
+        """The best point of a box. With y at its best, F is convex in x, with slope ∂F/∂x."""
+        problem, high = self.network.problem, most_x
+        if self.least_idle is not None:
+            idle = 1 - problem._rate * (self.forms.travel[0] + self.network.service)
+            fall = np.maximum(problem._rate * self.forms.travel[1], 1e-200)
+            high = np.clip((idle - self.least_idle) / fall, 0, most_x)
+
+        def slope_in_x(x: Floats, rows: Any) -> Floats:
+            search = self._replace(forms=self.forms.take(rows))
+            best = search.along(point(x, 0 * x), point(x, most_y[rows]))
+            return search._slope(best, np.array([0 * x, 0 * x + 1, 0 * x]))[0][0]
+
+        x = _bisect(slope_in_x, 0 * high, high)
+        return self.along(point(x, 0 * x), point(x, most_y))
+
+
+def _bisect(slope: Callable[[Floats, Any], Floats], low: Floats, high: Floats) -> Floats:
+    """Where each rising function `slope(t, rows)` passes 0, or the end of its range nearest to that."""
+    everywhere = slice(None)
+    falling = slope(low, everywhere) < 0
+    best = np.where(falling, high, low)
+    rows = np.flatnonzero(falling & (low < high) & (slope(high, everywhere) > 0))
+    low, step = low[rows], (high - low)[rows]
+    for _ in range(50 if rows.size else 0):
+        step = step / 2
+        low = low + step * (slope(low + step, rows) < 0)
+    best[rows] = low
+    return best

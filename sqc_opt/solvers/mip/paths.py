@@ -1,0 +1,88 @@
+"""The `paths` formulation: one binary for each candidate path, with its figures as constants."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+
+from sqc_opt.model.route import Route, between
+from sqc_opt.solvers.mip import formulation
+from sqc_opt.solvers.mip.columns import columns_of
+from sqc_opt.solvers.mip.formulation import Checkpoint, add_rows, assign, linear
+from sqc_opt.solvers.mip.network import Network
+
+FIGURES = ("cost", "length", "access_time", "travel_time", "utilization", "queue_delay")
+
+
+class Paths:
+    """With y_c = 1 for the chosen column, z_v = 1 on the path, and f_v = 1 where it covers the
+    whole edge above v:
+
+        (1)  Σ y_c = 1
+        (2)  z_v = f_v + Σ y_c over the columns whose top is v
+        (3)  f_v = Σ f_child + Σ y_c · (ends of c at v − 2 if its top is v)
+
+    Row (3) counts the path's ends below v, so a column costs three entries however long it is.
+    """
+
+    def __init__(self, network: Network, allow_overload: bool) -> None:
+        self.network, self.allow_overload = network, allow_overload
+        self.columns = columns_of(network, allow_overload)
+
+    def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
+        columns, tree, n = self.columns, self.network.problem.tree, self.network.size
+        z = formulation.add_vertex_variables(block, tree, pyo.UnitInterval)
+        block.pick = pyo.Var(range(len(columns.cost)), domain=pyo.Binary)
+        # The root has no edge above it. Its f is 0, which also keeps row (1) from being empty.
+        block.whole = pyo.Var(range(n), domain=pyo.UnitInterval)
+        block.whole[0].setub(0)
+        y, f = list(block.pick.values()), list(block.whole.values())
+        checkpoint()
+
+        tops: list[list[Any]] = [[(-1, z[v]), (1, f[v])] for v in range(n)]
+        flows: list[list[Any]] = [[(-1, f[v])] for v in range(n)]
+        covered: list[list[Any]] = [[(tree._rooted.length[v], f[v])] for v in range(n)]
+        for child, parent in enumerate(tree._rooted.parent[1:].tolist(), 1):
+            flows[parent].append((1, f[child]))
+        for pick, top, *ends in zip(y, columns.top.tolist(), *columns.ends.tolist(), strict=True):
+            tops[top].append((1, pick))
+            for end in ends:
+                if end != top:
+                    flows[end].append((1, pick))
+            flows[top].append((ends.count(top) - 2, pick))
+        for end, column in zip(*np.nonzero(columns.exits), strict=True):
+            covered[columns.exits[end, column] % n].append((columns.offsets[end, column], y[column]))
+
+        block.one_path = pyo.Constraint(expr=linear((1, x) for x in [*y, f[0]]) == 1)
+        add_rows(block, "vertex_held", (linear(terms) == 0 for terms in tops), checkpoint)
+        add_rows(block, "edge_covered", (linear(terms) == 0 for terms in flows), checkpoint)
+        formulation.add_covered(block, tree, [linear(terms) for terms in covered])
+        for name in FIGURES[:-1] if self.allow_overload else FIGURES:
+            checkpoint()
+            terms = zip(getattr(columns, name).tolist(), y, strict=True)
+            block.add_component(name, pyo.Expression(expr=linear(terms)))
+
+    def read(self, block: BlockData) -> Route | None:
+        values = np.array([pick.value or 0 for pick in block.pick.values()])
+        chosen = np.flatnonzero(values > 1e-4)
+        return self._route(chosen[0]) if len(chosen) == 1 and values[chosen[0]] > 0.5 else None
+
+    def write(self, block: BlockData, route: Route) -> None:
+        """Choose the route's column. Ties can leave a route without one; then take the cheapest."""
+        columns, exits = self.columns, self.network.open_darts(route)
+        wanted = np.array([route.held[[0, -1]], exits])[:, :, None]
+        have = np.array([columns.ends, columns.exits])
+        same = (have == wanted).all(axis=(0, 1)) | (have == wanted[:, ::-1]).all(axis=(0, 1))
+        chosen = int(np.argmax(same) if same.any() else np.argmin(columns.cost))
+        held = set(self._route(chosen).held.tolist())
+        for column, pick in block.pick.items():
+            assign(pick, column == chosen)
+        for place, holds in enumerate(block.holds.values()):
+            assign(holds, place in held)
+            assign(block.whole[place], place in held and place != columns.top[chosen])
+
+    def _route(self, column: int) -> Route:
+        rows = (self.columns.ends, self.columns.exits, self.columns.offsets)
+        ends = (self.network.end(*(row[end, column] for row in rows)) for end in (0, 1))
+        return between(self.network.problem.tree, *ends)

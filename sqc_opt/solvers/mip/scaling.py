@@ -1,0 +1,153 @@
+"""A model made safe for a solver, and put back afterwards.
+
+Solvers work with absolute tolerances, and HiGHS drops coefficients that are very large or small
+without a word. So the objective and the user's rows are handed over in units near 1.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.block import BlockData
+from pyomo.repn import generate_standard_repn
+
+from sqc_opt._errors import InputError, SolverError
+from sqc_opt.model.checks import Floats
+from sqc_opt.solvers.mip.block import cores_of
+from sqc_opt.solvers.mip.formulation import SMALLEST_COEFFICIENT, linear, scaled_row
+
+# The size given to the objective, so that a dual tolerance of 1e-7 is negligible beside it.
+OBJECTIVE_SIZE = 1e3
+LARGEST_COEFFICIENT = 1e13
+# How far a returned solution may miss a row, relative to the row's terms.
+FEASIBILITY = 1e-7
+
+
+class _Linear(NamedTuple):
+    constant: float
+    coefficients: Floats
+    variables: list[Any]
+    is_whole: bool  # False if the expression has nonlinear terms too
+
+
+def _linear_part(expression: Any, name: str) -> _Linear:
+    form = generate_standard_repn(expression, quadratic=False)
+    coefficients = np.array(form.linear_coefs, float)
+    if not (np.isfinite(coefficients).all() and np.isfinite(form.constant)):
+        raise InputError(f"{name} has a coefficient that is not a finite number")
+    return _Linear(form.constant, coefficients, list(form.linear_vars), form.is_linear())
+
+
+class _Row(NamedTuple):
+    constraint: Any
+    form: _Linear
+    unit: float
+
+
+class Scaled:
+    """The model while it is being solved. Additions go on `scratch`, which `prepared` removes."""
+
+    def __init__(self, model: BlockData, undo: contextlib.ExitStack) -> None:
+        self.model, self._undo = model, undo
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) > 1:
+            raise InputError(f"the model has {len(objectives)} active objectives; it needs one")
+        self.sign = -1 if objectives and objectives[0].sense == pyo.maximize else 1
+        self.objective = objectives[0].expr if objectives else 0.0
+        self._cost = _linear_part(self.objective, "the objective")
+        built = {id(body) for core in cores_of(model) for _, body in core._snapshot.rows}
+        rows = list(model.component_data_objects(pyo.Constraint, active=True))
+        self._own_rows = [row for row in rows if id(row.expr) in built]
+        self._users_rows = [_measured(row) for row in rows if id(row.expr) not in built]
+
+        self.scratch = pyo.Block(concrete=True)
+        model.add_component(unique_component_name(model, "sqc_scratch"), self.scratch)
+        undo.callback(model.del_component, self.scratch)
+        self.scratch.rows = pyo.ConstraintList()
+        self.scratch.objective = pyo.Objective(expr=0)
+        for objective in objectives:
+            self.suspend(objective)
+        for row in self._users_rows:
+            if row.form.is_whole and row.form.variables:
+                self._swap(row)
+        sizes = abs(self._cost.coefficients)
+        self.typical_cost = float(np.median(sizes)) if sizes.size else 1.0
+        self.unit = 0.0
+        self.rescale(self.typical_cost)
+
+    def suspend(self, component: Any) -> None:
+        component.deactivate()
+        self._undo.callback(component.activate)
+
+    def _swap(self, row: _Row) -> None:
+        constraint, form, unit = row
+        coefficients = form.coefficients / unit
+        for coefficient, variable in zip(abs(coefficients), form.variables, strict=True):
+            small = all(x is not None and abs(x) <= 1e3 for x in variable.bounds)
+            if coefficient > LARGEST_COEFFICIENT or (coefficient < SMALLEST_COEFFICIENT and not small):
+                raise SolverError(
+                    f"the coefficients of {constraint.name} differ too much in size for a solver "
+                    f"to be trusted with them; rescale {variable.name}"
+                )
+        low, high = (
+            None if limit is None else (limit - form.constant) / unit
+            for limit in (constraint.lb, constraint.ub)
+        )
+        self.suspend(constraint)
+        if low is not None or high is not None:
+            body = scaled_row(zip(coefficients, form.variables, strict=True))
+            self.scratch.rows.add(body == low if low == high else (low, body, high))
+
+    def rescale(self, size: float) -> bool:
+        """Choose the objective's unit for values of this size. Return whether it changed."""
+        cost = self._cost
+        largest = max(abs(cost.coefficients).max(initial=0), abs(cost.constant))
+        unit = max(abs(size) / OBJECTIVE_SIZE, largest / LARGEST_COEFFICIENT) or 1.0
+        if self.unit and (size == 0 or unit > self.unit / 100):
+            return False
+        self.unit, factor = unit, self.sign / unit
+        terms = zip((factor * cost.coefficients).tolist(), cost.variables, strict=True)
+        whole = linear(terms, factor * cost.constant) if cost.is_whole else factor * self.objective
+        self.scratch.objective.expr = whole
+        return True
+
+    def value(self) -> float:
+        """The objective in the user's units, as one to minimise."""
+        return float(self.sign * pyo.value(self.objective))
+
+    def broken_row(self) -> Any | None:
+        """A constraint of the original model that the variables' values break."""
+        for constraint, form, unit in self._users_rows:
+            values = np.array([variable.value or 0.0 for variable in form.variables])
+            size = abs(form.coefficients) @ abs(values) if form.is_whole else unit
+            if not _excess(constraint) <= FEASIBILITY * (size + unit / 10):
+                return constraint
+        return next((row for row in self._own_rows if not _excess(row) <= 10 * FEASIBILITY), None)
+
+
+def _measured(constraint: Any) -> _Row:
+    """A row's unit is its right-hand side, kept within the range of its coefficients."""
+    form = _linear_part(constraint.body, constraint.name)
+    limits = [abs(x - form.constant) for x in (constraint.lb, constraint.ub) if x is not None]
+    sizes, side = abs(form.coefficients), max(limits, default=0.0)
+    if not form.is_whole or not sizes.size:
+        return _Row(constraint, form, max(1.0, side))
+    unit = np.clip(side, sizes.min(), sizes.max()) if side else np.median(sizes)
+    return _Row(constraint, form, float(unit))
+
+
+def _excess(constraint: Any) -> float:
+    low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+    value = pyo.value(body, exception=False)
+    if value is None:
+        return 0.0  # a variable that no solver saw, since its coefficient is 0
+    return float(max(0 if low is None else low - value, 0 if high is None else value - high))
+
+
+@contextlib.contextmanager
+def prepared(model: BlockData) -> Iterator[Scaled]:
+    with contextlib.ExitStack() as undo:
+        yield Scaled(model, undo)

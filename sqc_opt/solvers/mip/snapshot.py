@@ -1,0 +1,71 @@
+"""A block as it was built, to tell whether a user has changed it since."""
+
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+
+# Components that cannot restrict a model or price it by themselves.
+_PASSIVE = {
+    pyo.Block,
+    pyo.BuildAction,
+    pyo.BuildCheck,
+    pyo.Expression,
+    pyo.Param,
+    pyo.RangeSet,
+    pyo.Set,
+    pyo.SetOf,
+    pyo.Suffix,
+}
+_UNDERSTOOD = _PASSIVE | {pyo.Var, pyo.Constraint, pyo.Objective}
+
+
+class Snapshot(NamedTuple):
+    """Holds the objects themselves: `clone` and pickle keep their identities, but not their ids."""
+
+    rows: list[tuple[Any, Any]]
+    expressions: list[tuple[Any, Any]]
+    variables: list[Any]
+    ranges: list[tuple[Any, ...]]
+
+    @classmethod
+    def of(cls, block: BlockData) -> "Snapshot":
+        rows, expressions = (
+            [(part, part.expr) for part in block.component_data_objects(kind)]
+            for kind in (pyo.Constraint, pyo.Expression)
+        )
+        variables = list(block.component_data_objects(pyo.Var))
+        return cls(rows, expressions, variables, [_range(x) for x in variables])
+
+    def change(self, model: BlockData) -> str | None:
+        """The first thing, objectives aside, by which the model is more than this block."""
+        for row, expression in self.rows:
+            if row.parent_block() is None:
+                return "a constraint of the block was deleted"
+            if not row.active or row.expr is not expression:
+                return f"{row.name} was {'changed' if row.active else 'deactivated'}"
+        for named, expression in self.expressions:
+            if named.expr is not expression:
+                return f"{named.name} was changed"
+        for variable, original in zip(self.variables, self.ranges, strict=True):
+            if variable.fixed:
+                return f"{variable.name} is fixed"
+            if _range(variable) != original:
+                return f"the bounds or the domain of {variable.name} were changed"
+        own = {id(row) for row, _ in self.rows} | set(map(id, self.variables))
+        for kind, word in ((pyo.Constraint, "constraint"), (pyo.Var, "variable")):
+            for part in model.component_data_objects(kind, active=True):
+                if id(part) not in own:
+                    return f"it has the {word} {part.name}"
+        unusual = foreign_component(model)
+        return None if unusual is None else f"it has the component {unusual.name}"
+
+
+def foreign_component(model: BlockData) -> Any | None:
+    """An active component of a kind that is neither passive nor part of an ordinary MIP."""
+    parts = model.component_objects(active=True, descend_into=True)
+    return next((part for part in parts if part.ctype not in _UNDERSTOOD), None)
+
+
+def _range(variable: Any) -> tuple[Any, ...]:
+    return *variable.bounds, variable.is_continuous(), variable.is_integer()
