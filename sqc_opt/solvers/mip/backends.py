@@ -37,6 +37,24 @@ _TOLERANCES: dict[str, dict[str, Any]] = {
     "gurobi": {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9, "MIPGap": GAP},
     "cplex": {"mip_tolerances_mipgap": GAP, "mip_tolerances_integrality": 1e-9},
 }
+# Measured on the benchmark: presolve probes these models for ten times as long as it takes to solve
+# them, and the heuristics find little that the nearly integral root does not.
+_HIGHS_TUNING = {
+    "presolve": "off",
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+# On many edges, the root takes the dual simplex method a pivot for every variable, and fixing by
+# reduced costs pays. The bits switch off probing, enumeration and dual-fixing probing.
+_HIGHS_TUNING_FOR_MANY_EDGES = {
+    "mip_lp_solver": "ipm",
+    "presolve": "on",
+    "presolve_rule_off": 1 << 15 | 1 << 16 | 1 << 20,
+    "mip_heuristic_run_root_reduced_cost": True,
+}
 _ALIASES = {"appsi_highs": "highs", "scip": "scip_direct", "scip_persistent": "scip_direct"}
 _INSTALL = {
     "highs": "pip install highspy",
@@ -92,23 +110,30 @@ class Backend:
             how = next((text for key, text in _INSTALL.items() if key in name), None)
             advice = f"install it with: {how}" if how else "check its name, and install it"
             raise SolverError(f"Pyomo cannot find the solver {name!r}; {advice}")
-        self.options = {**_TOLERANCES.get(self.name, {}), **(options or {})}
+        self._users_options = dict(options or {})
+        self.options = _TOLERANCES.get(self.name, {}) | self._users_options
         if self.name == "highs":
-            _check_highs_options(options or {})
+            _check_highs_options(self._users_options)
+            self.options = _HIGHS_TUNING | self.options
 
-    def solve(self, model: BlockData, clock: Clock) -> Answer:
-        """Minimise the active objective."""
+    def expect_edges(self, count: int) -> None:
+        """Tune for an edges formulation of this size."""
+        if self.name == "highs" and count > 300:
+            self.options |= _HIGHS_TUNING_FOR_MANY_EDGES | self._users_options
+
+    def solve(self, model: BlockData, clock: Clock, warm: bool = False) -> Answer:
+        """Minimise the active objective. With `warm`, the variables hold a solution to start from."""
         limit = None if clock.remaining == math.inf else clock.remaining
         if clock.expired or not _ONE_AT_A_TIME.acquire(timeout=-1 if limit is None else limit):
             return Answer(Ending.STOPPED)
         try:
-            return self._modern(model, clock) if self._is_modern else self._legacy(model, clock)
+            return self._modern(model, clock, warm) if self._is_modern else self._legacy(model, clock)
         except (PyomoException, ApplicationError, ValueError, RuntimeError) as error:
             raise SolverError(f"{self.name} cannot solve this model: {error}") from error
         finally:
             _ONE_AT_A_TIME.release()
 
-    def _modern(self, model: BlockData, clock: Clock) -> Answer:
+    def _modern(self, model: BlockData, clock: Clock, warm: bool) -> Answer:
         if self._solver.is_persistent() and getattr(self._solver, "_model", None) is not model:
             self._solver.set_instance(model)  # apart, so that it counts against the time limit
         if clock.expired:
@@ -120,6 +145,7 @@ class Backend:
             time_limit=None if clock.remaining == math.inf else clock.remaining,
             tee=self._tee,
             solver_options=self.options,
+            **({"warmstart_discrete_vars": warm} if self.name == "highs" else {}),
             **({"rel_gap": GAP, "abs_gap": 0.0} if "rel_gap" in self._solver.config else {}),
         )
         ending = self._ending(results.termination_condition.name)

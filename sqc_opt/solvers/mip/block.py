@@ -18,8 +18,6 @@ from sqc_opt.solvers.mip.network import network_of
 from sqc_opt.solvers.mip.paths import Paths
 from sqc_opt.solvers.mip.snapshot import Snapshot
 
-_FORMULATIONS = {"paths": Paths, "edges": Edges}
-
 
 class CoreBlockData(BlockData):
     """One core in a Pyomo model. `CoreBlock` lists its components."""
@@ -56,7 +54,8 @@ class _Recipe(NamedTuple):
     problem: Any
     formulation: str
     allow_overload: bool
-    checkpoint: Checkpoint | None
+    checkpoint: Checkpoint | None = None
+    inside: Any = None
 
     def build(self, block: CoreBlockData, *index: Any) -> None:
         index = () if index == (None,) else index
@@ -69,7 +68,12 @@ class _Recipe(NamedTuple):
         elif callable(problem):
             problem = problem(block.parent_block(), *index)
         self.check(problem)
-        form = _FORMULATIONS[self.formulation](network_of(problem), self.allow_overload)
+        network = network_of(problem)
+        form: Formulation = (
+            Paths(network, self.allow_overload)
+            if self.formulation == "paths"
+            else Edges(network, self.allow_overload, self.inside)
+        )
         form.build(block, self.checkpoint or (lambda: None))
         block._form, block._snapshot = form, Snapshot.of(block)
 
@@ -116,9 +120,9 @@ class CoreBlock(pyo.Block):
         allow_overload: bool = False,
         **options: Any,
     ) -> None:
-        if formulation not in _FORMULATIONS:
+        if formulation not in ("paths", "edges"):
             raise InputError(f"formulation is {formulation!r}; choose 'paths' or 'edges'")
-        recipe = _Recipe(problem, formulation, allow_overload, options.pop("_checkpoint", None))
+        recipe = _Recipe(problem, formulation, allow_overload, *options.pop("_private", ()))
         # Raised here, an error comes without Pyomo's log of a failed construction.
         if not isinstance(problem, Mapping) and not callable(problem):
             recipe.check(problem)

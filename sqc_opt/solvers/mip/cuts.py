@@ -1,15 +1,15 @@
 """Linear rows that stand in for the cone, for solvers that cannot take it.
 
-For any numbers r_i, (σ_i − r_i · idle)² ≥ 0 gives σ_i² / idle ≥ 2 r_i σ_i − r_i² · idle. So
+With σ_i = t_i + G_i and any numbers r_i, (σ_i − r_i · idle)² ≥ 0 gives
 
-    wait ≥ 2 Σ w_i r_i σ_i − idle Σ w_i r_i²
+    wait ≥ Σ w_i σ_i² / idle ≥ 2 Σ w_i r_i σ_i − idle Σ w_i r_i²,
 
-holds on the whole cone, and touches it where r = σ / idle.
+which touches the cone where r = σ / idle.
 """
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.base.block import BlockData
@@ -22,37 +22,48 @@ from sqc_opt.solvers.mip.formulation import linear, scaled_row
 _IDLE_CAPS = (1e-2, 1e-3, 1e-4, 1e-5, 0.0)
 
 
-def _cut(form: Edges, block: BlockData, ratio: Floats) -> Any:
-    weight = form.network.problem.tree._rooted.weight
-    square = float(weight @ ratio**2)
-    scale = 1 / max(1.0, math.sqrt(square))
-    terms = zip((-2 * scale * weight * ratio).tolist(), block.service.values(), strict=True)
-    return scaled_row([(scale, block.wait), (scale * square, block.idle), *terms]) >= 0
+class Cone(NamedTuple):
+    form: Edges
+    block: BlockData
+    # Whether σ is written out in the covered lengths, so that the solver needs no rows for it.
+    # Those n chained rows make HiGHS several times slower.
+    substituted: bool
 
+    def opening_cuts(self) -> Iterator[Any]:
+        """Cuts with one r for all, for a spread of loads. Σ w σ is then known from `idle`."""
+        load_per_unit = self.form.network.problem._rate * self.form.time_unit
+        if not self.substituted or load_per_unit < 1e-4:
+            return
+        for share in np.arange(0.04, 0.97, 0.04).tolist():
+            service = share * min(2.0, 1 / load_per_unit)
+            ratio = service / (1 - service * load_per_unit)
+            slope = 2 * ratio / load_per_unit
+            yield self.block.wait + (slope + ratio**2) * self.block.idle >= slope
 
-def opening_cuts(form: Edges, block: BlockData) -> Iterator[Any]:
-    """Cuts that are exact where all service times are equal, for a spread of loads."""
-    load_per_unit = form.network.problem._rate * form.time_unit
-    for load in (0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.95):
-        service = load * min(1.0, 1 / load_per_unit)
-        ratio = service / (1 - service * load_per_unit)
-        yield _cut(form, block, np.full(form.network.size, ratio))
+    def tangent(self) -> Any:
+        """The cut at the variables' values."""
+        return self._cut(self.form.services(self.block) / max(self.block.idle.value, 1e-4))
 
+    def separating_cut(self) -> Any | None:
+        """A cut that the variables' values break, or None if they satisfy the cone."""
+        services, idle = self.form.services(self.block), self.block.idle.value
+        wait = self.block.wait.value or 0.0
+        moment = self.form.network.problem.tree._rooted.weight @ services**2
+        for cap in _IDLE_CAPS:
+            divisor = max(idle, cap)
+            if moment / divisor * (2 - idle / divisor) > wait + 1e-9 * (1 + wait):
+                return self._cut(services / divisor)
+        return None
 
-def tangent(form: Edges, block: BlockData) -> Any:
-    """The cut at the variables' values, with r capped."""
-    return _cut(form, block, form.services(block) / max(block.idle.value, 1e-4))
-
-
-def separating_cut(form: Edges, block: BlockData) -> Any | None:
-    """A cut that the variables' values break, or None if they satisfy the cone."""
-    services, idle, wait = form.services(block), block.idle.value, block.wait.value or 0.0
-    moment = form.network.problem.tree._rooted.weight @ services**2
-    for cap in _IDLE_CAPS:
-        divisor = max(idle, cap)
-        if moment / divisor * (2 - idle / divisor) > wait + 1e-9 * (1 + wait):
-            return _cut(form, block, services / divisor)
-    return None
+    def _cut(self, ratio: Floats) -> Any:
+        weight, block = self.form.network.problem.tree._rooted.weight, self.block
+        square = float(weight @ ratio**2)
+        scale = 1 / max(1.0, math.sqrt(square))
+        prices = -2 * scale * weight * ratio
+        constant, terms = 0.0, list(zip(prices.tolist(), block.service.values(), strict=True))
+        if self.substituted:
+            constant, terms = self.form.priced_services(block, prices)
+        return scaled_row([(scale, block.wait), (scale * square, block.idle), *terms]) >= -constant
 
 
 def exclusion(block: BlockData) -> Any:

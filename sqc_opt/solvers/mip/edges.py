@@ -31,9 +31,11 @@ class Edges:
     Variables are scaled to be near 1. The named expressions are in the user's units.
     """
 
-    def __init__(self, network: Network, allow_overload: bool) -> None:
+    def __init__(self, network: Network, allow_overload: bool, inside: Any = None) -> None:
+        """`inside`, if given, marks the only places that the path may hold."""
         self.network, self.allow_overload = network, allow_overload
         problem, n = network.problem, network.size
+        self.inside = np.ones(n, bool) if inside is None else inside
         self.spread = 2 * network.beyond * (1 - network.beyond) / problem.speed  # T2 per length
         # No path covers more of an edge than its length allows, or than fills the queue. Leaving
         # the rest out keeps one very long edge from spoiling the scale of all rows.
@@ -41,8 +43,9 @@ class Edges:
         if not allow_overload:
             most = np.minimum(most, 1 / np.maximum(problem._rate * self.spread, 1e-200))
         self.reach = np.minimum(network.length, most)
-        self.edges = [e for e in range(1, n) if network.length[e] <= most[e]]
-        self.darts = np.flatnonzero(self.reach > 0).tolist() if problem._open_ends else []
+        leaves, arrives = self.inside[network.tail], self.inside[network.head]
+        self.edges = (1 + np.flatnonzero(((network.length <= most) & leaves & arrives)[1:n])).tolist()
+        self.darts = np.flatnonzero((self.reach > 0) & leaves).tolist() if problem._open_ends else []
 
         trip = min(problem._length_cap / problem.speed, 1 / problem._rate, network.access[0])
         self.time_unit = (trip + math.sqrt(network.service_square)) or 1 / problem._rate
@@ -50,6 +53,8 @@ class Edges:
 
     def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
         z = formulation.add_vertex_variables(block, self.network.problem.tree, pyo.Binary)
+        for place in np.flatnonzero(~self.inside):
+            z[place].setub(0)
         block.whole = pyo.Var(self.edges, domain=pyo.Binary)
         block.entered = pyo.Var(self.darts, domain=pyo.Binary)
         block.share = pyo.Var(self.darts, domain=pyo.UnitInterval)
@@ -77,7 +82,7 @@ class Edges:
             using[dart].append((1, x))
             leaving[network.tail[dart]].append((1, x))
 
-        count = linear([*((1, x) for x in z), *((-1, x) for x in f.values())])
+        count = linear([*zip(self.inside, z, strict=True), *((-1, x) for x in f.values())])
         block.connected = pyo.Constraint(expr=count == 1)
         rows = (linear([*xs, (-1, z[network.tail[d]])]) <= 0 for d, xs in enumerate(using) if xs)
         add_rows(block, "edge_needs_vertex", rows, checkpoint)
@@ -112,7 +117,7 @@ class Edges:
         for index, edge in enumerate(self.edges):
             saved[index] += network.access[edge]
         gains = ((-amount, var) for amount, (_, _, var) in zip(saved, pieces, strict=True))
-        access = linear([*zip(network.access, z, strict=True), *gains])
+        access = linear([*zip(network.access * self.inside, z, strict=True), *gains])
         block.access_time = pyo.Expression(expr=access)
 
     def _add_queue(self, block: BlockData, checkpoint: Checkpoint) -> None:
@@ -204,19 +209,35 @@ class Edges:
         for dart, p in block.entered.items():
             assign(p, dart in darts)
             assign(block.share[dart], covered[dart % n] / self.reach[dart] if dart in darts else 0)
-        if self.allow_overload:
-            return
+        if not self.allow_overload:
+            self.settle_services(block)
+            travel = self.spread[:n] @ covered
+            assign(block.idle, 1 - network.problem._rate * (travel + network.service))
+            assign(block.wait, self.least_wait(block))
 
-        problem, below = network.problem, network.beyond[:n]
-        rooted, time = problem.tree._rooted, covered / problem.speed
+    def settle_services(self, block: BlockData) -> None:
+        """Solve rows (7) for the covered lengths that the variables hold."""
+        problem, n = self.network.problem, self.network.size
+        rooted, below, time = problem.tree._rooted, self.network.beyond[:n], np.zeros(n)
+        for dart, length, variable in self._pieces(block):
+            time[dart % n] += length * (variable.value or 0) / problem.speed
         trips = ((1 - 2 * below) * time).tolist()
         trips[0] = float(below @ time)
         for child, parent in enumerate(rooted.parent[1:].tolist(), 1):
             trips[child] += trips[parent]
         for service, trip, own in zip(block.service.values(), trips, rooted.service, strict=True):
-            assign(service, (trip + own) / self.time_unit)
-        assign(block.idle, 1 - problem._rate * (self.spread[:n] @ covered + network.service))
-        assign(block.wait, self.least_wait(block))
+            assign(service, max(0.0, trip + own) / self.time_unit)
+
+    def priced_services(self, block: BlockData, prices: Floats) -> tuple[float, list[Any]]:
+        """Σ price_i · service_i with rows (7) put in: a constant, and terms in f and s."""
+        problem, n = self.network.problem, self.network.size
+        rooted, below, priced = problem.tree._rooted, self.network.beyond[:n], prices.tolist()
+        for child in range(n - 1, 0, -1):
+            priced[rooted.parent[child]] += priced[child]
+        per_time = priced[0] * below + np.array(priced) * (1 - 2 * below)
+        per_length = per_time / (problem.speed * self.time_unit)
+        terms = [(per_length[d % n] * x, variable) for d, x, variable in self._pieces(block)]
+        return float(prices @ rooted.service) / self.time_unit, terms
 
     def services(self, block: BlockData) -> Floats:
         return np.array([x.value or 0.0 for x in block.service.values()])

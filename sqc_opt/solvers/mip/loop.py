@@ -37,17 +37,18 @@ class Solution(NamedTuple):
     size: float  # what a gap is measured against: |objective|, unless that is about 0
 
 
-def minimise(model: BlockData, backend: Backend, clock: Clock, plain: bool = False) -> Solution:
+def minimise(model: BlockData, backend: Backend, clock: Clock, plain: bool = False, start: Route | None = None, give_up_above: float = math.inf) -> Solution:
     """Solve the model and leave it, values included, as it was.
 
     `plain` says that it is one block and its cost. A path then needs no second look once its
-    ends have been placed.
+    ends have been placed. `start` is a path for that block from an earlier MIP.
+    The loop ends early once it has a solution and a bound over `give_up_above`.
     """
     variables = _variables(model)
     before = values_of(variables)
     try:
         with scaling.prepared(model) as scaled:
-            return _Loop(scaled, variables, plain).run(backend, clock)
+            return _Loop(scaled, variables, backend, plain).run(backend, clock, start, give_up_above)
     finally:
         load(before)
 
@@ -71,32 +72,53 @@ def _variables(model: BlockData) -> list[Any]:
 
 
 class _Loop:
-    def __init__(self, scaled: scaling.Scaled, variables: list[Any], plain: bool) -> None:
+    def __init__(self, scaled: scaling.Scaled, variables: list[Any], backend: Backend, plain: bool) -> None:
         self.scaled, self.variables, self.plain = scaled, variables, plain
         self.fixed = values_of([x for x in variables if x.fixed])
         cores = cores_of(scaled.model)
         self.cores = [(core._form, core) for core in cores if isinstance(core._form, Edges)]
         self.queues = [(form, core) for form, core in self.cores if not form.allow_overload]
-        self.cones = [(form, core) for form, core in self.queues if _is_built(core, "cone")]
+        self.cones = [
+            cuts.Cone(form, core, not backend.takes_cones and self._can_substitute(core))
+            for form, core in self.queues
+            if _is_built(core, "cone")
+        ]
         self.best, self.cuts = math.inf, 0
         self.values: Values = []
         self.routes: list[Route | None] = []
+
+    def _can_substitute(self, core: CoreBlockData) -> bool:
+        """Whether nothing but the cone cares about the service times, as when it was built."""
+        services = list(core.service.values())
+        return (
+            _is_built(core, "mean_trip")
+            and _is_built(core, "stability")
+            and len(core.mean_trip) == len(services)
+            and all(x.bounds == (0, None) and x.is_continuous() and not x.fixed for x in services)
+            and not self.scaled.mentions(services)
+        )
 
     def add(self, row: Any) -> None:
         self.scaled.scratch.rows.add(row)
         self.cuts += 1
 
-    def run(self, backend: Backend, clock: Clock) -> Solution:
-        for form, core in self.cones:
+    def run(self, backend: Backend, clock: Clock, start: Route | None, give_up_above: float) -> Solution:
+        backend.expect_edges(sum(len(form.edges) for form, _ in self.cores))
+        for cone in self.cones:
             if not backend.takes_cones:
-                self.scaled.suspend(core.cone)
-            for row in cuts.opening_cuts(form, core):
+                self.scaled.suspend(cone.block.cone)
+            if cone.substituted:
+                self.scaled.suspend(cone.block.mean_trip)
+            for row in cone.opening_cuts():
                 self.add(row)
+        if start is not None:
+            self._try_routes([start], touch=True)
         bound, rounds = -math.inf, 0
         seen: list[list[float | None]] = []
         while True:
             clock.lap("build" if rounds == 0 else "check")
-            ending, loaded, scaled_bound = backend.solve(self.scaled.model, clock)
+            load(self.values)
+            ending, loaded, scaled_bound = backend.solve(self.scaled.model, clock, bool(self.values))
             clock.lap("solve")
             rounds += 1
             if ending == Ending.UNBOUNDED:
@@ -115,7 +137,7 @@ class _Loop:
                 break
             if self.scaled.rescale(self.best if self.values else 0.0):
                 bound = -math.inf  # it was proved in units too coarse for this objective
-            elif self.values and self.best - bound <= TARGET_GAP * self._size():
+            elif self.values and (self.best - bound <= TARGET_GAP * self._size() or bound > give_up_above):
                 break
             elif self._refine(repeated=(numbers := [x for _, x in raw]) in seen):
                 seen = [*seen[-3:], numbers]
@@ -145,6 +167,9 @@ class _Loop:
                 low, high = x.bounds
                 value = x.value if x.is_continuous() else round(x.value)
                 assign(x, min(math.inf if high is None else high, max(value, -math.inf if low is None else low)))
+        for cone in self.cones:
+            if cone.substituted:
+                cone.form.settle_services(cone.block)
         return values_of(self.variables)
 
     def _try_candidates(self, raw: Values) -> None:
@@ -152,21 +177,24 @@ class _Loop:
         polished = [form.polished(core) for form, core in self.cores]
         self.routes = [form.read(core) for form, core in self.cores]
         for routes in (polished, self.routes) if self.cores else ():
-            for (form, core), route in zip(self.cores, routes, strict=True):
-                if route is not None:
-                    form.write(core, route)
-            for form, core in self.cones if routes is polished else ():
-                # Touching the cone at the best offsets keeps the solver from creeping toward them.
-                if form.darts and core.idle.value > 0:
-                    self.add(cuts.tangent(form, core))
-            self._offer(routes)
+            self._try_routes(routes, touch=routes is polished)
             load(raw)
         # Where the user took a cone away, Q is theirs to set, so it is raised only if it can be.
         for queues in (self.queues, self.cones)[: 1 + (len(self.cones) < len(self.queues))]:
-            for form, core in queues:
+            for form, core, *_ in queues:
                 assign(core.wait, form.least_wait(core))
             self._offer(self.routes)
             load(raw)
+
+    def _try_routes(self, routes: list[Route | None], touch: bool) -> None:
+        for (form, core), route in zip(self.cores, routes, strict=True):
+            if route is not None:
+                form.write(core, route)
+        for cone in self.cones if touch else ():
+            # Touching the cone at the best offsets keeps the solver from creeping toward them.
+            if cone.block.idle.value > 0:
+                self.add(cone.tangent())
+        self._offer(routes)
 
     def _offer(self, routes: list[Route | None]) -> None:
         """Keep the current values if they are the best so far and feasible."""
@@ -185,8 +213,8 @@ class _Loop:
     def _refine(self, repeated: bool) -> bool:
         """Add rows that cut the solver's solution off. Return False if there are none."""
         before = self.cuts
-        for form, core in () if repeated else self.cones:
-            if (row := cuts.separating_cut(form, core)) is not None:
+        for cone in () if repeated else self.cones:
+            if (row := cone.separating_cut()) is not None:
                 self.add(row)
         stalled = self.cuts == before
         for (_, core), route in zip(self.cores, self.routes, strict=True):
@@ -195,7 +223,7 @@ class _Loop:
         return self.cuts > before
 
     def _explain_stall(self, backend: Backend) -> None:
-        for form, core in self.cones:
+        for form, core, _ in self.cones:
             if (core.wait.value or 0) > form.least_wait(core) * (1 + 1e-6) + 1e-6:
                 raise UnsupportedProblem(f"the model pushes {core.name}.queue_delay up. {_ONE_SIDED}")
         if not self.values:
@@ -213,9 +241,10 @@ _ONE_SIDED = (
 
 
 def _is_built(core: CoreBlockData, name: str) -> bool:
-    """Whether the block's row of this name is active and as it was built."""
-    row = core.component(name)
-    return row is not None and row.active and any(row.expr is x for _, x in core._snapshot.rows)
+    """Whether the block's rows of this name are all active and as they were built."""
+    built = {id(body) for _, body in core._snapshot.rows}
+    rows = core.component(name)
+    return rows is not None and all(row.active and id(row.expr) in built for row in rows.values())
 
 
 def _wrong_length(core: CoreBlockData, route: Route | None) -> bool:

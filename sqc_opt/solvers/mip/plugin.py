@@ -145,7 +145,6 @@ class LegacySqcSolver(LegacySolverWrapper, SqcSolver):
         legacy.solver.name, legacy.solver.method = "sqc", results.extra_info.method
         legacy.solver.wallclock_time = results.timing_info.wall_time
         legacy = self._solution_handler(False, model, results, legacy, solution)
-        del legacy.timing_info
         if load_solutions and len(legacy.solution) and hasattr(model, "solutions"):
             model.solutions.load_from(legacy)
             legacy._smap_id = None

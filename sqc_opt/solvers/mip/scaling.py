@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from sqc_opt._errors import InputError, SolverError
@@ -77,6 +78,12 @@ class Scaled:
         self.typical_cost = float(np.median(sizes)) if sizes.size else 1.0
         self.unit = 0.0
         self.rescale(self.typical_cost)
+
+    def mentions(self, variables: Any) -> bool:
+        """Whether the objective or one of the user's rows holds any of these variables."""
+        wanted = set(map(id, variables))
+        parts = [self.objective, *(row.constraint.body for row in self._users_rows)]
+        return any(id(x) in wanted for part in parts for x in identify_variables(part))
 
     def suspend(self, component: Any) -> None:
         component.deactivate()

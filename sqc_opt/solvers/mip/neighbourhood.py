@@ -1,0 +1,68 @@
+"""Which vertices a short path can hold, if it is to cost less than some amount.
+
+With a short length, the LP relaxation mixes a short path near the median with a small share of a
+very long one, and branching on a thousand vertices is slow to undo that. So `edge-mip` first solves
+near the median, and widens the neighbourhood until its own solution rules out the rest.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sqc_opt.model.checks import Floats
+from sqc_opt.solvers.mip.network import Network
+
+# Smaller trees are solved whole, which leaves the MIP to prove everything.
+SMALLEST_TREE = 100
+FIRST_TOPS = 8
+
+
+class Neighbourhood(NamedTuple):
+    inside: NDArray[np.bool_] | None  # by place; None for the whole tree
+    tops: int
+    cost_outside: float  # a lower bound on F for every path that holds a vertex outside
+
+
+WHOLE_TREE = Neighbourhood(None, 0, math.inf)
+
+
+def widened(network: Network, before: Neighbourhood | None, to_beat: float) -> Neighbourhood:
+    """The next neighbourhood: all that could cost less than `to_beat`, or more of it if that is ∞."""
+    problem, n = network.problem, network.size
+    if n < SMALLEST_TREE or problem._length_cap == math.inf:
+        return WHOLE_TREE
+    floors = _floors(network)
+    if before is None:
+        tops = FIRST_TOPS
+    elif to_beat == math.inf:
+        tops = 8 * before.tops
+    else:
+        tops = max(before.tops + 1, min(8 * before.tops, int(np.sum(floors < to_beat))))
+    if tops >= n:
+        return WHOLE_TREE
+    order = np.argsort(floors, kind="stable")
+
+    # A path lies below its top, and no further from it than its length.
+    depth = np.full(n, math.inf)
+    depth[order[:tops]] = 0.0
+    for place in range(1, n):
+        depth[place] = min(depth[place], depth[network.tail[place]] + network.length[place])
+    inside = depth <= problem._length_range[1]
+    if inside.mean() > 0.7:
+        return WHOLE_TREE
+    return Neighbourhood(inside, tops, float(floors[order[tops]]))
+
+
+def _floors(network: Network) -> Floats:
+    """By place, a lower bound on F for the paths whose highest vertex it is.
+
+    F ≥ α2 (G + (1 − β) T1). Going down from the path's highest point, a unit of time saves at most
+    the weight below, and never more than 1/2 as the root is a median.
+    """
+    problem, n = network.problem, network.size
+    below, longest = np.minimum(network.beyond[:n], 0.5), problem._length_range[1]
+    climb = np.minimum(network.length[:n], longest) if problem._open_ends else 0.0
+    access = network.access - ((1 - 2 * below) * climb + below * longest) / problem.speed
+    return problem.alpha2 * (network.service + (1 - problem.beta) * access)
