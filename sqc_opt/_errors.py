@@ -17,5 +17,9 @@ class SolverError(SqcError):
     """A solver is missing, failed, or returned something that did not survive the re-check."""
 
 
+class MissingSolver(SolverError):
+    """Pyomo cannot find a solver. Unlike a solver's failure, this is no finding of a comparison."""
+
+
 class InputNotice(UserWarning):
     """A file was read, but with an assumption that its owner should know of."""

@@ -15,7 +15,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.core.base.block import BlockData
 
-from sqc_opt._errors import InputError, SolverError
+from sqc_opt._errors import InputError, MissingSolver, SolverError
 from sqc_opt.solvers.protocol import Clock
 
 # Pyomo redirects the process's output during a solve, and two threads that do so at once hang.
@@ -109,7 +109,7 @@ class Backend:
         if not found:
             how = next((text for key, text in _INSTALL.items() if key in name), None)
             advice = f"install it with: {how}" if how else "check its name, and install it"
-            raise SolverError(f"Pyomo cannot find the solver {name!r}; {advice}")
+            raise MissingSolver(f"Pyomo cannot find the solver {name!r}; {advice}")
         self._users_options = dict(options or {})
         self.options = _TOLERANCES.get(self.name, {}) | self._users_options
         if self.name == "highs":

@@ -1,0 +1,104 @@
+"""Which column or attribute plays which role."""
+
+import re
+from collections.abc import Sequence
+
+from sqc_opt._errors import InputError
+from sqc_opt.io.options import Options
+from sqc_opt.model.checks import listing
+
+# In each list the first is our own name, which wins where a file has several.
+ENDS = [
+    ("u", "v"),
+    ("from", "to"),
+    ("source", "target"),
+    ("source", "destination"),
+    ("src", "dst"),
+    ("origin", "destination"),
+    ("start", "end"),
+    ("tail", "head"),
+    ("parent", "child"),
+    *((f"{word}1", f"{word}2") for word in ("node", "vertex", "bus")),
+    *((f"from{word}", f"to{word}") for word in ("node", "vertex", "bus", "id")),
+    *((f"{word}a", f"{word}b") for word in ("node", "vertex")),
+]
+NAMES = {
+    "length": ["length", "distance", "dist", "len", "weight", "km", "edgelength"],
+    "node": ["node", "vertex", "id", "name", "label", "bus", "nodeid", "nodename", "vertexid"],
+    "rate": ["rate", "demand", "lambda", "λ", "weight", "load", "arrivalrate", "demandrate"],
+    "service": ["service", "servicetime"],
+    "x": ["x"],
+    "y": ["y"],
+    "longitude": ["longitude", "lon", "lng", "long"],
+    "latitude": ["latitude", "lat"],
+}
+NO_COLUMN = "none"
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$|[ _/](in[ _])?(k?m|mi|miles?|ft|met(er|re)s?|k?w|h|min|s)$")
+
+
+def key(name: str) -> str:
+    """A name without its case, unit and punctuation: `Length (km)` gives `length`."""
+    return re.sub(r"[\W_]", "", _UNIT.sub("", name.strip().casefold()))
+
+
+def named_by_user(role: str, names: Sequence[str], options: Options, place: str) -> int | None:
+    wanted = options.column(role)
+    if wanted is None:
+        return None
+    for same in (str.strip, str.casefold, key):
+        found = [i for i, name in enumerate(names) if name and same(name) == same(wanted)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"{place}: {wanted!r} could be column {listing((i + 1 for i in found), 9, ' or ')}; "
+                f"give its number with --{role}-column"
+            )
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    raise InputError(
+        f"{place}: nothing is named {wanted!r} (--{role}-column); there is {quoted(names)}"
+    )
+
+
+def find(
+    role: str, names: Sequence[str], options: Options, place: str, taken: Sequence[int] = ()
+) -> int | None:
+    """The index of the one name that plays this role, or None."""
+    if options.column(role) == NO_COLUMN and NO_COLUMN not in names:
+        return None
+    if (named := named_by_user(role, names, options, place)) is not None:
+        return named
+    found = [i for i, name in enumerate(names) if key(name) in NAMES[role] and i not in taken]
+    found = [i for i in found if key(names[i]) == role] or found
+    if len(found) > 1 and role in ("length", "node", "rate", "service"):
+        choices = " or ".join(f"{names[i]!r} (number {i + 1})" for i in found)
+        raise InputError(f"{place}: the {role} could be {choices}; choose with --{role}-column")
+    return found[0] if found else None
+
+
+def find_ends(names: Sequence[str], options: Options, place: str) -> tuple[int, int] | None:
+    """The columns of an edge's two vertices."""
+    first, second = (named_by_user(role, names, options, place) for role in ("from", "to"))
+    if first is not None and second is not None:
+        return first, second
+    keys = [key(name) for name in names]
+    pairs = [
+        (i, j)
+        for a, b in ENDS
+        for i in ([first] if first is not None else [i for i, k in enumerate(keys) if k == a])
+        for j in ([second] if second is not None else [j for j, k in enumerate(keys) if k == b])
+    ]
+    pairs = list(dict.fromkeys(pairs))
+    pairs = [(i, j) for i, j in pairs if (keys[i], keys[j]) == ENDS[0]] or pairs
+    if len(pairs) > 1:
+        choices = " or ".join(f"columns {i + 1} and {j + 1}" for i, j in pairs[:4])
+        raise InputError(
+            f"{place}: an edge's vertices could be {choices}; "
+            "choose with --from-column and --to-column"
+        )
+    return pairs[0] if pairs else None
+
+
+def quoted(names: Sequence[str]) -> str:
+    return listing((repr(name[:40]) for name in names if name), 20) or "nothing"

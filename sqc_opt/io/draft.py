@@ -1,0 +1,127 @@
+"""A network as a file gave it, and the steps that make a Tree of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sqc_opt._errors import InputError
+from sqc_opt.io.options import Notices, Options
+from sqc_opt.model.checks import Floats, Indices, listing
+from sqc_opt.model.defects import NotATree
+from sqc_opt.model.tree import Tree, assemble
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+@dataclass
+class Draft:
+    name: str
+    labels: list[str]
+    u: Indices
+    v: Indices
+    where: Callable[[int], str]  # the place of an edge in the file
+    length: Floats | None = None
+    other_edge_data: str = "nothing"  # what the edges have instead of a length
+    by_vertex: dict[str, Floats] = field(default_factory=dict)  # by role, NaN where not given
+    demand_source: str = ""
+
+
+def finish(draft: Draft, options: Options, notices: Notices) -> Tree:
+    if not draft.labels:
+        raise InputError(f"{draft.name} holds no edges and no vertices")
+    length = _lengths(draft, options, notices)
+    kept = np.arange(len(length))
+    if len(kept) >= len(draft.labels):
+        kept = _without_repeats(draft, length, notices)
+    spanning = options.spanning_tree and len(kept) >= len(draft.labels)
+    if spanning:
+        before, kept = len(kept), _minimum_spanning_forest(draft, length, kept)
+        notices.assumed(
+            f"{draft.name}: kept the minimum spanning tree, which leaves out "
+            f"{before - len(kept):,} of {before:,} edges."
+        )
+    rate, service = (_filled(draft, role, notices) for role in ("rate", "service"))
+    data = draft.by_vertex
+    axes = next((pair for pair in (("x", "y"), ("longitude", "latitude")) if set(pair) <= set(data)), None)
+    points = None if axes is None else np.column_stack([data[axis] for axis in axes])
+    try:
+        edges = draft.u[kept], draft.v[kept], length[kept]
+        return assemble(draft.labels, *edges, rate, service, points, notices.all, spanning)
+    except NotATree as error:
+        place = draft.name if error.edge is None else draft.where(int(kept[error.edge]))
+        hint = "; --spanning-tree solves on its minimum spanning tree" if error.has_cycle else ""
+        raise InputError(f"{place}: {error}{hint}") from None
+    except InputError as error:
+        raise InputError(f"{draft.demand_source or draft.name}: {error}") from None
+
+
+def _lengths(draft: Draft, options: Options, notices: Notices) -> Floats:
+    if options.unit_lengths or not len(draft.u):
+        return np.ones(len(draft.u))
+    if draft.length is not None:
+        return draft.length
+    remedy = "name a length with --length-column, or count every edge as 1 with --unit-lengths"
+    if not {"latitude", "longitude"} <= set(draft.by_vertex):
+        raise InputError(
+            f"{draft.name}: the edges have no lengths (they have {draft.other_edge_data}), "
+            f"and the vertices no latitude and longitude; {remedy}"
+        )
+    latitude, longitude = draft.by_vertex["latitude"], draft.by_vertex["longitude"]
+    if (lacking := np.flatnonzero(~((abs(latitude) <= 90) & (abs(longitude) <= 360)))).size:
+        raise InputError(
+            f"{draft.name}: the edges have no lengths, and these vertices have no valid latitude "
+            f"and longitude: {listing(repr(draft.labels[i]) for i in lacking)}; {remedy}"
+        )
+    notices.assumed(f"{draft.name}: lengths are great-circle km from latitude and longitude.")
+    north, east, u, v = np.radians(latitude), np.radians(longitude), draft.u, draft.v
+    haversine = np.sin((north[u] - north[v]) / 2) ** 2
+    haversine += np.cos(north[u]) * np.cos(north[v]) * np.sin((east[u] - east[v]) / 2) ** 2
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+
+
+def _pair_keys(draft: Draft) -> Indices:
+    low, high = np.minimum(draft.u, draft.v), np.maximum(draft.u, draft.v)
+    return low.astype(np.int64) * len(draft.labels) + high
+
+
+def _without_repeats(draft: Draft, length: Floats, notices: Notices) -> Indices:
+    """Edges with the same two vertices and the same length are one. Others still make a cycle."""
+    pairs = _pair_keys(draft)
+    order = np.lexsort((length, pairs))
+    repeats = (np.diff(pairs[order]) == 0) & np.isclose(
+        length[order][1:], length[order][:-1], rtol=1e-9, atol=0
+    )
+    if repeats.any():
+        notices.assumed(
+            f"{draft.name}: {int(repeats.sum()):,} edges repeat another with the same vertices "
+            "and length, and were merged with it."
+        )
+    return np.sort(order[np.append(True, ~repeats)])
+
+
+def _minimum_spanning_forest(draft: Draft, length: Floats, kept: Indices) -> Indices:
+    from scipy.sparse import coo_array, csgraph
+
+    order = kept[np.argsort(length[kept], kind="stable")]
+    order = order[np.sort(np.unique(_pair_keys(draft)[order], return_index=True)[1])]
+    order = order[draft.u[order] != draft.v[order]]
+    # Ranks stand in for lengths: scipy takes a length of 0 for no edge, and ties go by file order.
+    ranks, n = np.arange(1.0, len(order) + 1), len(draft.labels)
+    graph = coo_array((ranks, (draft.u[order], draft.v[order])), shape=(n, n))
+    return np.sort(order[csgraph.minimum_spanning_tree(graph).data.astype(int) - 1])
+
+
+def _filled(draft: Draft, role: str, notices: Notices) -> Floats | None:
+    values = draft.by_vertex.get(role)
+    if values is None:
+        return None
+    if (lacking := np.flatnonzero(np.isnan(values))).size:
+        what = "rate" if role == "rate" else "service time"
+        some = ", ".join(repr(draft.labels[i]) for i in lacking[:5])
+        notices.assumed(
+            f"{draft.demand_source or draft.name} gives no {what} for {lacking.size:,} of "
+            f"{len(values):,} vertices, which get {what} 0: {some}"
+            + (", ..." if lacking.size > 5 else ".")
+        )
+    return np.nan_to_num(values)

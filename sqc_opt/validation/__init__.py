@@ -1,0 +1,1 @@
+"""Checking solvers, paths and the model itself."""

@@ -1,0 +1,213 @@
+"""`find_counterexample`: a small problem on which a solver is wrong."""
+
+import dataclasses
+import math
+import pathlib
+import shlex
+import traceback
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from sqc_opt._errors import InputError, MissingSolver, SolverError, UnsupportedProblem
+from sqc_opt._files import FilePath
+from sqc_opt.model import checks, storage
+from sqc_opt.model.problem import SETTINGS, Problem
+from sqc_opt.model.result import Result, Status, jsonable
+from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, resolve
+from sqc_opt.solvers.users import BrokenRule, UsersSolver
+from sqc_opt.validation import samples
+from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less
+from sqc_opt.validation.shrinking import shrink
+
+MAX_SHAPE_VERTICES = 14
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A problem on which a solver is wrong.
+
+    Attributes
+    ----------
+    kind
+        "crash", "broken rule", "wrong objective" (not that of its path), "wrong status",
+        "wrong bound" or "suboptimal".
+    message
+        What happened.
+    solver, problem
+        The solver's name, and the problem after shrinking.
+    result, expected
+        The solver's answer, if it gave one, and the right answer.
+    command
+        The command that replays it, if the problem was saved.
+    """
+
+    kind: str
+    message: str
+    solver: str
+    problem: Problem
+    result: Result | None
+    expected: Result
+    command: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, ready for strict JSON, with the problem as its file holds it."""
+        rest = jsonable(dataclasses.replace(self, problem=None))  # type: ignore[arg-type]
+        return dict(rest, problem=storage.to_document(self.problem))
+
+    def __str__(self) -> str:
+        tree = self.problem.tree
+        lines = [f"{self.kind}: {self.message}", repr(self.problem)]
+        edges = (f"{a}-{b}: {x:g}" for a, b, x in tree.edges)
+        lines.append(f"  lengths  {checks.listing(edges, 30) or 'no edges'}")
+        for name, numbers in (("rates", tree.rate), ("service", tree.service)):
+            if numbers is not None and numbers.any():
+                pairs = (f"{label}: {x:g}" for label, x in zip(tree.vertices, numbers, strict=True))
+                lines.append(f"  {name:<9}{checks.listing(pairs, 30)}")
+        return "\n".join([*lines, f"Replay: {self.command}"] if self.command else lines)
+
+
+def find_counterexample(
+    solver: MethodLike,
+    *,
+    max_vertices: int = 7,
+    per_shape: int = 12,
+    larger: int = 40,
+    seed: int = 0,
+    save: FilePath | None = None,
+    **settings: Any,
+) -> Failure | None:
+    """Try a solver on seeded problems. Return its first failure, shrunk, or None.
+
+    Parameters
+    ----------
+    solver
+        A method's name, a `Solver`, or a function from a problem to a path. A function returns
+        None where it finds no path, and raises `UnsupportedProblem` for what it does not cover.
+    max_vertices, per_shape, larger
+        Every tree shape up to `max_vertices` gets `per_shape` problems. Then come `larger`
+        problems on random trees of up to three times that size.
+    save
+        A file for the failing problem.
+    **settings
+        `Problem` keywords to hold fixed, such as `ends="vertex"`, `length=None` or `through=0`.
+        The vertices are 0..n-1.
+
+    Examples
+    --------
+    >>> failure = find_counterexample("sqlc-printed")
+    >>> len(failure.problem.tree)
+    2
+    """
+    return search(resolve(solver), max_vertices, per_shape, larger, seed, save, settings)[0]
+
+
+def search(
+    solver: Any,
+    max_vertices: int,
+    per_shape: int,
+    larger: int,
+    seed: int,
+    save: FilePath | None,
+    settings: dict[str, Any],
+    progress: Callable[[], None] = lambda: None,
+) -> tuple[Failure | None, int]:
+    """The failure, if any, and the number of problems that the solver took on."""
+    if checks.count("max_vertices", max_vertices, 1) > MAX_SHAPE_VERTICES:
+        raise InputError(f"max_vertices is {max_vertices}; the limit is {MAX_SHAPE_VERTICES}")
+    counts = checks.count("per_shape", per_shape, 1), checks.count("larger", larger, 0)
+    tried = 0
+    for problem in _pinned(samples.problems(max_vertices, *counts, seed), settings):
+        progress()
+        try:
+            failure = examine(solver, problem)
+        except UnsupportedProblem:
+            continue
+        tried += 1
+        if failure is not None:
+            return _shrunk(solver, failure, save, settings), tried
+    if not tried:
+        raise UnsupportedProblem(f"{solver.name} took on none of the problems, so none was checked")
+    return None, tried
+
+
+def _pinned(problems: Iterator[Problem], settings: dict[str, Any]) -> Iterator[Problem]:
+    for key in settings:
+        if key not in SETTINGS:
+            raise InputError(f"unknown keyword {key!r}{checks.suggestion(key, SETTINGS)}")
+    if any(settings.get(rule) is not None for rule in ("length", "max_length")):
+        settings = {"length": None, "max_length": None} | settings
+    for problem in problems:
+        if settings.get("through") is None or settings["through"] in problem.tree:
+            yield dataclasses.replace(problem, **settings)
+
+
+def _shrunk(solver: Any, failure: Failure, save: FilePath | None, keep: dict[str, Any]) -> Failure:
+    found = {failure.problem: failure}
+
+    def fails_alike(problem: Problem) -> bool:
+        try:
+            again = examine(solver, problem)
+        except UnsupportedProblem:
+            return False
+        if again is not None and again.kind == failure.kind:
+            found[problem] = again
+        return again is not None and again.kind == failure.kind
+
+    smallest = found[shrink(failure.problem, fails_alike, keep)]
+    if save is None:
+        return smallest
+    smallest.problem.save(save)
+    name = solver.reference if isinstance(solver, UsersSolver) else solver.name
+    words = ["sqc-opt", "crosscheck", str(pathlib.Path(save)), "--solver", name]
+    return dataclasses.replace(smallest, command=shlex.join(words))
+
+
+def examine(solver: Any, problem: Problem) -> Failure | None:
+    """What is wrong with the solver's answer to one problem."""
+    result, fault = None, None
+    try:
+        result = solver.solve(problem)
+    except (UnsupportedProblem, MissingSolver):
+        raise
+    except BrokenRule as error:
+        fault = "broken rule", f"{error}."
+    except (Exception, SystemExit) as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        place = f"{pathlib.Path(frame.filename).name}, line {frame.lineno}"
+        fault = "crash", f"{solver.name} raised {type(error).__name__}: {error} ({place})."
+
+    # The reference is the definitions, except for checking `exhaustive` itself.
+    judges = [resolve(name) for name in ("exhaustive", "bnb", "path-mip") if name != solver.name]
+    judges = [judge for judge in judges if judge.supports(problem)] or [resolve("edge-mip")]
+    expected = judges[0].solve(problem)
+    fault = fault or _fault(result, expected)
+    if fault is None:
+        return None
+    for judge in judges[1:2]:
+        if conflict(expected, second := judge.solve(problem)) and solver.name not in EXACT_METHODS:
+            raise SolverError(
+                f"our own methods disagree on {problem!r}: {expected.method} gives "
+                f"{describe(expected)}, and {judge.name} gives {describe(second)}"
+            )
+    return Failure(*fault, solver.name, problem, result, expected)
+
+
+def _fault(result: Result | None, expected: Result) -> tuple[str, str] | None:
+    assert result is not None
+    truth = f"the right answer is {describe(expected)}"
+    truth += f", on the path {expected.path}." if expected.path else "."
+    if "reported_objective" in result.stats:
+        return "wrong objective", result.message
+    if result.path is None and expected.path is not None:
+        return "wrong status", f"{result.method} found no path, but {truth}"
+    if is_less(expected.objective, result.objective):
+        cost = "overloads the queue" if result.objective == math.inf else f"costs {result.objective:.10g}"
+        return "suboptimal", f"{result.method} returned {result.path}, which {cost}, but {truth}"
+    # A bare "no path" does not say why. A status with a bound of ∞ does, and must be right.
+    claims = result.status == Status.UNSTABLE or result.bound == math.inf
+    if claims and expected.status in PROVED and result.status != expected.status:
+        return "wrong status", f"{result.method} says {result.status}, but {truth}"
+    if conflict(result, expected) and (result.path is not None or result.bound > 0):
+        return "wrong bound", f"{result.method} gives {describe(result)} with the bound {result.bound:.10g}, but {truth}"
+    return None

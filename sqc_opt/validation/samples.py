@@ -1,0 +1,81 @@
+"""Seeded problems to try solvers on: every small tree shape, with ordinary and awkward data."""
+
+import itertools
+import random
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import networkx as nx
+
+from sqc_opt.model.problem import OPEN_ENDS, Problem
+from sqc_opt.model.tree import Tree
+
+Edges = Sequence[tuple[int, int]]
+
+
+def shapes(max_vertices: int) -> Iterator[Edges]:
+    """One tree of every shape, the smallest first."""
+    yield []
+    for n in range(2, max_vertices + 1):
+        for graph in nx.nonisomorphic_trees(n):
+            yield list(graph.edges)
+
+
+def problems(max_vertices: int, per_shape: int, larger: int, seed: int) -> Iterator[Problem]:
+    """`per_shape` problems on every shape, then `larger` on random trees up to thrice that size."""
+    chance = random.Random(seed)
+    for edges in shapes(max_vertices):
+        for _ in range(per_shape):
+            yield random_problem(edges, chance)
+    for _ in range(larger):
+        n = chance.randint(max_vertices + 1, 3 * max_vertices)
+        yield random_problem(random_edges(n, chance), chance)
+
+
+def random_edges(n: int, chance: random.Random) -> Edges:
+    reach = chance.choice([2, 4, n])  # from nearly a line to bushy
+    return [(chance.randrange(max(0, child - reach), child), child) for child in range(1, n)]
+
+
+def random_problem(edges: Edges, chance: random.Random) -> Problem:
+    n, style = len(edges) + 1, chance.choice(["whole", "whole", "real", "ties", "zeros", "wide"])
+    lengths = {
+        "whole": lambda: chance.randint(1, 5),
+        "real": lambda: round(chance.uniform(0.1, 5), 3),
+        "ties": lambda: 1,
+        "zeros": lambda: chance.choice([0, 0, 1, 2.5]),
+        "wide": lambda: chance.choice([0.01, 1, 100]),
+    }
+    rates = {"ties": [1], "zeros": [0, 0, 1, 3], "wide": [1, 1, 30, 1000]}.get(style, [1, 1, 2, 5, 9])
+    length, rate = [lengths[style]() for _ in edges], chance.choices(rates, k=n)
+    rate[chance.randrange(n)] = max(rate) or 1
+    service = chance.choices(chance.choice([[0], [0], [0.1], [0, 0.1, 0.5]]), k=n)
+    label = chance.sample(range(n), n)
+    u, v = ([label[edge[end]] for edge in edges] for end in (0, 1))
+    tree = Tree.from_arrays(u, v, length, rate, service)
+
+    speed, span = chance.choice([1, 1, 1, 0.5, 3]), tree.diameter or 1
+    load = chance.choice([0.1, 0.5, 1, 2, 3, 5, 10])
+    settings: dict[str, Any] = {
+        "alpha1": chance.choice([0, 0, 0, 0.01, 0.1]),
+        "alpha2": chance.choice([1, 1, 1, 2.5]),
+        "beta": chance.choice([0, 0.05, 0.1, 0.1, 0.2, 0.2, 0.3, 0.5, 0.9, 1]),
+        "speed": speed,
+        "arrival_rate": float(f"{load * speed / span:.2g}"),
+        "ends": chance.choice(list(OPEN_ENDS)),
+    }
+    if rule := chance.choice([None, "length", "length", "max_length"]):
+        settings[rule] = _random_length(tree, chance)
+    if chance.random() < 0.25:
+        settings["through"] = chance.randrange(n)
+    return Problem(tree, **settings)
+
+
+def _random_length(tree: Tree, chance: random.Random) -> float:
+    """Often the distance between two vertices, so that vertex ends can meet it."""
+    if chance.random() < 0.4:
+        return float(f"{chance.uniform(0, 1.1) * tree.diameter:.2g}")
+    reach = nx.single_source_dijkstra_path_length(
+        tree.to_networkx(), chance.randrange(len(tree)), weight="length"
+    )
+    return round(chance.choice(list(itertools.islice(reach.values(), len(tree) > 9, None))), 9)

@@ -1,0 +1,120 @@
+"""Making a failing problem small and its numbers round, one change at a time."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Collection, Hashable, Iterator
+from typing import Any, NamedTuple
+
+from sqc_opt._errors import InputError
+from sqc_opt.model.problem import Problem
+from sqc_opt.model.tree import assemble
+
+_PLAIN = {"alpha1": 0.0, "alpha2": 1.0, "speed": 1.0, "beta": 0.1}
+
+
+class _Parts(NamedTuple):
+    vertices: list[Hashable]
+    ends: list[tuple[Hashable, Hashable]]
+    length: list[float]
+    rate: list[float]
+    service: list[float]
+    settings: dict[str, Any]
+
+    def problem(self) -> Problem:
+        index = {label: i for i, label in enumerate(self.vertices)}
+        u, v = ([index[pair[end]] for pair in self.ends] for end in (0, 1))
+        tree = assemble(self.vertices, u, v, self.length, self.rate, self.service)
+        return Problem(tree, **self.settings)
+
+
+def shrink(problem: Problem, fails: Callable[[Problem], bool], keep: Collection[str]) -> Problem:
+    """A simpler problem that still fails. The settings named in `keep` stay as they are."""
+    tree = problem.tree
+    assert tree.rate is not None
+    parts = _Parts(
+        list(tree.vertices),
+        [(a, b) for a, b, _ in tree.edges],
+        *(numbers.tolist() for numbers in (tree._length, tree.rate, tree.service)),
+        problem._settings,
+    )
+
+    def still_fails(candidate: _Parts) -> bool:
+        try:
+            simpler = candidate.problem()
+        except InputError:
+            return False
+        return all(candidate.settings[k] == parts.settings[k] for k in keep) and fails(simpler)
+
+    # Every change takes a vertex or a setting away or makes a number rounder, so this ends.
+    while simpler := next(filter(still_fails, _simpler(parts)), None):
+        parts = simpler
+    through = parts.settings["through"]
+    kept = parts.problem()
+    if "through" in keep and through is not None:
+        return kept
+    tree = kept.tree
+    numbered = assemble(range(len(tree)), tree._u, tree._v, tree._length, tree.rate, tree.service)
+    place = None if through is None else parts.vertices.index(through)
+    renamed = dataclasses.replace(kept, tree=numbered, through=place)
+    return renamed if fails(renamed) else kept
+
+
+def _simpler(parts: _Parts) -> Iterator[_Parts]:
+    settings = parts.settings
+    for edge, pair in enumerate(parts.ends):
+        for gone, stays in (pair, pair[::-1]):
+            yield from _contractions(parts, edge, gone, stays)
+
+    def changed(**new: Any) -> _Parts:
+        return parts._replace(settings=settings | new)
+
+    for key in ("through", "length", "max_length"):
+        if settings[key] is not None:
+            yield changed(**{key: None})
+    if settings["ends"] != "vertex":
+        yield changed(ends="vertex")
+    if settings["ends"] == "continuous":
+        yield changed(ends="anchored")
+    yield from (changed(**{key: x}) for key, x in _PLAIN.items() if settings[key] != x)
+    for key in ("length", "max_length", "arrival_rate", *_PLAIN):
+        if settings[key] not in (None, _PLAIN.get(key)):
+            yield from (changed(**{key: x}) for x in _rounder(settings[key]))
+    for name, plain in (("service", 0.0), ("rate", 1.0), ("length", 1.0)):
+        numbers = getattr(parts, name)
+        for i, number in enumerate(numbers):
+            for x in () if number == plain else (plain, *_rounder(number)):
+                yield parts._replace(**{name: [*numbers[:i], x, *numbers[i + 1 :]]})
+
+
+def _contractions(parts: _Parts, edge: int, gone: Hashable, stays: Hashable) -> Iterator[_Parts]:
+    """Without one vertex and its edge to another, which takes over its demand or does not."""
+    at = parts.vertices.index(gone)
+
+    def without(items: list[Any], index: int) -> list[Any]:
+        return items[:index] + items[index + 1 :]
+
+    ends = [tuple(stays if x == gone else x for x in pair) for pair in without(parts.ends, edge)]
+    through = stays if parts.settings["through"] == gone else parts.settings["through"]
+    merged = list(parts.rate)
+    merged[parts.vertices.index(stays)] += merged[at]
+    for rate in (parts.rate, merged):
+        yield _Parts(
+            without(parts.vertices, at),
+            ends,  # type: ignore[arg-type]
+            without(parts.length, edge),
+            without(rate, at),
+            without(parts.service, at),
+            parts.settings | {"through": through},
+        )
+
+
+def _rounder(number: float) -> list[float]:
+    """Nearby numbers that are shorter to write, or as short and smaller."""
+
+    def awkwardness(x: float) -> tuple[int, float]:
+        return len(f"{x:.15g}"), x
+
+    near = {float(f"{number:.{digits}g}") for digits in (1, 2, 3)}
+    near |= {float(math.floor(number)), float(math.ceil(number)), float(number // 2), 1.0}
+    rounder = (x for x in near if x > 0 and awkwardness(x) < awkwardness(number))
+    return sorted(rounder, key=awkwardness)

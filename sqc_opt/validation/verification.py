@@ -1,0 +1,122 @@
+"""`verify`: is this path allowed, and is it optimal?"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sqc_opt._errors import SolverError
+from sqc_opt.model.metrics import Metrics, measure
+from sqc_opt.model.path import Path
+from sqc_opt.model.problem import Problem, require_problem
+from sqc_opt.model.result import OPTIMALITY_GAP, FrozenDict, Result, Status, jsonable, relative_gap
+from sqc_opt.model.route import PathLike, broken_rules, locate, to_path
+from sqc_opt.solvers.outcome import spanning_tree_warning
+from sqc_opt.solvers.registry import resolve
+from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The outcome of `verify`.
+
+    Attributes
+    ----------
+    optimal
+        Whether the path obeys the rules and is proved to be within a relative 1e-6 of the optimum.
+    feasible, violations
+        Whether it obeys the rules, and those that it breaks.
+    path, metrics
+        The path that was given, and its figures.
+    gap
+        (F − the best F found) / F, or ∞ if the path breaks a rule or overloads the queue.
+    best
+        The `Result` with the best path found.
+    methods
+        The methods whose proofs back the verdict.
+    skipped
+        The methods that gave no proof, each with the reason.
+    message
+        All this in words.
+    """
+
+    optimal: bool
+    feasible: bool
+    violations: tuple[str, ...]
+    path: Path
+    metrics: Metrics
+    gap: float
+    best: Result
+    methods: tuple[str, ...]
+    skipped: Mapping[str, str]
+    message: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, ready for strict JSON."""
+        return dict(jsonable(self))
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def verify(
+    problem: Problem, path: PathLike, time_limit: float | None = None, *, solver: str | None = None
+) -> Verdict:
+    """Check a path against the rules, and against `bnb` and a MIP where the size allows one.
+
+    `time_limit` is for each method. If the two contradict each other or the path, there is no
+    verdict but a `SolverError`.
+
+    >>> import sqc_opt as sqc
+    >>> verdict = sqc.verify(sqc.Problem(sqc.example("example1"), alpha1=0.1), ["v12", "v9"])
+    >>> verdict.optimal, round(verdict.gap, 3), verdict.methods
+    (False, 0.058, ('bnb', 'path-mip'))
+    """
+    require_problem(problem)
+    route = locate(problem.tree, path)
+    metrics, violations = measure(problem, route), tuple(broken_rules(problem, route))
+    results, skipped = [resolve("bnb").solve(problem, time_limit)], {}
+    for method in (resolve(name, solver) for name in ("path-mip", "edge-mip")):
+        too_large = "is slow at this size" if len(problem.tree) > method.practical_size else None
+        if reason := method.refusal(problem) or too_large:
+            skipped[method.name] = reason
+        else:
+            results.append(method.solve(problem, time_limit))
+            break
+    skipped |= {r.method: f"ended as {r.status}" for r in results if r.status not in PROVED}
+
+    cost = math.inf if violations else metrics.objective
+    bound = max(result.bound for result in results)
+    if conflict(results[0], results[-1]) or is_less(cost, bound):
+        answers = ", ".join(f"{result.method} gives {describe(result)}" for result in results)
+        raise SolverError(f"the checks contradict each other: the path costs {cost:.10g}, {answers}")
+    best = results[-1] if is_less(results[-1].objective, results[0].objective) else results[0]
+    gap = math.inf if cost == math.inf else relative_gap(cost, best.objective)
+    optimal = cost < math.inf and relative_gap(cost, bound) <= OPTIMALITY_GAP
+    methods = tuple(result.method for result in results if result.status in PROVED)
+
+    if violations:
+        sentences = [f"The path breaks the rules: {'; '.join(violations)}."]
+    elif cost == math.inf:
+        sentences = [f"The path overloads the queue (utilization {metrics.utilization:.4g})."]
+    elif optimal:
+        sentences = [f"The path is optimal, with the objective {cost:.10g}."]
+    elif gap > OPTIMALITY_GAP:
+        sentences = [f"The path is not optimal: it costs {cost:.10g}, a gap of {100 * gap:.3g}%."]
+    else:
+        sentences = [f"No path better than {cost:.10g} was found, but nothing proves it optimal."]
+    if gap > OPTIMALITY_GAP and best.path is not None:
+        which = "The best path" if best.status == Status.OPTIMAL else "A better path"
+        sentences.append(f"{which} is {best.path}, at {best.objective:.10g}.")
+    elif not optimal and best.path is None:
+        sentences.append(best.message)
+    if methods:
+        sentences.append(f"Proved by {' and '.join(methods)}.")
+    if len(methods) < 2:
+        sentences += [f"Not confirmed by {name}, which {why}." for name, why in skipped.items()]
+    if (warning := spanning_tree_warning(problem)) not in " ".join(sentences):
+        sentences.append(warning)
+    given, proofs = to_path(problem.tree, route), (methods, FrozenDict(skipped))
+    return Verdict(
+        optimal, not violations, violations, given, metrics, gap, best, *proofs, " ".join(sentences)
+    )
