@@ -5,7 +5,7 @@ import os
 import pathlib
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from sqc_opt._errors import InputError
 
@@ -29,6 +29,15 @@ def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     raise InputError(f"{path} is larger than the limit of {limit // 1024**2:,} MB for such a file")
+
+
+def check_target(path: FilePath, sources: Iterable[FilePath | None]) -> None:
+    """Refuse an output file before the work is done: one with no folder, or one that is an input."""
+    real = os.path.realpath(path)
+    if not os.path.isdir(os.path.dirname(real)):
+        raise InputError(f"cannot write {path}: its folder does not exist")
+    if any(source is not None and os.path.realpath(source) == real for source in sources):
+        raise InputError(f"{path} is an input file, which would be lost; choose another name")
 
 
 @contextlib.contextmanager

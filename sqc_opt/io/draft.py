@@ -43,7 +43,9 @@ def finish(draft: Draft, options: Options, notices: Notices) -> Tree:
         )
     rate, service = (_filled(draft, role, notices) for role in ("rate", "service"))
     data = draft.by_vertex
-    axes = next((pair for pair in (("x", "y"), ("longitude", "latitude")) if set(pair) <= set(data)), None)
+    axes = next(
+        (pair for pair in (("x", "y"), ("longitude", "latitude")) if set(pair) <= set(data)), None
+    )
     points = None if axes is None else np.column_stack([data[axis] for axis in axes])
     try:
         edges = draft.u[kept], draft.v[kept], length[kept]

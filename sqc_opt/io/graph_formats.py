@@ -36,7 +36,9 @@ def from_gml(text: str, name: str) -> Graph:
     text = re.sub(r"^(\s*)multigraph\s+\d+", r"\1", text, count=1, flags=re.M)
     text = re.sub(r"^([^#\n\"]*\bgraph\s*\[)", r"\1 multigraph 1 ", text, count=1, flags=re.M)
     # It also reads 1e-05, which has no point, as 1 followed by a key.
-    text = re.sub(r'"[^"]*"|(?<![\w.])(\d+)(?=[eE][-+]?\d)', lambda m: f"{m[1]}.0" if m[1] else m[0], text)
+    text = re.sub(
+        r'"[^"]*"|(?<![\w.])(\d+)(?=[eE][-+]?\d)', lambda m: f"{m[1]}.0" if m[1] else m[0], text
+    )
     try:
         return _listed(nx.parse_gml(text, label=None))
     except (nx.NetworkXError, AttributeError, IndexError, TypeError, ValueError) as error:
@@ -51,7 +53,9 @@ def from_graphml(text: str, name: str) -> Graph:
     text = re.sub(r"^\s*<\?xml[^>]*>", lambda m: "\n" * m[0].count("\n"), text)
     tags = _count_tags(text, name)
     if tags.get("graph") != 1:
-        raise InputError(f"{name} holds {tags.get('graph', 0)} graphs; it must hold one, not nested")
+        raise InputError(
+            f"{name} holds {tags.get('graph', 0)} graphs; it must hold one, not nested"
+        )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about ports and attributes without a type
@@ -61,7 +65,9 @@ def from_graphml(text: str, name: str) -> Graph:
     if graph.number_of_edges() != tags.get("edge", 0):
         raise InputError(f"{name}: two edges between the same vertices have the same id or key")
     if graph.number_of_nodes() != tags.get("node", 0):
-        raise InputError(f"{name}: a node id is repeated, or an edge names a node that is not listed")
+        raise InputError(
+            f"{name}: a node id is repeated, or an edge names a node that is not listed"
+        )
     return _listed(graph)
 
 

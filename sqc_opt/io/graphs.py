@@ -51,7 +51,9 @@ def _labels(graph: Graph, name: str, options: Options, notices: Notices) -> tupl
     """The vertices' names where they have any, else their ids; and the attribute that was used."""
     ids, records = [str(node) for node in graph.nodes], list(graph.nodes.values())
     names = _attribute_names(records)
-    source = next((x for wanted in ("label", "name") for x in names if columns.key(x) == wanted), "id")
+    source = next(
+        (x for wanted in ("label", "name") for x in names if columns.key(x) == wanted), "id"
+    )
     if options.node_column is not None:
         known = list(dict.fromkeys(["id", *names]))
         source = known[columns.named_by_user("node", known, options, name) or 0]
@@ -95,4 +97,6 @@ def _amounts(
     records: list[Attributes], name: str, what: str, options: Options, where: Callable[[int], str]
 ) -> Floats:
     cells = _cells(records, name)
-    return numerals.parse(cells, options.decimal or numerals.decimal_mark([cells], "", where), what, where)
+    return numerals.parse(
+        cells, options.decimal or numerals.decimal_mark([cells], "", where), what, where
+    )

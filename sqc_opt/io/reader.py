@@ -101,7 +101,9 @@ def read_network(
         elif isinstance(content, dict) and edges_layout is not None:
             others = {title: x for title, x in content.items() if x is not edges_layout.grid}
             layout = _layout(name, others, "nodes", options, required=False)
-            if layout is None and (unread := [t for t, x in others.items() if any(map(any, x.top))]):
+            if layout is None and (
+                unread := [t for t, x in others.items() if any(map(any, x.top))]
+            ):
                 notices.assumed(
                     f"{name}: no sheet was read as the nodes; to read one of "
                     f"{columns.quoted(unread)}, name it with --nodes-sheet."

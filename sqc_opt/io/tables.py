@@ -87,7 +87,9 @@ def _as_header(grid: Grid, line: int, kind: Kind, options: Options) -> Layout | 
 def _roles(names: Row, kind: Kind, options: Options, place: str) -> dict[str, int]:
     roles: dict[str, int] = {}
     if kind == "edges":
-        roles = dict(zip(("from", "to"), columns.find_ends(names, options, place) or (), strict=False))
+        roles = dict(
+            zip(("from", "to"), columns.find_ends(names, options, place) or (), strict=False)
+        )
         wanted = [] if options.unit_lengths else ["length"]
     else:
         wanted = [role for role in columns.NAMES if role != "length"]
@@ -144,7 +146,9 @@ def find_layout(grids: Sequence[Grid], kind: Kind, options: Options) -> Layout:
     return Layout(grid, lines[0], blank, roles)
 
 
-def read_table(layout: Layout, options: Options, notices: Notices, hash_labels: bool = False) -> Table:
+def read_table(
+    layout: Layout, options: Options, notices: Notices, hash_labels: bool = False
+) -> Table:
     """The cells of each role. `hash_labels` says that some label is known to begin with #."""
     rows = layout.grid.rows_from(layout.start)
     table = Table(layout, {}, range(len(rows)))

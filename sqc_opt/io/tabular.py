@@ -63,7 +63,9 @@ def read_nodes(
     vertex_of[np.fromiter(ranks.values(), np.int64, len(ranks))] = np.arange(len(ranks))
     vertex = vertex_of[found]
     if (np.bincount(vertex) > 1).any():
-        once, again = np.flatnonzero(vertex == vertex[np.argmax(np.bincount(vertex)[vertex] > 1)])[:2]
+        once, again = np.flatnonzero(vertex == vertex[np.argmax(np.bincount(vertex)[vertex] > 1)])[
+            :2
+        ]
         raise InputError(
             f"{table.where(again)}: vertex {names[again]!r} is listed a second time, "
             f"after line {table.line(once)}"

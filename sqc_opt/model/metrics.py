@@ -86,7 +86,9 @@ def measure(problem: Problem, route: Route) -> Metrics:
     load = problem._rate * mean
     delay = problem._rate * second_moment / (2 * (1 - load)) if load < FULL_LOAD else math.inf
     response = (
-        _weighted(problem.beta, delay + travel) + problem._mean_service + (1 - problem.beta) * access
+        _weighted(problem.beta, delay + travel)
+        + problem._mean_service
+        + (1 - problem.beta) * access
     )
     objective = problem.alpha1 * route.length + _weighted(problem.alpha2, response)
     return Metrics(

@@ -129,7 +129,9 @@ def locate(tree: Tree, path: PathLike) -> Route:
         raise InputError("the path is empty; it needs at least one vertex")
     if len(stops) <= 2:
         return between(tree, _end(tree, stops[0]), _end(tree, stops[-1]))
-    start, end = (stop if isinstance(stop, Point) else Point(stop) for stop in (stops[0], stops[-1]))
+    start, end = (
+        stop if isinstance(stop, Point) else Point(stop) for stop in (stops[0], stops[-1])
+    )
     inner = stops[1:-1]
     before, after = ([point.vertex] if point.toward is None else [] for point in (start, end))
     return locate(tree, Path([*before, *inner, *after], start, end))

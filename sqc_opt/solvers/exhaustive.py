@@ -16,7 +16,7 @@ from sqc_opt.solvers.protocol import Clock, Method
 
 MAX_VERTICES = {"vertex": 200, "anchored": 100, "continuous": 50}
 BATCH = 128
-ZOOMS = 24  # each narrows an offset threefold or more, to 4e-12 of its range in all
+GRID = np.linspace(0, 1, 7)
 # Stands in for F = ∞. It is made to grow with ρ, so that the least loaded path is found too.
 OVERLOADED = 1e300
 
@@ -102,7 +102,9 @@ class _Network:
         for longer in (path if a is None else [a, *path], path if b is None else [*path, b]):
             added = longer[:2] if longer[0] != path[0] else [path[-1], longer[-1]]
             lengths.append(self.distance[added[0], added[1]])
-            times.append((self.times(longer) - times[0]) / lengths[-1] if lengths[-1] else 0 * times[0])
+            times.append(
+                (self.times(longer) - times[0]) / lengths[-1] if lengths[-1] else 0 * times[0]
+            )
         return np.array(lengths), np.array(times)
 
     def price(self, batch: list[Candidate]) -> tuple[Floats, Floats, Floats]:
@@ -129,25 +131,32 @@ class _Network:
             total = total + problem._queue_weight * delay
             return np.where(load < FULL_LOAD, total, OVERLOADED * np.log1p(load))
 
+        if problem._queue_weight and not problem.length:
+            # Past ρ = 1 there is nothing to find, so the grids need not go there.
+            edge_a, edge_b = np.minimum(
+                lengths.T[1:], 1 / np.maximum(problem._rate * travel[1:], 1e-200)
+            )
         left = np.clip(problem._length_cap - length, 0, edge_a + edge_b)
 
         def best_y(x: Floats) -> Floats:
             most = np.clip(left - x, 0, edge_b)
-            return most if problem.length else _argmin(lambda y: cost(x, y), 0 * most, most)
+            return most if problem.length else _argmin(lambda y: cost(x, y), 0 * most, most, 17)
 
         most_x = np.minimum(edge_a, left)
         least_x = np.clip(left - edge_b, 0, most_x) if problem.length else 0 * left
-        x = _argmin(lambda x: cost(x, best_y(x)), least_x, most_x)
+        x = _argmin(lambda x: cost(x, best_y(x)), least_x, most_x, 32 if problem.length else 17)
         y = best_y(x)
         return cost(x, y), x, y
 
 
-def _argmin(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
-    """Minimise many convex functions at once: on a grid, then on a grid around its best point."""
+def _argmin(function: Callable[[Floats], Floats], low: Floats, high: Floats, zooms: int) -> Floats:
+    """Minimise many convex functions at once: on a grid, then on a grid around its best point.
+
+    Each zoom narrows the range threefold or more, and F errs by the square of what is left.
+    """
     best, least, most = low, low, high
-    for _ in range(ZOOMS if (low < high).any() else 0):
-        grid = np.linspace(least, most, 7)
-        best = np.take_along_axis(grid, function(grid).argmin(axis=0)[None], axis=0)[0]
-        step = (most - least) / 6
+    for _ in range(zooms if (low < high).any() else 0):
+        share = GRID[function(least + np.multiply.outer(GRID, most - least)).argmin(axis=0)]
+        best, step = (1 - share) * least + share * most, (most - least) * GRID[1]
         least, most = np.maximum(low, best - step), np.minimum(high, best + step)
     return best

@@ -62,7 +62,9 @@ class UsersSolver:
         if claim.path is None:
             if claim.status in (Status.OPTIMAL, Status.FEASIBLE):
                 raise BrokenRule(f"{self.name} says {claim.status} but returned no path")
-            return dataclasses.replace(claim, metrics=None, objective=math.inf)
+            # Unlike a function's None, these two statuses are claims that no path will do.
+            bound = claim.bound if claim.status == Status.TIME_LIMIT else math.inf
+            return dataclasses.replace(claim, metrics=None, objective=math.inf, bound=bound)
         try:
             route = locate(problem.tree, claim.path)
         except InputError as error:

@@ -124,9 +124,14 @@ def is_less(a: float, b: float) -> bool:
     return a < b and not math.isclose(a, b, rel_tol=OPTIMALITY_GAP)
 
 
+def is_proof(claim: Claim) -> bool:
+    """A heuristic that merely finds no path says `infeasible` too, but without a bound of ∞."""
+    return claim.status == Status.OPTIMAL or (claim.status in PROVED and claim.bound == math.inf)
+
+
 def conflict(a: Claim, b: Claim) -> bool:
     """Whether one of the two must be wrong: a path beats a proved bound, or two proofs differ."""
-    if a.status in PROVED and b.status in PROVED and a.status != b.status:
+    if is_proof(a) and is_proof(b) and a.status != b.status:
         return True
     return is_less(a.objective, b.bound) or is_less(b.objective, a.bound)
 
@@ -149,5 +154,7 @@ def summary(report: Report) -> str:
     if report.disagreements:
         return "The methods DISAGREE."
     if len(done) < 2:
-        return f"{f'Only {done[0]}' if done else 'No method'} finished, so nothing was cross-checked."
+        return (
+            f"{f'Only {done[0]}' if done else 'No method'} finished, so nothing was cross-checked."
+        )
     return f"{len(done)} methods agree: {describe(report.results[done[0]])}."

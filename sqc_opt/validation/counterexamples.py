@@ -13,14 +13,12 @@ from sqc_opt._errors import InputError, MissingSolver, SolverError, UnsupportedP
 from sqc_opt._files import FilePath
 from sqc_opt.model import checks, storage
 from sqc_opt.model.problem import SETTINGS, Problem
-from sqc_opt.model.result import Result, Status, jsonable
+from sqc_opt.model.result import Result, jsonable
 from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, resolve
 from sqc_opt.solvers.users import BrokenRule, UsersSolver
 from sqc_opt.validation import samples
-from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less
+from sqc_opt.validation.comparison import conflict, describe, is_less, is_proof
 from sqc_opt.validation.shrinking import shrink
-
-MAX_SHAPE_VERTICES = 14
 
 
 @dataclass(frozen=True)
@@ -99,25 +97,27 @@ def find_counterexample(
     >>> len(failure.problem.tree)
     2
     """
-    return search(resolve(solver), max_vertices, per_shape, larger, seed, save, settings)[0]
+    found, plan = resolve(solver), samples.Plan(max_vertices, per_shape, larger, seed).checked()
+    failure, tried = search(found, plan, save, settings)
+    if not tried:
+        raise nothing_checked(found.name)
+    return failure
+
+
+def nothing_checked(name: str) -> UnsupportedProblem:
+    return UnsupportedProblem(f"{name} covers none of the problems, so nothing was checked")
 
 
 def search(
     solver: Any,
-    max_vertices: int,
-    per_shape: int,
-    larger: int,
-    seed: int,
+    plan: samples.Plan,
     save: FilePath | None,
     settings: dict[str, Any],
     progress: Callable[[], None] = lambda: None,
 ) -> tuple[Failure | None, int]:
     """The failure, if any, and the number of problems that the solver took on."""
-    if checks.count("max_vertices", max_vertices, 1) > MAX_SHAPE_VERTICES:
-        raise InputError(f"max_vertices is {max_vertices}; the limit is {MAX_SHAPE_VERTICES}")
-    counts = checks.count("per_shape", per_shape, 1), checks.count("larger", larger, 0)
     tried = 0
-    for problem in _pinned(samples.problems(max_vertices, *counts, seed), settings):
+    for problem in _pinned(plan.problems(), settings):
         progress()
         try:
             failure = examine(solver, problem)
@@ -126,8 +126,6 @@ def search(
         tried += 1
         if failure is not None:
             return _shrunk(solver, failure, save, settings), tried
-    if not tried:
-        raise UnsupportedProblem(f"{solver.name} took on none of the problems, so none was checked")
     return None, tried
 
 
@@ -202,12 +200,14 @@ def _fault(result: Result | None, expected: Result) -> tuple[str, str] | None:
     if result.path is None and expected.path is not None:
         return "wrong status", f"{result.method} found no path, but {truth}"
     if is_less(expected.objective, result.objective):
-        cost = "overloads the queue" if result.objective == math.inf else f"costs {result.objective:.10g}"
+        cost = (
+            "overloads the queue"
+            if result.objective == math.inf
+            else f"costs {result.objective:.10g}"
+        )
         return "suboptimal", f"{result.method} returned {result.path}, which {cost}, but {truth}"
-    # A bare "no path" does not say why. A status with a bound of ∞ does, and must be right.
-    claims = result.status == Status.UNSTABLE or result.bound == math.inf
-    if claims and expected.status in PROVED and result.status != expected.status:
+    if is_proof(result) and is_proof(expected) and result.status != expected.status:
         return "wrong status", f"{result.method} says {result.status}, but {truth}"
-    if conflict(result, expected) and (result.path is not None or result.bound > 0):
-        return "wrong bound", f"{result.method} gives {describe(result)} with the bound {result.bound:.10g}, but {truth}"
+    if conflict(result, expected):
+        return "wrong bound", f"{result.method} claims the bound {result.bound:.10g}, but {truth}"
     return None

@@ -1,14 +1,17 @@
 """Seeded problems to try solvers on: every small tree shape, with ordinary and awkward data."""
 
-import itertools
 import random
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 
+from sqc_opt._errors import InputError
+from sqc_opt.model import checks
 from sqc_opt.model.problem import OPEN_ENDS, Problem
 from sqc_opt.model.tree import Tree
+
+MAX_SHAPE_VERTICES = 14
 
 Edges = Sequence[tuple[int, int]]
 
@@ -21,15 +24,35 @@ def shapes(max_vertices: int) -> Iterator[Edges]:
             yield list(graph.edges)
 
 
-def problems(max_vertices: int, per_shape: int, larger: int, seed: int) -> Iterator[Problem]:
+class Plan(NamedTuple):
     """`per_shape` problems on every shape, then `larger` on random trees up to thrice that size."""
-    chance = random.Random(seed)
-    for edges in shapes(max_vertices):
-        for _ in range(per_shape):
-            yield random_problem(edges, chance)
-    for _ in range(larger):
-        n = chance.randint(max_vertices + 1, 3 * max_vertices)
-        yield random_problem(random_edges(n, chance), chance)
+
+    max_vertices: int
+    per_shape: int
+    larger: int
+    seed: int
+
+    def checked(self) -> "Plan":
+        least = {"max_vertices": 1, "per_shape": 1, "larger": 0, "seed": 0}
+        plan = Plan(*(checks.count(name, getattr(self, name), x) for name, x in least.items()))
+        if plan.max_vertices > MAX_SHAPE_VERTICES:
+            raise InputError(
+                f"max_vertices is {plan.max_vertices}; the limit is {MAX_SHAPE_VERTICES}"
+            )
+        return plan
+
+    @property
+    def size(self) -> int:
+        return self.per_shape * sum(1 for _ in shapes(self.max_vertices)) + self.larger
+
+    def problems(self) -> Iterator[Problem]:
+        chance = random.Random(self.seed)
+        for edges in shapes(self.max_vertices):
+            for _ in range(self.per_shape):
+                yield random_problem(edges, chance)
+        for _ in range(self.larger):
+            n = chance.randint(self.max_vertices + 1, 3 * self.max_vertices)
+            yield random_problem(random_edges(n, chance), chance)
 
 
 def random_edges(n: int, chance: random.Random) -> Edges:
@@ -46,7 +69,9 @@ def random_problem(edges: Edges, chance: random.Random) -> Problem:
         "zeros": lambda: chance.choice([0, 0, 1, 2.5]),
         "wide": lambda: chance.choice([0.01, 1, 100]),
     }
-    rates = {"ties": [1], "zeros": [0, 0, 1, 3], "wide": [1, 1, 30, 1000]}.get(style, [1, 1, 2, 5, 9])
+    rates = {"ties": [1], "zeros": [0, 0, 1, 3], "wide": [1, 1, 30, 1000]}.get(
+        style, [1, 1, 2, 5, 9]
+    )
     length, rate = [lengths[style]() for _ in edges], chance.choices(rates, k=n)
     rate[chance.randrange(n)] = max(rate) or 1
     service = chance.choices(chance.choice([[0], [0], [0.1], [0, 0.1, 0.5]]), k=n)
@@ -78,4 +103,4 @@ def _random_length(tree: Tree, chance: random.Random) -> float:
     reach = nx.single_source_dijkstra_path_length(
         tree.to_networkx(), chance.randrange(len(tree)), weight="length"
     )
-    return round(chance.choice(list(itertools.islice(reach.values(), len(tree) > 9, None))), 9)
+    return round(chance.choice(list(reach.values())), 9)

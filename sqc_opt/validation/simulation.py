@@ -52,7 +52,11 @@ class Simulation:
 
     def __str__(self) -> str:
         low, high = self.interval
-        ratio = f", a ratio of {self.mean_wait / self.queue_delay:.3g}" if 0 < self.queue_delay < math.inf else ""
+        ratio = (
+            f", a ratio of {self.mean_wait / self.queue_delay:.3g}"
+            if 0 < self.queue_delay < math.inf
+            else ""
+        )
         return (
             f"The mean wait of {self.customers:,} customers is {self.mean_wait:.5g} "
             f"({100 * self.confidence:g}% interval {low:.5g} to {high:.5g}). "

@@ -89,7 +89,9 @@ def verify(
     bound = max(result.bound for result in results)
     if conflict(results[0], results[-1]) or is_less(cost, bound):
         answers = ", ".join(f"{result.method} gives {describe(result)}" for result in results)
-        raise SolverError(f"the checks contradict each other: the path costs {cost:.10g}, {answers}")
+        raise SolverError(
+            f"the checks contradict each other: the path costs {cost:.10g}, {answers}"
+        )
     best = results[-1] if is_less(results[-1].objective, results[0].objective) else results[0]
     gap = math.inf if cost == math.inf else relative_gap(cost, best.objective)
     optimal = cost < math.inf and relative_gap(cost, bound) <= OPTIMALITY_GAP

@@ -97,7 +97,9 @@ class Answer(NamedTuple):
 class Backend:
     """A fresh solver object for each loop, since gaps and limits persist on them."""
 
-    def __init__(self, name: str, options: Mapping[str, Any] | None = None, tee: Any = False) -> None:
+    def __init__(
+        self, name: str, options: Mapping[str, Any] | None = None, tee: Any = False
+    ) -> None:
         if not isinstance(name, str) or name == "sqc":
             raise InputError(f"solver is {name!r}; give the name of a MIP solver, such as 'highs'")
         self.name, self._tee = _ALIASES.get(name, name), tee
@@ -114,7 +116,8 @@ class Backend:
         self.options = _TOLERANCES.get(self.name, {}) | self._users_options
         if self.name == "highs":
             _check_highs_options(self._users_options)
-            self.options = _HIGHS_TUNING | self.options
+            # Pyomo captures what HiGHS prints during a solve, but not during an update.
+            self.options = _HIGHS_TUNING | {"output_flag": bool(tee)} | self.options
 
     def expect_edges(self, count: int) -> None:
         """Tune for an edges formulation of this size."""
@@ -127,7 +130,9 @@ class Backend:
         if clock.expired or not _ONE_AT_A_TIME.acquire(timeout=-1 if limit is None else limit):
             return Answer(Ending.STOPPED)
         try:
-            return self._modern(model, clock, warm) if self._is_modern else self._legacy(model, clock)
+            return (
+                self._modern(model, clock, warm) if self._is_modern else self._legacy(model, clock)
+            )
         except (PyomoException, ApplicationError, ValueError, RuntimeError) as error:
             raise SolverError(f"{self.name} cannot solve this model: {error}") from error
         finally:
@@ -160,7 +165,9 @@ class Backend:
         if clock.remaining < math.inf:
             seconds = math.ceil(clock.remaining)
             # Pyomo kills GLPK at `timelimit`, which would lose its best solution.
-            limits = {"options": {"tmlim": seconds}} if self.name == "glpk" else {"timelimit": seconds}
+            limits = (
+                {"options": {"tmlim": seconds}} if self.name == "glpk" else {"timelimit": seconds}
+            )
         self._solver.options.update(self.options)
         results = self._solver.solve(model, load_solutions=False, tee=bool(self._tee), **limits)
         condition = results.solver.termination_condition.name

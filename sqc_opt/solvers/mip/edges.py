@@ -44,8 +44,12 @@ class Edges:
             most = np.minimum(most, 1 / np.maximum(problem._rate * self.spread, 1e-200))
         self.reach = np.minimum(network.length, most)
         leaves, arrives = self.inside[network.tail], self.inside[network.head]
-        self.edges = (1 + np.flatnonzero(((network.length <= most) & leaves & arrives)[1:n])).tolist()
-        self.darts = np.flatnonzero((self.reach > 0) & leaves).tolist() if problem._open_ends else []
+        self.edges = (
+            1 + np.flatnonzero(((network.length <= most) & leaves & arrives)[1:n])
+        ).tolist()
+        self.darts = (
+            np.flatnonzero((self.reach > 0) & leaves).tolist() if problem._open_ends else []
+        )
 
         trip = min(problem._length_cap / problem.speed, 1 / problem._rate, network.access[0])
         self.time_unit = (trip + math.sqrt(network.service_square)) or 1 / problem._rate

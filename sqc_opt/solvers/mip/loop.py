@@ -37,7 +37,14 @@ class Solution(NamedTuple):
     size: float  # what a gap is measured against: |objective|, unless that is about 0
 
 
-def minimise(model: BlockData, backend: Backend, clock: Clock, plain: bool = False, start: Route | None = None, give_up_above: float = math.inf) -> Solution:
+def minimise(
+    model: BlockData,
+    backend: Backend,
+    clock: Clock,
+    plain: bool = False,
+    start: Route | None = None,
+    give_up_above: float = math.inf,
+) -> Solution:
     """Solve the model and leave it, values included, as it was.
 
     `plain` says that it is one block and its cost. A path then needs no second look once its
@@ -48,7 +55,9 @@ def minimise(model: BlockData, backend: Backend, clock: Clock, plain: bool = Fal
     before = values_of(variables)
     try:
         with scaling.prepared(model) as scaled:
-            return _Loop(scaled, variables, backend, plain).run(backend, clock, start, give_up_above)
+            return _Loop(scaled, variables, backend, plain).run(
+                backend, clock, start, give_up_above
+            )
     finally:
         load(before)
 
@@ -72,7 +81,9 @@ def _variables(model: BlockData) -> list[Any]:
 
 
 class _Loop:
-    def __init__(self, scaled: scaling.Scaled, variables: list[Any], backend: Backend, plain: bool) -> None:
+    def __init__(
+        self, scaled: scaling.Scaled, variables: list[Any], backend: Backend, plain: bool
+    ) -> None:
         self.scaled, self.variables, self.plain = scaled, variables, plain
         self.fixed = values_of([x for x in variables if x.fixed])
         cores = cores_of(scaled.model)
@@ -83,7 +94,7 @@ class _Loop:
             for form, core in self.queues
             if _is_built(core, "cone")
         ]
-        self.best, self.cuts = math.inf, 0
+        self.best, self.rounding, self.cuts = math.inf, 0.0, 0
         self.values: Values = []
         self.routes: list[Route | None] = []
 
@@ -102,7 +113,9 @@ class _Loop:
         self.scaled.scratch.rows.add(row)
         self.cuts += 1
 
-    def run(self, backend: Backend, clock: Clock, start: Route | None, give_up_above: float) -> Solution:
+    def run(
+        self, backend: Backend, clock: Clock, start: Route | None, give_up_above: float
+    ) -> Solution:
         backend.expect_edges(sum(len(form.edges) for form, _ in self.cores))
         for cone in self.cones:
             if not backend.takes_cones:
@@ -118,14 +131,18 @@ class _Loop:
         while True:
             clock.lap("build" if rounds == 0 else "check")
             load(self.values)
-            ending, loaded, scaled_bound = backend.solve(self.scaled.model, clock, bool(self.values))
+            ending, loaded, scaled_bound = backend.solve(
+                self.scaled.model, clock, bool(self.values)
+            )
             clock.lap("solve")
             rounds += 1
             if ending == Ending.UNBOUNDED:
                 ending = self._infeasible_or_unbounded(backend, clock)
             if ending == Ending.INFEASIBLE:
                 if self.values and not self.plain:
-                    raise SolverError(f"{backend.name} calls a model infeasible that has a solution")
+                    raise SolverError(
+                        f"{backend.name} calls a model infeasible that has a solution"
+                    )
                 bound, ending = math.inf, Ending.SOLVED if self.values else ending
                 break
             bound = max(bound, (scaled_bound - BOUND_NOISE) * self.scaled.unit)
@@ -135,21 +152,24 @@ class _Loop:
             self._try_candidates(raw)
             if ending != Ending.SOLVED:
                 break
-            if self.scaled.rescale(self.best if self.values else 0.0):
+            if self.rounding < abs(self.best) < math.inf and self.scaled.rescale(self.best):
                 bound = -math.inf  # it was proved in units too coarse for this objective
-            elif self.values and (self.best - bound <= TARGET_GAP * self._size() or bound > give_up_above):
+            elif self.values and (
+                self.best - bound <= TARGET_GAP * self._size() or bound > give_up_above
+            ):
                 break
             elif self._refine(repeated=(numbers := [x for _, x in raw]) in seen):
                 seen = [*seen[-3:], numbers]
             else:
                 self._explain_stall(backend)
                 break
-        bound = min(bound, self.best)
+        bound = min(bound, self.best - self.rounding)
         return Solution(ending, self.best, bound, self.values, rounds, self.cuts, self._size())
 
     def _size(self) -> float:
-        floor = 0.0 if self.plain and self.best > 0 else 0.02 * self.scaled.unit * scaling.OBJECTIVE_SIZE
-        return max(abs(self.best), floor)
+        """|objective|. One that is 0 has no relative gap, so the solver's unit stands in."""
+        is_zero = abs(self.best) <= self.rounding
+        return self.scaled.unit * scaling.OBJECTIVE_SIZE if is_zero else abs(self.best)
 
     def _infeasible_or_unbounded(self, backend: Backend, clock: Clock) -> Ending:
         """Presolve may not know which. Without an objective, only one is possible."""
@@ -166,7 +186,13 @@ class _Loop:
             if x.value is not None and not x.fixed:
                 low, high = x.bounds
                 value = x.value if x.is_continuous() else round(x.value)
-                assign(x, min(math.inf if high is None else high, max(value, -math.inf if low is None else low)))
+                assign(
+                    x,
+                    min(
+                        math.inf if high is None else high,
+                        max(value, -math.inf if low is None else low),
+                    ),
+                )
         for cone in self.cones:
             if cone.substituted:
                 cone.form.settle_services(cone.block)
@@ -209,6 +235,7 @@ class _Loop:
         ):
             return
         self.best, self.values = value, values_of(self.variables)
+        self.rounding = self.scaled.rounding()
 
     def _refine(self, repeated: bool) -> bool:
         """Add rows that cut the solver's solution off. Return False if there are none."""
@@ -225,7 +252,9 @@ class _Loop:
     def _explain_stall(self, backend: Backend) -> None:
         for form, core, _ in self.cones:
             if (core.wait.value or 0) > form.least_wait(core) * (1 + 1e-6) + 1e-6:
-                raise UnsupportedProblem(f"the model pushes {core.name}.queue_delay up. {_ONE_SIDED}")
+                raise UnsupportedProblem(
+                    f"the model pushes {core.name}.queue_delay up. {_ONE_SIDED}"
+                )
         if not self.values:
             row = self.scaled.broken_row()
             raise SolverError(
@@ -261,4 +290,8 @@ def _outside_bounds(variable: Any) -> bool:
     (low, high), value = variable.bounds, variable.value
     if value is None:
         return False
-    return not (math.isfinite(value) and (low is None or value >= low - 1e-9) and (high is None or value <= high + 1e-9))
+    return not (
+        math.isfinite(value)
+        and (low is None or value >= low - 1e-9)
+        and (high is None or value <= high + 1e-9)
+    )

@@ -42,7 +42,13 @@ class _MipMethod(Method):
         return self._minimise(problem, clock, stats, "cost")
 
     def _minimise(
-        self, problem: Problem, clock: Clock, stats: dict[str, Any], figure: str, near: Neighbourhood = WHOLE_TREE, start: Route | None = None
+        self,
+        problem: Problem,
+        clock: Clock,
+        stats: dict[str, Any],
+        figure: str,
+        near: Neighbourhood = WHOLE_TREE,
+        start: Route | None = None,
     ) -> Outcome:
         backend, started = Backend(self.solver), clock.elapsed
 

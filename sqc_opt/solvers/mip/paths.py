@@ -52,7 +52,9 @@ class Paths:
                     flows[end].append((1, pick))
             flows[top].append((ends.count(top) - 2, pick))
         for end, column in zip(*np.nonzero(columns.exits), strict=True):
-            covered[columns.exits[end, column] % n].append((columns.offsets[end, column], y[column]))
+            covered[columns.exits[end, column] % n].append(
+                (columns.offsets[end, column], y[column])
+            )
 
         block.one_path = pyo.Constraint(expr=linear((1, x) for x in [*y, f[0]]) == 1)
         add_rows(block, "vertex_held", (linear(terms) == 0 for terms in tops), checkpoint)

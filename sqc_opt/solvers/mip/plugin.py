@@ -139,7 +139,9 @@ class LegacySqcSolver(LegacySolverWrapper, SqcSolver):
         if limit := next(filter(None, limits), None):
             merged["time_limit"] = limit
         merged |= {key: settings.pop(key) for key in _OWN_OPTIONS if key in settings}
-        results = SqcSolver.solve(self, model, load_solutions=False, solver_options=merged, **settings)
+        results = SqcSolver.solve(
+            self, model, load_solutions=False, solver_options=merged, **settings
+        )
 
         legacy, solution = self._map_results(model, results)
         legacy.solver.name, legacy.solver.method = "sqc", results.extra_info.method

@@ -94,7 +94,9 @@ class Scaled:
         coefficients = form.coefficients / unit
         for coefficient, variable in zip(abs(coefficients), form.variables, strict=True):
             small = all(x is not None and abs(x) <= 1e3 for x in variable.bounds)
-            if coefficient > LARGEST_COEFFICIENT or (coefficient < SMALLEST_COEFFICIENT and not small):
+            if coefficient > LARGEST_COEFFICIENT or (
+                coefficient < SMALLEST_COEFFICIENT and not small
+            ):
                 raise SolverError(
                     f"the coefficients of {constraint.name} differ too much in size for a solver "
                     f"to be trusted with them; rescale {variable.name}"
@@ -113,7 +115,7 @@ class Scaled:
         cost = self._cost
         largest = max(abs(cost.coefficients).max(initial=0), abs(cost.constant))
         unit = max(abs(size) / OBJECTIVE_SIZE, largest / LARGEST_COEFFICIENT) or 1.0
-        if self.unit and (size == 0 or unit > self.unit / 100):
+        if self.unit and unit > self.unit / 10:
             return False
         self.unit, factor = unit, self.sign / unit
         terms = zip((factor * cost.coefficients).tolist(), cost.variables, strict=True)
@@ -124,6 +126,11 @@ class Scaled:
     def value(self) -> float:
         """The objective in the user's units, as one to minimise."""
         return float(self.sign * pyo.value(self.objective))
+
+    def rounding(self) -> float:
+        """How much of `value` may be rounding error, where large terms cancel."""
+        values = np.array([variable.value or 0.0 for variable in self._cost.variables])
+        return 1e-14 * float(abs(self._cost.coefficients) @ abs(values) + abs(self._cost.constant))
 
     def broken_row(self) -> Any | None:
         """A constraint of the original model that the variables' values break."""

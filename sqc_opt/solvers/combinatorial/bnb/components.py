@@ -62,7 +62,9 @@ def survey(tree: Rooted, goal: Goal, parts: Components, top: int) -> tuple[float
         above, unit = tree.parent[place], unit_cost(goal, tree.weight_below[place])
         saving = parts.saving[place] - min(0.0, unit) * tree.length[place]
         height = parts.height[place] + tree.length[place]
-        unruled = min(unruled, vertex_cost(goal, parts.access[above]) - parts.saving[above] - saving)
+        unruled = min(
+            unruled, vertex_cost(goal, parts.access[above]) - parts.saving[above] - saving
+        )
         diameter, cheapest = max(diameter, parts.height[above] + height), min(cheapest, unit)
         parts.saving[above] = max(parts.saving[above], saving)
         parts.height[above] = max(parts.height[above], height)

@@ -123,7 +123,9 @@ def _extend(
 ) -> tuple[bool, bool]:
     """Write the leg that ends with `edge`. Return whether to keep it, and whether to go past it."""
     below, work = tree.weight_below[edge], tree.service_below[edge]
-    near, tip = (edge, np.int64(tree.parent[edge])) if upward else (np.int64(tree.parent[edge]), edge)
+    near, tip = (
+        (edge, np.int64(tree.parent[edge])) if upward else (np.int64(tree.parent[edge]), edge)
+    )
     beyond, behind = (1 - below, below) if upward else (below, 1 - below)
     if upward:
         work = goal.service - work

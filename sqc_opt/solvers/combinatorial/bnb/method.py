@@ -59,6 +59,7 @@ class _Run(NamedTuple):
         states = np.zeros(1, STATE)
         state = states[0]
         state["best"] = self._ceiling(goal) if known is None else known.objective
+        enough = min(enough, float(state["best"]))  # the ceiling itself is no path
         access_cost = goal.access_price * goal.pace * parts.access[max(0, goal.through)]
         state["noise"] = ROUNDING * access_cost
         state["best_separator"], state["pending_components"] = -1, 1

@@ -46,7 +46,12 @@ class Workspace(NamedTuple):
 
 @kernel
 def advance(
-    tree: Rooted, setting: Setting, space: Workspace, states: NDArray[Any], only_root: int, work: int
+    tree: Rooted,
+    setting: Setting,
+    space: Workspace,
+    states: NDArray[Any],
+    only_root: int,
+    work: int,
 ) -> bool:
     """Do about `work` updates, and return True once all is done.
 
@@ -103,7 +108,10 @@ def _slide_from(setting: Setting, space: Workspace, state: State, tip: int) -> N
     left = space.left[: _way_down(arms, space.tips[tip], space.left)]
     state.updates += state.tips - tip
     for other in space.tips[tip + 1 : state.tips]:
-        if arms[other].branch != first.branch and first.depth + arms[other].depth >= setting.shortest:
+        if (
+            arms[other].branch != first.branch
+            and first.depth + arms[other].depth >= setting.shortest
+        ):
             right = space.right[: _way_down(arms, other, space.right)]
             _slide(setting, arms, left, right, state)
 
@@ -159,7 +167,9 @@ def _slide(setting: Setting, arms: Arms, left: Indices, right: Indices, state: S
         else:
             next_a = min(a, max(next_a, length - next_b))
         path = extend(path, ahead.weight, ahead.work, (next_b - b) * pace, False)
-        path = reverse(extend(reverse(path), behind.weight, behind.work, (next_a - a) * pace, False))
+        path = reverse(
+            extend(reverse(path), behind.weight, behind.work, (next_a - a) * pace, False)
+        )
         a, b = next_a, next_b
         state.updates += 1
 
@@ -204,7 +214,14 @@ def _store(table: Floats, row: int, path: Moments) -> None:
 
 @helper
 def _consider(
-    setting: Setting, arms: Arms, state: State, path: Moments, tail: Any, a: float, head: Any, b: float
+    setting: Setting,
+    arms: Arms,
+    state: State,
+    path: Moments,
+    tail: Any,
+    a: float,
+    head: Any,
+    b: float,
 ) -> bool:
     """Steps 7 and 8 for the path with ends at depths a and b. Return whether it is overloaded."""
     access, slack = state.sum_d, setting.length - setting.shortest
@@ -223,7 +240,9 @@ def _consider(
 
 
 @helper
-def _record_end(setting: Setting, arms: Arms, state: State, end: int, index: int, at: float) -> None:
+def _record_end(
+    setting: Setting, arms: Arms, state: State, end: int, index: int, at: float
+) -> None:
     arm, before = arms[index], arms[arms[index].parent]
     offset, rest = at - before.depth, arm.depth - at
     inside = setting.anchored and offset > 0 and rest > 0

@@ -1,0 +1,120 @@
+"""The commands `verify`, `crosscheck` and `simulate`."""
+
+import itertools
+import pathlib
+from typing import Annotated, Any
+
+import typer
+
+import sqc_opt as sqc
+from sqc_opt.cli import flags
+from sqc_opt.cli.running import Output
+
+
+@flags.with_problem
+def verify(
+    given: dict[str, Any],
+    path: flags.PathFlag,
+    solver: flags.MipSolver = None,
+    time_limit: flags.TimeLimit = None,
+    as_json: flags.Json = False,
+) -> Output:
+    """Say whether a path obeys the rules and is optimal."""
+    from sqc_opt.cli import inputs
+
+    problem = inputs.problem_of(given)
+    verdict = sqc.verify(problem, inputs.path_of(problem.tree, path), time_limit, solver=solver)
+    return Output(
+        verdict.to_dict, lambda: print(f"path: {verdict.path}\n{verdict}"), verdict.optimal
+    )
+
+
+@flags.with_problem
+def simulate(
+    given: dict[str, Any],
+    path: flags.PathFlag,
+    customers: Annotated[int, typer.Option(help="How many to simulate.")] = 1_000_000,
+    seed: flags.Seed = 0,
+    as_json: flags.Json = False,
+) -> Output:
+    """Simulate the real queue on a path, beside the model's Q."""
+    from sqc_opt.cli import inputs
+
+    problem = inputs.problem_of(given)
+    run = sqc.simulate(problem, inputs.path_of(problem.tree, path), customers, seed=seed)
+    return Output(run.to_dict, lambda: print(f"path: {run.path}\n{run}"))
+
+
+@flags.with_problem
+def crosscheck(
+    given: dict[str, Any],
+    solver: Annotated[
+        str | None,
+        typer.Option(
+            help="A method, or your own as module:function. Default: every exact method.",
+            metavar="NAME",
+        ),
+    ] = None,
+    max_vertices: Annotated[int, typer.Option(help="Try every tree shape up to this size.")] = 7,
+    per_shape: Annotated[int, typer.Option(help="Problems on each shape.")] = 12,
+    larger: Annotated[int, typer.Option(help="Problems on larger random trees.")] = 40,
+    seed: flags.Seed = 0,
+    save: Annotated[
+        str | None,
+        typer.Option(
+            help="Where a failing problem goes. Default: counterexample.json.", metavar="FILE"
+        ),
+    ] = None,
+    as_json: flags.Json = False,
+) -> Output:
+    """Search for a small problem on which a solver is wrong.
+
+    Flags such as --ends vertex or --through 0 hold that setting fixed. Given a network or a saved
+    problem, it checks the solver on that one problem instead.
+    """
+    from sqc_opt import _files
+    from sqc_opt.cli import display, inputs
+    from sqc_opt.solvers.registry import EXACT_METHODS, resolve
+    from sqc_opt.validation import counterexamples, samples
+
+    solvers = [resolve(name) for name in ([solver] if solver else EXACT_METHODS)]
+    if save is not None:
+        _files.check_target(save, sources=[given.get("file")])
+    checked, failure = {}, None
+    if given.keys() - flags.SETTINGS.keys():
+        problem = inputs.problem_of(given)
+        for one in solvers:
+            if failure is None and (solver or one.supports(problem)):
+                failure, checked[one.name] = counterexamples.examine(one, problem), 1
+    else:
+        settings = inputs.settings_of(given)
+        if str(settings.get("through", "")).isdecimal():
+            settings["through"] = int(settings["through"])
+        plan = samples.Plan(max_vertices, per_shape, larger, seed).checked()
+        with display.progress("problems", len(solvers) * plan.size) as report:
+            done = itertools.count(1)
+            for one in solvers:
+                failure, checked[one.name] = counterexamples.search(
+                    one, plan, save or _unused_name(), settings, lambda: report(next(done))
+                )
+                if failure is not None:
+                    break
+        if not any(checked.values()):
+            raise counterexamples.nothing_checked(solvers[0].name)
+
+    def show() -> None:
+        for name, count in checked.items():
+            if failure is None or name != failure.solver:
+                print(f"{name}: right on {count:,} of {count:,} problems.")
+        if failure is not None:
+            print(f"Counterexample to {failure.solver}.\n{failure}")
+
+    return Output(
+        lambda: {"checked": checked, "failure": failure and failure.to_dict()}, show, not failure
+    )
+
+
+def _unused_name() -> str:
+    """An earlier counterexample is not overwritten."""
+    names = (f"counterexample{f'-{n}' if n > 1 else ''}.json" for n in itertools.count(1))
+    return next(name for name in names if not pathlib.Path(name).exists())

@@ -1,0 +1,70 @@
+"""Tables and progress for people. Labels are never read as markup."""
+
+import contextlib
+import dataclasses
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from sqc_opt.io.writers import Cell, numeric_columns, shown
+from sqc_opt.model.metrics import Metrics
+
+_SYMBOLS = ("|P|", "T1", "T2", "S", "S2", "ρ", "Q", "TR", "F")
+
+
+def _console(stderr: bool = False) -> Console:
+    on_screen = (sys.stderr if stderr else sys.stdout).isatty()
+    width = None if on_screen else 10_000  # in a file or a pipe, nothing is folded
+    return Console(markup=False, highlight=False, emoji=False, stderr=stderr, width=width)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[Cell]], notes: Sequence[str] = ()) -> None:
+    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name, numeric in zip(header, numeric_columns(header, rows), strict=True):
+        drawn.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        drawn.add_row(*(Text(shown(cell)) for cell in row))
+    _console().print(drawn)
+    for text in notes:
+        print(text)
+
+
+def figure(value: float) -> str:
+    return "∞" if value == float("inf") else f"{value:.10g}"
+
+
+def metrics(found: Metrics) -> None:
+    pairs = zip(dataclasses.asdict(found).items(), _SYMBOLS, strict=True)
+    table(["metric", "symbol", "value"], [[name, x, figure(value)] for (name, value), x in pairs])
+
+
+def alarm(lines: Sequence[str], stderr: bool = False) -> None:
+    for line in lines:
+        _console(stderr).print(line, style="bold white on red", soft_wrap=True)
+
+
+@contextlib.contextmanager
+def progress(what: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, and elsewhere a line every few seconds. Yields a way to set the count."""
+    if sys.stderr.isatty():
+        from rich.progress import MofNCompleteColumn, Progress
+
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with Progress(*columns, console=_console(stderr=True), transient=True) as bar:
+            task = bar.add_task(what, total=total)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    last = -float("inf")
+
+    def report(done: int) -> None:
+        nonlocal last
+        if time.monotonic() - last > 5 or done == total:
+            last = time.monotonic()
+            print(f"{what}: {done:,} of {total:,}", file=sys.stderr)
+
+    yield report

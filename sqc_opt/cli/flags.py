@@ -1,0 +1,125 @@
+"""The flags that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+Returned = TypeVar("Returned")
+
+
+def _flag(kind: type, text: str, metavar: str | None = None) -> Any:
+    return Annotated[kind | None, typer.Option(help=text, metavar=metavar, show_default=False)]
+
+
+def _column(what: str) -> Any:
+    return _flag(str, f"The column or attribute with {what}.", "NAME")
+
+
+def _switch(names: str, text: str) -> Any:
+    return Annotated[bool | None, typer.Option(names, help=text, show_default=False)]
+
+
+SOURCE = {
+    "file": Annotated[
+        str | None,
+        typer.Argument(
+            help="An edges table (u, v, length), xlsx, GraphML, GML, node-link JSON, or a problem file.",
+            show_default=False,
+        ),
+    ],
+    "nodes": _flag(str, "A nodes table (node, rate, service, x, y).", "FILE"),
+    "example": _flag(
+        str,
+        "A bundled network: example1 (a reconstruction of the paper's), zoo_sago, zoo_carnet, "
+        "power_case33bw or power_european_lv.",
+        "NAME",
+    ),
+}
+SETTINGS = {
+    "arrival_rate": _flag(
+        float, "The total arrival rate. Default: the sum of the vertices' rates."
+    ),
+    "length": _flag(float, "The path's exact length. Default: free."),
+    "max_length": _flag(float, "The path's greatest length."),
+    "ends": _flag(
+        str, "vertex, anchored or continuous. Default: anchored with --length, else vertex.", "KIND"
+    ),
+    "through": _flag(str, "A vertex that the path must hold.", "VERTEX"),
+    "beta": _flag(float, "The weight of waiting and the server's travel, in [0, 1]. Default: 0.1."),
+    "alpha1": _flag(float, "The price of a unit of length. Default: 0."),
+    "alpha2": _flag(float, "The price of a unit of response time. Default: 1."),
+    "speed": _flag(float, "Length per unit of time. Default: 1."),
+}
+READING = {
+    "unit_lengths": _switch("--unit-lengths", "Give every edge the length 1."),
+    "spanning_tree": _switch(
+        "--spanning-tree", "If there are cycles, use the minimum spanning tree."
+    ),
+    "from_column": _column("an edge's first vertex"),
+    "to_column": _column("an edge's second vertex"),
+    "length_column": _column("an edge's length"),
+    "node_column": _column("a vertex's label"),
+    "rate_column": _column("a vertex's rate, or none"),
+    "service_column": _column("a vertex's service time, or none"),
+    "encoding": _flag(str, "The files' encoding, such as cp1250.", "NAME"),
+    "delimiter": _flag(str, "One character, tab or space.", "MARK"),
+    "decimal": _flag(str, "The decimal mark: point or comma.", "MARK"),
+    "comments": _switch(
+        "--comments/--no-comments", "Whether a row that begins with # is a comment."
+    ),
+    "edges_sheet": _flag(str, "The workbook's sheet with the edges.", "NAME"),
+    "nodes_sheet": _flag(str, "The workbook's sheet with the nodes.", "NAME"),
+}
+
+Json = Annotated[bool, typer.Option("--json", help="Print strict JSON, with null for infinity.")]
+Method = Annotated[
+    str,
+    typer.Option(
+        help="bnb, sqlc, sqlc-printed, path-mip, edge-mip, exhaustive, or module:function.",
+        metavar="NAME",
+    ),
+]
+MipSolver = Annotated[
+    str | None, typer.Option(help="The Pyomo solver for the MIPs. Default: highs.", metavar="NAME")
+]
+TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each solve.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+PathFlag = Annotated[
+    str,
+    typer.Option(
+        "--path",
+        help="Its two ends or all its vertices: a,b. An end 0.5 from b toward c is b:c:0.5.",
+        metavar="VERTICES",
+    ),
+]
+
+
+def with_flags(
+    *groups: dict[str, Any], without: Collection[str] = ()
+) -> Callable[[Callable[..., Returned]], Callable[..., Returned]]:
+    """Add groups of flags to a command. Those that were given reach its first argument as a dict."""
+    shared = {name: kind for group in groups for name, kind in group.items() if name not in without}
+
+    def decorate(command: Callable[..., Returned]) -> Callable[..., Returned]:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> Returned:
+            given = {name: arguments.pop(name) for name in shared}
+            return command(
+                {k: value for k, value in given.items() if value is not None}, **arguments
+            )
+
+        only = inspect.Parameter.KEYWORD_ONLY
+        own = [x.replace(kind=only) for x in inspect.signature(command).parameters.values()][1:]
+        added = [inspect.Parameter(k, only, default=None, annotation=x) for k, x in shared.items()]
+        parameters = sorted([*own, *added], key=lambda x: (x.name in READING, x.name not in SOURCE))
+        vars(run)["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {x.name: x.annotation for x in parameters}
+        return run
+
+    return decorate
+
+
+with_problem = with_flags(SOURCE, SETTINGS, READING)

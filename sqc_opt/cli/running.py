@@ -1,0 +1,51 @@
+"""What surrounds every command: its output, its errors and its exit status."""
+
+import contextlib
+import functools
+import json
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import typer
+
+from sqc_opt._errors import InputNotice, MissingSolver, SolverError, SqcError
+
+
+class Output(NamedTuple):
+    document: Callable[[], Any]  # for --json
+    show: Callable[[], None]  # for people
+    good: bool = True
+
+
+def note(text: str) -> None:
+    print(f"note: {text}", file=sys.stderr)
+
+
+def guarded(command: Callable[..., Output]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        # As with `python -m`, a solver given as module:function may live in the working folder.
+        sys.path.append(os.getcwd())
+        try:
+            # Whatever a solver prints must not mix with the answer.
+            with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+                warnings.simplefilter("always", InputNotice)
+                warnings.showwarning = lambda message, *_, **__: note(str(message))
+                output = command(**arguments)
+            if arguments.get("as_json"):
+                print(json.dumps(output.document(), allow_nan=False))
+            else:
+                output.show()
+        except SqcError as error:
+            print(f"error: {error}", file=sys.stderr)
+            failed = isinstance(error, SolverError) and not isinstance(error, MissingSolver)
+            raise typer.Exit(1 if failed else 2) from None
+        except KeyboardInterrupt:
+            print("interrupted", file=sys.stderr)
+            raise typer.Exit(130) from None
+        raise typer.Exit(0 if output.good else 1)
+
+    return run

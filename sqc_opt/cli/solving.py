@@ -1,0 +1,120 @@
+"""The commands `solve`, `compare` and `evaluate`."""
+
+from typing import Annotated, Any
+
+import typer
+
+import sqc_opt as sqc
+from sqc_opt.cli import flags
+from sqc_opt.cli.running import Output, note
+
+
+@flags.with_problem
+def solve(
+    given: dict[str, Any],
+    method: flags.Method = "bnb",
+    solver: flags.MipSolver = None,
+    time_limit: flags.TimeLimit = None,
+    plot: Annotated[
+        str | None, typer.Option(help="Draw the core to a .png, .pdf or .svg file.", metavar="FILE")
+    ] = None,
+    save: Annotated[
+        str | None, typer.Option(help="Write the problem to one JSON file.", metavar="FILE")
+    ] = None,
+    as_json: flags.Json = False,
+) -> Output:
+    """Find the best path."""
+    from sqc_opt import _figures, _files
+    from sqc_opt.cli import inputs
+
+    if plot is not None:
+        _figures.check_format(plot)
+    for target in filter(None, (plot, save)):
+        _files.check_target(target, sources=[given.get("file"), given.get("nodes")])
+    problem = inputs.problem_of(given)
+    if save is not None:
+        problem.save(save)
+    result = sqc.solve(problem, method, time_limit, solver=solver)
+    if plot is not None:
+        sqc.plot(result, plot)
+        note(f"wrote {plot}")
+
+    def show() -> None:
+        from sqc_opt.cli import display
+
+        print(f"{result.status} by {result.method} in {result.seconds:.3g} s")
+        if result.metrics is not None:
+            print(f"path: {result.path}")
+            print(f"lower bound: {display.figure(result.bound)} (gap {result.gap:.1e})\n")
+            display.metrics(result.metrics)
+        if result.message:
+            print(result.message)
+
+    return Output(result.to_dict, show, result.path is not None)
+
+
+@flags.with_problem
+def compare(
+    given: dict[str, Any],
+    methods: Annotated[
+        str | None,
+        typer.Option(
+            help="Such as bnb,path-mip. Default: every exact method that covers the problem.",
+            metavar="NAMES",
+        ),
+    ] = None,
+    solver: flags.MipSolver = None,
+    time_limit: flags.TimeLimit = None,
+    as_json: flags.Json = False,
+) -> Output:
+    """Solve by several methods, and check that they agree."""
+    from sqc_opt.cli import display, inputs
+    from sqc_opt.validation.comparison import summary
+
+    report = sqc.compare(inputs.problem_of(given), methods, time_limit, solver=solver)
+    results = report.results.values()
+
+    def show() -> None:
+        rows = [
+            [
+                r.method,
+                str(r.status),
+                display.figure(r.objective),
+                f"{r.seconds:.3f}",
+                str(r.path or ""),
+            ]
+            for r in results
+        ]
+        notes = list(dict.fromkeys(result.message for result in results if result.message))
+        notes += [f"Left out: {name} {reason}." for name, reason in report.skipped.items()]
+        display.table(["method", "status", "objective", "seconds", "path"], rows, notes)
+        if report.disagreements:
+            display.alarm([*report.disagreements, summary(report)])
+        else:
+            print(summary(report))
+
+    return Output(report.to_dict, show, report.agree and any(r.path for r in results))
+
+
+@flags.with_problem
+def evaluate(given: dict[str, Any], path: flags.PathFlag, as_json: flags.Json = False) -> Output:
+    """Print the figures of a given path."""
+    from sqc_opt.cli import display, inputs
+    from sqc_opt.model import route
+    from sqc_opt.model.metrics import measure
+    from sqc_opt.model.result import jsonable
+    from sqc_opt.solvers.outcome import overload_warning
+
+    problem = inputs.problem_of(given)
+    found = route.locate(problem.tree, inputs.path_of(problem.tree, path))
+    metrics = measure(problem, found)
+    if broken := route.broken_rules(problem, found):
+        note(f"the path breaks the problem's rules: {'; '.join(broken)}.")
+    if warning := overload_warning(metrics):
+        note(warning)
+
+    def show() -> None:
+        print(f"path: {route.to_path(problem.tree, found)}\n")
+        display.metrics(metrics)
+
+    return Output(lambda: jsonable(metrics), show)
