@@ -7,8 +7,7 @@ first use, so that importing the package costs next to nothing.
 import importlib as _importlib
 import typing as _typing
 
-import wrapt as _wrapt
-
+from sqc_opt import _registration
 from sqc_opt._errors import InputError, InputNotice, SolverError, SqcError, UnsupportedProblem
 from sqc_opt._version import __version__
 
@@ -102,7 +101,4 @@ def __dir__() -> list[str]:
     return __all__
 
 
-# Pyomo is slow to import, so SolverFactory("sqc") is registered when someone else has loaded it.
-_wrapt.register_post_import_hook(
-    lambda _: _importlib.import_module("sqc_opt.solvers.mip.plugin"), "pyomo.environ"
-)
+_registration.register_with_pyomo()

@@ -14,22 +14,29 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Kernels widen with these, since numba compiles a function again for each new argument type, and
+# takes a literal or an int32 for one.
+int64 = cast(Callable[[Any], int], np.int64)
+boolean = cast(Callable[[Any], bool], np.bool_)
+
+_njit: Any = numba.njit
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """A helper that is always copied into its callers: faster in a hot loop, slower to compile."""
-    compile_ = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    compile_ = _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
     return cast(Function, compile_(function))
 
 
@@ -40,7 +47,7 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, folder or ""
     try:
-        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
+        return cast(Function, _njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = users_folder
 

@@ -35,10 +35,9 @@ def save(figure: Figure, file: FilePath) -> None:
     kind = check_format(file)
     # Text stays text in an SVG, and journals reject a PDF with Type 3 fonts.
     style: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "sqc-opt"}
-    with replacing(file) as scratch, matplotlib.rc_context(style):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            figure.savefig(scratch, format=kind, dpi=150)
+    recording = warnings.catch_warnings(record=True, action="always")
+    with replacing(file) as scratch, matplotlib.rc_context(style), recording as caught:
+        figure.savefig(scratch, format=kind, dpi=150)
     if kind != "svg" and any("missing from" in str(warning.message) for warning in caught):
         advice = "use .svg, or set matplotlib's font.family"
         warnings.warn(

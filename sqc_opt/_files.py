@@ -32,7 +32,7 @@ def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
 
 
 def check_target(path: FilePath, sources: Iterable[FilePath | None]) -> None:
-    """Refuse an output file before the work is done: one with no folder, or one that is an input."""
+    """Before the work is done, refuse an output file that has no folder or is an input."""
     real = os.path.realpath(path)
     if not os.path.isdir(os.path.dirname(real)):
         raise InputError(f"cannot write {path}: its folder does not exist")

@@ -70,7 +70,7 @@ def _map_layout(tree: Tree) -> Floats | None:
     if tree._coordinates is None:
         return None
     points, parent = tree._coordinates[tree._rooted.vertex], tree._rooted.parent
-    known = np.isfinite(points).all(axis=1)
+    known: Any = np.isfinite(points).all(axis=1)
     if known.mean() < 0.5 or (len(tree) > 1 and not np.ptp(points[known], axis=0).any()):
         return None
     if not known[0]:
@@ -125,11 +125,17 @@ def _draw_tree(axes: Axes, tree: Tree, points: Floats) -> None:
     areas = _areas(tree)
     shown = areas > (0.05 if pixels else 0)
     axes.scatter(
-        *points[shown].T, s=areas[shown], c=DEMAND, alpha=0.6, linewidths=0, rasterized=pixels
+        points[shown, 0],
+        points[shown, 1],
+        s=areas[shown],
+        c=DEMAND,
+        alpha=0.6,
+        linewidths=0,
+        rasterized=pixels,
     )
     axes.scatter([], [], s=60, c=DEMAND, alpha=0.6, linewidths=0, label="demand, by area")
     if n <= 200:
-        axes.scatter(*points.T, s=5, c="#30353a", linewidths=0, zorder=4)
+        axes.scatter(points[:, 0], points[:, 1], s=5, c="#30353a", linewidths=0, zorder=4)
 
 
 def _draw_core(axes: Axes, route: Route, points: Floats, n: int) -> None:
@@ -144,10 +150,12 @@ def _draw_core(axes: Axes, route: Route, points: Floats, n: int) -> None:
     width = 4 if n <= 200 else 2.5
     axes.plot(*line.T, color=CORE, linewidth=width, solid_capstyle="round", zorder=3, label="core")
     inside = np.array([route.start_gap, route.end_gap]) > 0
-    axes.scatter(*ends[~inside].T, s=70, c=CORE, linewidths=0, zorder=3)
+    axes.scatter(ends[~inside, 0], ends[~inside, 1], s=70, c=CORE, linewidths=0, zorder=3)
     if inside.any():
         style: dict[str, Any] = {"marker": "D", "c": "white", "edgecolors": CORE, "linewidths": 2}
-        axes.scatter(*ends[inside].T, s=45, zorder=5, label="end inside an edge", **style)
+        axes.scatter(
+            ends[inside, 0], ends[inside, 1], s=45, zorder=5, label="end inside an edge", **style
+        )
 
 
 def _label(axes: Axes, tree: Tree, points: Floats, route: Route | None, crowded: bool) -> None:
@@ -176,5 +184,5 @@ def _label(axes: Axes, tree: Tree, points: Floats, route: Route | None, crowded:
             fontsize=9 if len(tree) <= 20 else 7.5,
             zorder=6,
             parse_math=False,
-            bbox={"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.75},
+            bbox={"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.55},
         )

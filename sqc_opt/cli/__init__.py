@@ -1,5 +1,6 @@
 """The `sqc-opt` command. Commands import what they need when they run, to keep `--help` quick."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -54,4 +55,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a label must not crash an ASCII console
-    app(prog_name="sqc-opt")
+    # Imports make many objects and no garbage. Collecting among them, and again at exit, would
+    # take a quarter of a short run.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="sqc-opt")
+    finally:
+        gc.freeze()

@@ -50,7 +50,7 @@ def alarm(lines: Sequence[str], stderr: bool = False) -> None:
 
 @contextlib.contextmanager
 def progress(what: str, total: int) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal, and elsewhere a line every few seconds. Yields a way to set the count."""
+    """A bar on a terminal, elsewhere a line every few seconds. Yields a way to set the count."""
     if sys.stderr.isatty():
         from rich.progress import MofNCompleteColumn, Progress
 

@@ -26,7 +26,7 @@ SOURCE = {
     "file": Annotated[
         str | None,
         typer.Argument(
-            help="An edges table (u, v, length), xlsx, GraphML, GML, node-link JSON, or a problem file.",
+            help="An edges table (u, v, length), xlsx, GraphML, GML, JSON or a problem file.",
             show_default=False,
         ),
     ],
@@ -100,7 +100,7 @@ PathFlag = Annotated[
 def with_flags(
     *groups: dict[str, Any], without: Collection[str] = ()
 ) -> Callable[[Callable[..., Returned]], Callable[..., Returned]]:
-    """Add groups of flags to a command. Those that were given reach its first argument as a dict."""
+    """Add groups of flags to a command. Those given reach its first argument as a dict."""
     shared = {name: kind for group in groups for name, kind in group.items() if name not in without}
 
     def decorate(command: Callable[..., Returned]) -> Callable[..., Returned]:

@@ -50,8 +50,9 @@ def named_by_user(role: str, names: Sequence[str], options: Options, place: str)
         if len(found) == 1:
             return found[0]
         if found:
+            numbers = listing((i + 1 for i in found), separator=" or ")
             raise InputError(
-                f"{place}: {wanted!r} could be column {listing((i + 1 for i in found), 9, ' or ')}; "
+                f"{place}: {wanted!r} could be column {numbers}; "
                 f"give its number with --{role}-column"
             )
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):

@@ -31,7 +31,7 @@ def finish(draft: Draft, options: Options, notices: Notices) -> Tree:
     if not draft.labels:
         raise InputError(f"{draft.name} holds no edges and no vertices")
     length = _lengths(draft, options, notices)
-    kept = np.arange(len(length))
+    kept: Indices = np.arange(len(length))
     if len(kept) >= len(draft.labels):
         kept = _without_repeats(draft, length, notices)
     spanning = options.spanning_tree and len(kept) >= len(draft.labels)

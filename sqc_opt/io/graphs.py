@@ -17,7 +17,7 @@ from sqc_opt.model.checks import Floats
 def draft_of_graph(graph: Graph, name: str, options: Options, notices: Notices) -> Draft:
     labels, label_source = _labels(graph, name, options, notices)
     index = {node: i for i, node in enumerate(graph.nodes)}
-    u, v = (np.array([index[edge[end]] for edge in graph.edges], np.int32) for end in (0, 1))
+    u, v = np.array([(index[a], index[b]) for a, b, _ in graph.edges], np.int32).reshape(-1, 2).T
     draft = Draft(name, labels, u, v, lambda e: f"{name}, edge {labels[u[e]]!r} - {labels[v[e]]!r}")
     used = [f"node = {label_source!r}"]
 

@@ -15,7 +15,7 @@ _GAPS = " \xa0\u202f\u2009'’"
 
 
 class Stored(str):
-    """The text of a cell that a workbook or graph stores as a number: its point is a decimal one."""
+    """The text of what a workbook or graph stores as a number: its point is a decimal one."""
 
 
 def is_number(cell: str) -> bool:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sqc_opt._errors import InputError
 
 Floats = NDArray[np.float64]
-Indices = NDArray[np.int32]
+Indices = NDArray[np.signedinteger[Any]]
 
 # S2 squares times, and floating point ends at 1e308.
 LARGEST_NUMBER = 1e100

@@ -76,13 +76,13 @@ def evaluate(problem: Problem, path: PathLike) -> Metrics:
 def measure(problem: Problem, route: Route) -> Metrics:
     weight, service = problem.tree._rooted.weight, problem.tree._rooted.service
     station, distance = project(problem.tree, route)
-    served = np.bincount(station, weight, len(route.places))
+    served = np.bincount(station, weight, len(route.places)).astype(float)
     trip = _mean_trips(served, route.covered) / problem.speed
 
-    access = float(np.sum(weight * distance)) / problem.speed
-    travel = float(np.sum(served * trip))
+    access = float((weight * distance).sum()) / problem.speed
+    travel = float((served * trip).sum())
     mean = travel + problem._mean_service
-    second_moment = float(np.sum(weight * (trip[station] + service) ** 2))
+    second_moment = float((weight * (trip[station] + service) ** 2).sum())
     load = problem._rate * mean
     delay = problem._rate * second_moment / (2 * (1 - load)) if load < FULL_LOAD else math.inf
     response = (
@@ -110,7 +110,7 @@ def _mean_trips(served: Floats, gaps: Floats) -> Floats:
     """Σ_j w_j d(j, i) for each station i: every gap counts with the weight on its far side."""
 
     def from_behind(weights: Floats, steps: Floats) -> Floats:
-        return np.concatenate(([0.0], np.cumsum(np.cumsum(weights[:-1]) * steps)))
+        return np.concatenate(([0.0], (weights[:-1].cumsum() * steps).cumsum()))
 
     return from_behind(served, gaps) + from_behind(served[::-1], gaps[::-1])[::-1]
 

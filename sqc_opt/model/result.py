@@ -101,7 +101,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields but `problem`, ready for strict JSON: ∞ becomes None."""
-        names = ["status", "path", "metrics", "objective", "bound", "gap", "method", "seconds", "stats", "message"]
+        names = [x.name for x in dataclasses.fields(self) if x.name != "problem"]
         return {name: jsonable(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:

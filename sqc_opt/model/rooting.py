@@ -3,7 +3,7 @@
 A vertex's number in that order is its *place*. The subtree of place p is p .. p + size[p] − 1.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,7 +52,7 @@ def root_at_median(
     _sum_subtrees(parent, rate_below, work_below)
     for array in (own_rate, rate_below, work_below):
         array /= total
-    arrays = (vertex, edge, parent, size, edge_length, own_rate, own_service)
+    arrays: tuple[Any, ...] = (vertex, edge, parent, size, edge_length, own_rate, own_service)
     return Rooted(*map(frozen, (*arrays, rate_below, work_below)))
 
 

@@ -91,7 +91,7 @@ class Tree:
         return tree_of_graph(graph, length, rate, service)
 
     def to_networkx(self) -> nx.Graph:
-        """A new graph with the attributes `length`, `service` and, where known, `rate`, `x`, `y`."""
+        """A new graph with the attributes `length`, `service` and, if known, `rate`, `x`, `y`."""
         from sqc_opt.model.graphs import graph_of_tree
 
         return graph_of_tree(self)

@@ -1,4 +1,4 @@
-"""From what a search found to a Result: the one place that says `optimal`, and explains the rest."""
+"""From what a search found to a Result: the status, the re-check, and the message."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from sqc_opt.model.route import Route, broken_rules, to_path
 
 
 class Outcome(NamedTuple):
-    """`route` is the best path; if all overload the queue, the least loaded; None if none exists."""
+    """`route` is the best path, the least loaded if all are overloaded, or None if none exists."""
 
     route: Route | None
     bound: float = 0.0
@@ -57,8 +57,16 @@ def conclude(problem: Problem, outcome: Outcome) -> Result:
         status = Status.TIME_LIMIT
         note = f"The time limit stopped the search; the path is within {gap:.2%} of the optimum."
     message = _joined(problem, caveat, note, overload_warning(metrics))
-    path = to_path(problem.tree, route)
+    path = to_path(problem.tree, _oriented(problem, route))
     return Result(status, path, metrics, metrics.objective, bound, message=message, problem=problem)
+
+
+def _oriented(problem: Problem, route: Route) -> Route:
+    """One direction for all methods: from an end at a vertex, and from the earlier vertex."""
+    first, last = problem.tree._rooted.vertex[route.places[[0, -1]]]
+    if (route.start_gap > 0, first) <= (route.end_gap > 0, last):
+        return route
+    return Route(route.places[::-1], route.covered[::-1], route.end_gap, route.start_gap)
 
 
 def overload_warning(metrics: Metrics) -> str:

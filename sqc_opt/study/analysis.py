@@ -148,7 +148,7 @@ class Analysis:
     def _notes(self) -> list[str]:
         return [
             *self._alarm(),
-            f"Times are geometric means in seconds, shifted by {self.study.shift:g} s. A time-out or "
-            f"an error counts as the time limit, {self.study.time_limit:g} s. Problems that a method "
-            "does not cover are left out of its mean.",
+            f"Times are geometric means in seconds, shifted by {self.study.shift:g} s. A time-out "
+            f"or an error counts as the time limit, {self.study.time_limit:g} s. Problems that a "
+            "method does not cover are left out of its means.",
         ]

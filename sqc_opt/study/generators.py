@@ -64,8 +64,8 @@ def generate_arrays(
     if data == "skewed":
         length, rate = random.lognormal(0.5, 1.0, n - 1), random.lognormal(0.0, 2.0, n)
         return u, v, length, rate / rate.sum(), random.exponential(0.05, n)
-    length = random.randint(1, 6, n - 1, np.int64) if data == "paper" else np.ones(n - 1)
-    return u, v, length.astype(np.float64), np.full(n, 1 / n), None
+    whole = random.randint(1, 6, n - 1, np.int64) if data == "paper" else np.ones(n - 1)
+    return u, v, whole.astype(np.float64), np.full(n, 1 / n), None
 
 
 def check_recipe(vertices: int, shape: str, data: str, seed: int) -> int:

@@ -103,7 +103,7 @@ class Log:
 
     def _record(self, fields: dict[str, Any], number: int) -> Record:
         try:
-            infinite = {key: math.inf for key in ("objective", "bound") if fields[key] is None}
+            infinite: Any = {key: math.inf for key in ("objective", "bound") if fields[key] is None}
             return Record(**fields | infinite)
         except (KeyError, TypeError):
             raise self._damaged(number) from None

@@ -47,7 +47,7 @@ def run_study(
         with contextlib.closing(answers):
             for index, fields in answers:
                 run = waiting[index]
-                known = {
+                known: Any = {
                     "recipe": run.instance.recipe or None,
                     "environment": records.environment(),
                 }

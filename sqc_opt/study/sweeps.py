@@ -92,8 +92,10 @@ def sweep(
         raise InputError(f"a sweep sets the rate and the length itself; leave out {clash.pop()}")
     if isinstance(tree, Problem):
         ends = tree.ends if tree.length is not None or tree.ends != "vertex" else None
-        tree, settings = tree.tree, tree._settings | {"max_length": None, "ends": ends} | settings
-    base = Problem(tree, **settings | {"arrival_rate": rates[0], "length": sizes[0]})
+        settings = tree._settings | {"max_length": None, "ends": ends} | settings
+        tree = tree.tree
+    settings |= {"arrival_rate": rates[0], "length": sizes[0]}
+    base = Problem(tree, **settings)
 
     def solved(rate: float, length: float) -> Result:
         problem = dataclasses.replace(base, arrival_rate=rate, length=length)

@@ -74,7 +74,7 @@ def random_problem(edges: Edges, chance: random.Random) -> Problem:
     )
     length, rate = [lengths[style]() for _ in edges], chance.choices(rates, k=n)
     rate[chance.randrange(n)] = max(rate) or 1
-    service = chance.choices(chance.choice([[0], [0], [0.1], [0, 0.1, 0.5]]), k=n)
+    service = chance.choices(chance.choice([[0.0], [0.0], [0.1], [0.0, 0.1, 0.5]]), k=n)
     label = chance.sample(range(n), n)
     u, v = ([label[edge[end]] for edge in edges] for end in (0, 1))
     tree = Tree.from_arrays(u, v, length, rate, service)

@@ -34,7 +34,9 @@ def shrink(problem: Problem, fails: Callable[[Problem], bool], keep: Collection[
     parts = _Parts(
         list(tree.vertices),
         [(a, b) for a, b, _ in tree.edges],
-        *(numbers.tolist() for numbers in (tree._length, tree.rate, tree.service)),
+        tree._length.tolist(),
+        tree.rate.tolist(),
+        tree.service.tolist(),
         problem._settings,
     )
 
@@ -83,7 +85,8 @@ def _simpler(parts: _Parts) -> Iterator[_Parts]:
         numbers = getattr(parts, name)
         for i, number in enumerate(numbers):
             for x in () if number == plain else (plain, *_rounder(number)):
-                yield parts._replace(**{name: [*numbers[:i], x, *numbers[i + 1 :]]})
+                change: Any = {name: [*numbers[:i], x, *numbers[i + 1 :]]}
+                yield parts._replace(**change)
 
 
 def _contractions(parts: _Parts, edge: int, gone: Hashable, stays: Hashable) -> Iterator[_Parts]:

@@ -125,7 +125,7 @@ class Backend:
             self.options |= _HIGHS_TUNING_FOR_MANY_EDGES | self._users_options
 
     def solve(self, model: BlockData, clock: Clock, warm: bool = False) -> Answer:
-        """Minimise the active objective. With `warm`, the variables hold a solution to start from."""
+        """Minimise the active objective. With `warm`, start from the variables' values."""
         limit = None if clock.remaining == math.inf else clock.remaining
         if clock.expired or not _ONE_AT_A_TIME.acquire(timeout=-1 if limit is None else limit):
             return Answer(Ending.STOPPED)
@@ -161,7 +161,7 @@ class Backend:
         return Answer(ending, loaded, -math.inf if bound is None else bound)
 
     def _legacy(self, model: BlockData, clock: Clock) -> Answer:
-        limits = {}
+        limits: dict[str, Any] = {}
         if clock.remaining < math.inf:
             seconds = math.ceil(clock.remaining)
             # Pyomo kills GLPK at `timelimit`, which would lose its best solution.

@@ -75,7 +75,7 @@ def columns_of(network: Network, allow_overload: bool) -> Columns:
     response = problem.beta * (delay + travel) + network.service + (1 - problem.beta) * access
     cost = problem.alpha1 * length + problem.alpha2 * response
     ends = np.array([walks.start, walks.tip])
-    figures = (ends, exits, at[1:], top, length, access, travel, load, delay, cost)
+    figures: tuple[Any, ...] = (ends, exits, at[1:], top, length, access, travel, load, delay, cost)
     return Columns(*(column[..., keep] for column in figures))
 
 

@@ -1,5 +1,6 @@
 """The `edges` formulation: O(n) variables, with Q as a rotated second-order cone."""
 
+import itertools
 import math
 from collections import Counter
 from typing import Any
@@ -165,7 +166,8 @@ class Edges:
         ends = [(network.tail[d], d, s * self.reach[d]) for d, s in zip(darts, shares, strict=True)]
         return ends + [(place, 0, 0.0) for place in free.elements()]
 
-    def read(self, block: BlockData) -> Route | None:
+    def read(self, block: BlockData, snap: bool = False) -> Route | None:
+        """With `snap`, an end that has covered its whole edge takes in the vertex there."""
         ends = self._ends(block)
         if ends is None:
             return None
@@ -183,7 +185,7 @@ class Edges:
                 if 1e-15 < (abs(excess) if problem.length else excess) / problem._length_cap < 1e-4:
                     at[end] = np.clip(at[end] - excess, 0, most[end])
         points = (network.end(place, dart, x) for (place, dart, _), x in zip(ends, at, strict=True))
-        return between(problem.tree, *points)
+        return (snapped if snap else between)(problem.tree, *points)
 
     def polished(self, block: BlockData) -> Route | None:
         """The path with the same vertices and open edges, and the offsets that minimise F."""
@@ -194,7 +196,7 @@ class Edges:
         (start, exit_x, _), (tip, exit_y, _) = ends
         places = between(tree, End(start), End(tip)).places
         walk = offsets.Walks.at(places[:1])
-        for tail, head in zip(places[:-1], places[1:], strict=True):
+        for tail, head in itertools.pairwise(places):
             walk = walk.extended(network, [network.dart(tail, head)])
         forms = offsets.forms_of(network, walk, [exit_x], [exit_y])
         most = network.length[[[exit_x], [exit_y]]]
@@ -215,7 +217,7 @@ class Edges:
             assign(block.share[dart], covered[dart % n] / self.reach[dart] if dart in darts else 0)
         if not self.allow_overload:
             self.settle_services(block)
-            travel = self.spread[:n] @ covered
+            travel = float(self.spread[:n] @ covered)
             assign(block.idle, 1 - network.problem._rate * (travel + network.service))
             assign(block.wait, self.least_wait(block))
 

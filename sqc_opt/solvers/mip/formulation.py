@@ -42,7 +42,7 @@ def linear(terms: Iterable[tuple[float, Any]], constant: float = 0.0) -> Any:
 
 
 def scaled_row(terms: Iterable[tuple[float, Any]]) -> Any:
-    """As `linear`, for a row in units near 1, without the terms that HiGHS would warn of and drop."""
+    """As `linear`, for a row in units near 1, without the terms that HiGHS would drop."""
     return linear((c, x) for c, x in terms if abs(c) > SMALLEST_COEFFICIENT)
 
 

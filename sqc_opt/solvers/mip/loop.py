@@ -199,10 +199,11 @@ class _Loop:
         return values_of(self.variables)
 
     def _try_candidates(self, raw: Values) -> None:
-        """Offer the solution with its ends placed best, as it stands, and with only Q raised."""
+        """Offer the solution with its ends placed best, tidied, as it stands, and with Q raised."""
         polished = [form.polished(core) for form, core in self.cores]
         self.routes = [form.read(core) for form, core in self.cores]
-        for routes in (polished, self.routes) if self.cores else ():
+        at_vertices = [form.read(core, snap=True) for form, core in self.cores]
+        for routes in (polished, at_vertices, self.routes) if self.cores else ():
             self._try_routes(routes, touch=routes is polished)
             load(raw)
         # Where the user took a cone away, Q is theirs to set, so it is raised only if it can be.
@@ -227,7 +228,7 @@ class _Loop:
         value = self.scaled.value()
         # Earlier candidates are the cleaner ones, so the solver's tolerance must not displace them.
         if (
-            (self.values and value >= self.best - TARGET_GAP / 4 * abs(self.best))
+            (self.values and value >= self.best - TARGET_GAP / 4 * abs(self.best) - self.rounding)
             or any(x.value != fixed for x, fixed in self.fixed)
             or any(_outside_bounds(x) for _, core in self.cores for x in core._snapshot.variables)
             or any(map(_wrong_length, (core for _, core in self.cores), routes))

@@ -29,7 +29,7 @@ WHOLE_TREE = Neighbourhood(None, 0, math.inf)
 
 
 def widened(network: Network, before: Neighbourhood | None, to_beat: float) -> Neighbourhood:
-    """The next neighbourhood: all that could cost less than `to_beat`, or more of it if that is ∞."""
+    """The next neighbourhood: all that could cost less than `to_beat`, or a step toward that."""
     problem, n = network.problem, network.size
     if n < SMALLEST_TREE or problem._length_cap == math.inf:
         return WHOLE_TREE

@@ -15,7 +15,7 @@ from sqc_opt.solvers.mip.network import LOAD_MARGIN, Network
 
 
 class Walks(NamedTuple):
-    """Paths between two vertices, each as one leg from its start, with the sums of docs/model.md."""
+    """Paths between two vertices, each one leg from its start, with the sums of docs/model.md."""
 
     start: Indices
     tip: Indices
@@ -171,7 +171,7 @@ class _Search(NamedTuple):
 
 
 def _bisect(slope: Callable[[Floats, Any], Floats], low: Floats, high: Floats) -> Floats:
-    """Where each rising function `slope(t, rows)` passes 0, or the end of its range nearest to that."""
+    """Where each rising function `slope(t, rows)` passes 0, or the nearer end of its range."""
     everywhere = slice(None)
     falling = slope(low, everywhere) < 0
     best = np.where(falling, high, low)

@@ -120,7 +120,7 @@ class LegacySqcSolver(LegacySolverWrapper, SqcSolver):
             if value is not None:
                 self.options[key] = value
 
-    def solve(  # type: ignore[override]
+    def solve(
         self,
         model: BlockData,
         *,

@@ -13,10 +13,9 @@ boxes' half-widths. A multiplier on length prices the length rule into the keys.
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
-from sqc_opt._compiled import helper, inlined
+from sqc_opt._compiled import helper, inlined, int64
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.solvers.combinatorial.bnb.goal import Goal
 from sqc_opt.solvers.combinatorial.bnb.legs import Leg, bend, slopes_at, sums_at
@@ -206,13 +205,13 @@ def rank(
     """Store every leg's key beside it, and find the leaders."""
     best = Leaders(math.inf, -1, -3, math.inf, -1)
     for position in range(side.first, side.stop):
-        index = np.int64(order[position])
+        index = int64(order[position])
         leg = legs[index]
         key = keys[position] = _least_key(goal, prices, leg, side)
         if key < best.key and leg.branch == best.branch:
             best = Leaders(key, index, best.branch, best.other_key, best.other_leg)
         elif key < best.key:
-            best = Leaders(key, index, np.int64(leg.branch), best.key, best.leg)
+            best = Leaders(key, index, int64(leg.branch), best.key, best.leg)
         elif key < best.other_key and leg.branch != best.branch:
             best = Leaders(best.key, best.leg, best.branch, key, index)
     return best

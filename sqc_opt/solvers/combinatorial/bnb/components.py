@@ -21,7 +21,7 @@ class Components(NamedTuple):
     removed: NDArray[np.bool_]
     pending: Indices  # a stack of tops
     members: Indices
-    count: Indices  # these three are by place, over its subtree within the component
+    vertices: Indices  # these three are by place, over its subtree within the component
     saving: Floats
     height: Floats
 
@@ -46,46 +46,39 @@ def survey(tree: Rooted, goal: Goal, parts: Components, top: int) -> tuple[float
 
     A path costs at least its highest point's cost plus the unit costs of its edges, since Q ≥ 0.
     """
+    access, removed, _, members, vertices, saving, height = parts
+    parent, length, below = tree.parent, tree.length, tree.weight_below
     size, place, stop = 0, top, top + tree.size[top]
     while place < stop:
-        if goal.open_ends > 0 or not parts.removed[place]:
-            parts.members[size] = place
-            parts.count[place], parts.saving[place], parts.height[place] = 1, 0.0, 0.0
+        if goal.open_ends > 0 or not removed[place]:
+            members[size], vertices[place], saving[place], height[place] = place, 1, 0.0, 0.0
             size += 1
-        place += tree.size[place] if parts.removed[place] else 1
+        place += tree.size[place] if removed[place] else 1
 
     # Ignoring the length rule: the two best savings below some highest vertex.
-    unruled = vertex_cost(goal, parts.access[top])
-    cheapest, diameter, centroid = math.inf, 0.0, -1
+    unruled = vertex_cost(goal, access[top])
+    cheapest, diameter, centroid = math.inf, 0.0, top
     for index in range(size - 1, 0, -1):
-        place = parts.members[index]
-        above, unit = tree.parent[place], unit_cost(goal, tree.weight_below[place])
-        saving = parts.saving[place] - min(0.0, unit) * tree.length[place]
-        height = parts.height[place] + tree.length[place]
-        unruled = min(
-            unruled, vertex_cost(goal, parts.access[above]) - parts.saving[above] - saving
-        )
-        diameter, cheapest = max(diameter, parts.height[above] + height), min(cheapest, unit)
-        parts.saving[above] = max(parts.saving[above], saving)
-        parts.height[above] = max(parts.height[above], height)
-        parts.count[above] += parts.count[place]
-        if centroid < 0 and 2 * parts.count[place] > size and not parts.removed[place]:
+        place = members[index]
+        above, edge, unit = parent[place], length[place], unit_cost(goal, below[place])
+        saved, reach = saving[place] - min(0.0, unit) * edge, height[place] + edge
+        unruled = min(unruled, vertex_cost(goal, access[above]) - saving[above] - saved)
+        diameter, cheapest = max(diameter, height[above] + reach), min(cheapest, unit)
+        saving[above], height[above] = max(saving[above], saved), max(height[above], reach)
+        vertices[above] += vertices[place]
+        if centroid == top and 2 * vertices[place] > size:
             centroid = place
 
     # T1 grows away from the median, so no point of the component costs less than its highest.
-    highest = parts.access[top]
-    if goal.open_ends > 0 and top > 0:
-        climb, unit = min(tree.length[top], goal.longest), unit_cost(goal, tree.weight_below[top])
-        highest -= (1 - 2 * tree.weight_below[top]) * climb
-        saving = parts.saving[top] - min(0.0, unit) * climb
-        unruled = min(unruled, vertex_cost(goal, highest) - saving)
-        diameter, cheapest = max(diameter, parts.height[top] + climb), min(cheapest, unit)
-
-    centroid = top if centroid < 0 else centroid
+    climb = min(length[top], goal.longest) if goal.open_ends > 0 else 0.0
+    ruled = vertex_cost(goal, access[top] - (1 - 2 * below[top]) * climb)
+    if climb > 0:
+        unit = unit_cost(goal, below[top])
+        unruled = min(unruled, ruled - saving[top] + min(0.0, unit) * climb)
+        diameter, cheapest = max(diameter, height[top] + climb), min(cheapest, unit)
     if diameter < goal.shortest:
         return math.inf, centroid, size
     # With the length rule: every unit of the length costs at least the cheapest unit.
-    ruled = vertex_cost(goal, highest)
     if diameter > 0:
         ruled += cheapest * (min(goal.longest, diameter) if cheapest < 0 else goal.shortest)
     return max(unruled, ruled), centroid, size

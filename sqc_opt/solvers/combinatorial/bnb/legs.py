@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sqc_opt._compiled import helper
+from sqc_opt._compiled import helper, int64
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.problem import FULL_LOAD
 from sqc_opt.model.rooting import Rooted
@@ -84,7 +84,7 @@ def list_legs(tree: Rooted, goal: Goal, listing: Listing, separator: int, room: 
         leg.travel_slope = leg.k_slope = leg.square_slope = 0.0
         leg.branch, leg.tip = -1 - index, separator
     listing.leg_to[separator], listing.trip[separator] = 0, 0.0
-    count = np.int64(2)  # as a literal it would make numba compile _extend twice
+    count = int64(2)
     # No edge has more weight beyond it than this, so by concavity none costs less per unit.
     steepest = min(0.0, unit_cost(goal, max(0.5, 1 - tree.weight_below[separator])))
 
@@ -123,9 +123,7 @@ def _extend(
 ) -> tuple[bool, bool]:
     """Write the leg that ends with `edge`. Return whether to keep it, and whether to go past it."""
     below, work = tree.weight_below[edge], tree.service_below[edge]
-    near, tip = (
-        (edge, np.int64(tree.parent[edge])) if upward else (np.int64(tree.parent[edge]), edge)
-    )
+    near, tip = (edge, int64(tree.parent[edge])) if upward else (int64(tree.parent[edge]), edge)
     beyond, behind = (1 - below, below) if upward else (below, 1 - below)
     if upward:
         work = goal.service - work

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sqc_opt._compiled import helper
+from sqc_opt._compiled import helper, int64
 from sqc_opt.model.checks import Indices
 from sqc_opt.solvers.combinatorial.bnb.goal import Goal
 
@@ -20,7 +20,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio scatter
 def _cell(bucket: int, salt: int, bits: int) -> int:
     mixed = np.uint64(bucket) * _GOLDEN * np.uint64(salt)
     mixed = (mixed ^ (mixed >> np.uint64(32))) * _GOLDEN
-    return np.int64(mixed >> np.uint64(64 - bits))  # type: ignore[return-value]
+    return int64(mixed >> np.uint64(64 - bits))
 
 
 @helper
@@ -32,7 +32,7 @@ def keep_matched(
     A collision only keeps a leg too many. Each round has another hash, and removes most of those.
     """
     per_length = 1 / (goal.longest - goal.shortest)
-    salt, before = np.int64(1), 2 * count
+    salt, before = int64(1), 2 * count
     while count > 16 and 5 * count <= 4 * before:
         bits = 1
         while 2 << bits <= CELLS_PER_LEG * count:

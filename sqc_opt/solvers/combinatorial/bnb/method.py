@@ -1,18 +1,17 @@
 """The `bnb` method: runs the compiled search in slices, with an eye on the clock."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sqc_opt.model import route as routes
-from sqc_opt.model.metrics import measure
 from sqc_opt.model.problem import FULL_LOAD, Problem
 from sqc_opt.model.route import End, Route
 from sqc_opt.solvers.combinatorial.bnb import goal as goals
 from sqc_opt.solvers.combinatorial.bnb.components import fill_access
 from sqc_opt.solvers.combinatorial.bnb.goal import PRUNING_GAP, ROUNDING, Goal
-from sqc_opt.solvers.combinatorial.bnb.search import Workspace, advance, workspace
+from sqc_opt.solvers.combinatorial.bnb.search import advance, workspace
 from sqc_opt.solvers.combinatorial.bnb.state import COUNTS, STATE
 from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.protocol import Clock, Method
@@ -23,87 +22,97 @@ SLICE = 500_000
 
 class BranchAndBound(Method):
     name = "bnb"
+    compiled = True
 
     def search(self, problem: Problem, clock: Clock, stats: dict[str, Any]) -> Outcome:
-        stats.update(dict.fromkeys(COUNTS, 0))
-        goal, space = goals.least_objective(problem), workspace(len(problem.tree))
-        rooted = problem.tree._rooted
-        fill_access(rooted, float(np.sum(rooted.weight_below * rooted.length)), space.parts.access)
-        run = _Run(problem, space, clock, stats)
+        goal, search = goals.least_objective(problem), _Search(problem, clock)
         clock.lap("prepare")
-
-        # First any path with a finite cost, since the bounds need an incumbent.
-        start: Route | None = None
-        if not goal.exact:
-            centre = End(max(0, goal.through))
-            start = routes.between(problem.tree, centre, centre)
+        # The bounds need an incumbent with a finite cost, so first find any stable path.
+        finished = True
+        if goal.rate and not goal.exact:
+            search.start_at_a_vertex(goal)
         elif goal.rate:
             stable = FULL_LOAD / goal.rate * (1 - 1e-9)
-            start, _, finished, _ = run.minimise(goals.least_service_time(goal), None, stable)
-            if start is None:
-                return Outcome(None, finished=finished)
-        return run.minimise(goal, start)
+            finished = search.run(goals.least_service_time(goal), enough=stable)
+        if finished and (not goal.rate or search.reprice(goal) < math.inf):
+            finished = search.run(goal)
+        stats.update({name: int(search.state[name]) for name in COUNTS})
+        clock.lap("search")
+        return Outcome(search.route(), search.bound(goal, finished), finished)
 
 
-class _Run(NamedTuple):
-    problem: Problem
-    space: Workspace
-    clock: Clock
-    stats: dict[str, Any]
+class _Search:
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        self.tree, self.clock, self.space = problem.tree, clock, workspace(len(problem.tree))
+        rooted, self.states = problem.tree._rooted, np.zeros(1, STATE)
+        self.state = self.states[0]
+        self.state["best"], self.state["best_separator"] = math.inf, -1
+        self.access = self.space.parts.access
+        fill_access(rooted, float((rooted.weight_below * rooted.length).sum()), self.access)
+        self.floor = 0.0
 
-    def minimise(self, goal: Goal, start: Route | None, enough: float = -math.inf) -> Outcome:
-        problem, parts = self.problem, self.space.parts
-        known = None if start is None else measure(problem, start)
-        if known is not None and known.objective == math.inf:
-            return Outcome(start, finished=not goal.exact or not self.clock.expired)
-        states = np.zeros(1, STATE)
-        state = states[0]
-        state["best"] = self._ceiling(goal) if known is None else known.objective
-        enough = min(enough, float(state["best"]))  # the ceiling itself is no path
-        access_cost = goal.access_price * goal.pace * parts.access[max(0, goal.through)]
-        state["noise"] = ROUNDING * access_cost
-        state["best_separator"], state["pending_components"] = -1, 1
+    def start_at_a_vertex(self, goal: Goal) -> None:
+        """With no exact length, a single vertex is allowed and no path is less loaded."""
+        for field in ("best_separator", "tip_a", "tip_b"):
+            self.state[field] = max(0, goal.through)
+        self.state["second_moment"] = goal.service_square
+
+    def reprice(self, goal: Goal) -> float:
+        """Give the incumbent its cost under this goal: ∞ if it is overloaded or there is none."""
+        state, cost = self.state, math.inf
+        load = goal.rate * (state["travel"] + goal.service)
+        if state["best_separator"] >= 0 and load < FULL_LOAD:
+            access = goal.pace * self.access[state["best_separator"]] - state["saved"]
+            cost = goal.constant + goal.length_price * state["length"] + goal.access_price * access
+            delay = goal.rate * state["second_moment"] / (2 * (1 - load))
+            cost += goal.travel_price * state["travel"] + goal.queue_price * delay
+        state["best"] = cost
+        return cost
+
+    def run(self, goal: Goal, enough: float = -math.inf) -> bool:
+        """Improve the incumbent until it is optimal or below `enough`. False if time ran out."""
+        state, parts = self.state, self.space.parts
+        if state["best"] == math.inf:
+            # No path costs this much where Q has no price, so the first one found replaces it.
+            per_length = goal.length_price + (goal.access_price + goal.travel_price) * goal.pace
+            state["best"] = 2 * (goal.constant + per_length * self.tree._length.sum()) or 1.0
+            enough = min(enough, float(state["best"]))
+        state["noise"] = ROUNDING * self._access_cost(goal)
+        state["pending_components"], state["pending_nodes"], state["floor"] = 1, 0, -math.inf
         parts.pending[0] = 0
         parts.removed.fill(False)
-
         finished = False
         while not finished and not self.clock.expired:
-            finished = advance(problem.tree._rooted, goal, self.space, states, enough, SLICE)
-        for name in COUNTS:
-            self.stats[name] += int(state[name])
-        self.clock.lap("search")
+            finished = advance(self.tree._rooted, goal, self.space, self.states, enough, SLICE)
+        if enough == -math.inf:
+            self.floor = float(state["floor"] - state["noise"])
+        return finished
 
-        route = start if state["best_separator"] < 0 else self._route(state)
-        if route is None or not finished:
-            return Outcome(route, float(state["floor"] - state["noise"]), finished)
+    def bound(self, goal: Goal, finished: bool) -> float:
+        best = float(self.state["best"])
+        if not finished or best == math.inf:
+            return self.floor if self.state["best_separator"] >= 0 else 0.0
         # H is (cost − cutoff) (1 − ρ), so its allowance for rounding weighs more as ρ nears 1.
-        load = goal.rate * (_travel_time(problem, route) + goal.service)
-        rounding = ROUNDING * (state["best"] + 3 * access_cost) / max(1 - load, 1 - FULL_LOAD)
-        return Outcome(route, float(state["best"] * (1 - PRUNING_GAP) - rounding))
+        idle = 1 - goal.rate * float(self.state["travel"] + goal.service)
+        return best * (1 - PRUNING_GAP) - ROUNDING * (best + 3 * self._access_cost(goal)) / idle
 
-    def _ceiling(self, goal: Goal) -> float:
-        """More than any path costs when Q has no price."""
-        total = float(self.problem.tree._length.sum())
-        per_length = goal.length_price + (goal.access_price + goal.travel_price) * goal.pace
-        return 2 * (goal.constant + per_length * total) or 1.0
+    def _access_cost(self, goal: Goal) -> float:
+        return float(goal.access_price * goal.pace * self.access[max(0, goal.through)])
 
-    def _route(self, state: Any) -> Route:
-        tree, separator = self.problem.tree, int(state["best_separator"])
-        parent, size = tree._rooted.parent, tree._rooted.size
+    def route(self) -> Route | None:
+        state, rooted = self.state, self.tree._rooted
+        separator = int(state["best_separator"])
 
         def end(tip: int, covered: float) -> End:
             if tip == separator:
                 return End(tip)
-            near = int(parent[tip])
-            if tip < separator < tip + size[tip]:
-                near = int(routes.between(tree, End(tip), End(separator)).places[1])
-            whole = covered >= tree._rooted.length[max(near, tip)]
+            near = int(rooted.parent[tip])
+            if tip < separator < tip + rooted.size[tip]:
+                near = int(routes.between(self.tree, End(tip), End(separator)).places[1])
+            whole = covered >= rooted.length[max(near, tip)]
             return End(tip) if whole else End(near, tip, covered)
 
+        if separator < 0:
+            return None
         ends = (end(int(state[f"tip_{x}"]), float(state[f"covered_{x}"])) for x in "ab")
-        return routes.snapped(tree, *ends)
-
-
-def _travel_time(problem: Problem, route: Route) -> float:
-    below = problem.tree._rooted.weight_below[np.maximum(route.places[:-1], route.places[1:])]
-    return float(np.sum(2 * below * (1 - below) * route.covered)) / problem.speed
+        return routes.snapped(self.tree, *ends)

@@ -7,8 +7,8 @@ from sqc_opt.model.problem import FULL_LOAD, LENGTH_TOLERANCE
 from sqc_opt.solvers.combinatorial.bnb import boxes
 from sqc_opt.solvers.combinatorial.bnb.boxes import Box, Prices, Side
 from sqc_opt.solvers.combinatorial.bnb.goal import ROUNDING, Goal
-from sqc_opt.solvers.combinatorial.bnb.legs import Leg
-from sqc_opt.solvers.combinatorial.bnb.placement import Placement, place_ends
+from sqc_opt.solvers.combinatorial.bnb.legs import Leg, sums_at
+from sqc_opt.solvers.combinatorial.bnb.placement import Placement, place_ends, second_moment
 from sqc_opt.solvers.combinatorial.bnb.splitting import LENGTH, extent, halves, widest
 from sqc_opt.solvers.combinatorial.bnb.state import Pairs, State, cutoff, pop, push
 
@@ -105,7 +105,7 @@ def _fitting(goal: Goal, a: Side, b: Side) -> tuple[Side, Side]:
 
 @helper
 def _corner_fails(goal: Goal, room: float, a: Box, b: Box) -> bool:
-    """Whether all pairs are overloaded, or too dear even without Q. H misses those that are both."""
+    """Whether all pairs are overloaded, or too dear without Q. H misses those that are both."""
     travel = a.centre.travel - a.half.travel + b.centre.travel - b.half.travel
     linear = a.centre.linear - a.half.linear + b.centre.linear - b.half.linear
     return linear >= room or goal.rate * (travel + goal.service) >= FULL_LOAD
@@ -157,6 +157,10 @@ def _try(goal: Goal, state: State, a: Leg, b: Leg) -> Placement:
         state.best, state.best_separator = state.base + placed.cost, state.separator
         state.tip_a, state.covered_a = a.tip, placed.covered_a
         state.tip_b, state.covered_b = b.tip, placed.covered_b
+        one, other = sums_at(goal, a, placed.covered_a), sums_at(goal, b, placed.covered_b)
+        state.length, state.travel = one.length + other.length, one.travel + other.travel
+        state.saved = state.travel - one.k - other.k
+        state.second_moment = second_moment(goal, one, other)
     return placed
 
 

@@ -18,7 +18,7 @@ class Placement(NamedTuple):
 
 
 @helper
-def _second_moment(goal: Goal, a: Sums, b: Sums) -> float:
+def second_moment(goal: Goal, a: Sums, b: Sums) -> float:
     return goal.service_square + a.square + b.square + 2 * (a.travel * b.travel - a.k * b.k)
 
 
@@ -28,7 +28,7 @@ def _placed(goal: Goal, leg_a: Leg, leg_b: Leg, covered_a: float, covered_b: flo
     load = goal.rate * (a.travel + b.travel + goal.service)
     if load >= FULL_LOAD:
         return Placement(math.inf, covered_a, covered_b)
-    delay = goal.rate * _second_moment(goal, a, b) / (2 * (1 - load))
+    delay = goal.rate * second_moment(goal, a, b) / (2 * (1 - load))
     return Placement(a.linear + b.linear + goal.queue_price * delay, covered_a, covered_b)
 
 
@@ -48,7 +48,7 @@ def _best_on_segment(
     linear = da.linear * step_a + db.linear * step_b
     idle = 1 - goal.rate * (a.travel + b.travel + goal.service)
     loss = goal.rate * (da.travel * step_a + db.travel * step_b)
-    n0 = _second_moment(goal, a, b)
+    n0 = second_moment(goal, a, b)
     n1 = step_a * (da.square + 2 * (da.travel * b.travel - da.k * b.k))
     n1 += step_b * (db.square + 2 * (db.travel * a.travel - db.k * a.k))
     n2 = bend(goal, leg_a) * step_a * step_a + bend(goal, leg_b) * step_b * step_b

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sqc_opt._compiled import helper, kernel
+from sqc_opt._compiled import helper, int64, kernel
 from sqc_opt.model.rooting import Rooted
 from sqc_opt.solvers.combinatorial.bnb.boxes import Side
 from sqc_opt.solvers.combinatorial.bnb.components import Components, split_off, survey, vertex_cost
@@ -78,10 +78,10 @@ def advance(
 def _next_separator(tree: Rooted, goal: Goal, parts: Components, state: State) -> int:
     """Take a component off the stack. Return its separator, or −1 if no path in it can win."""
     state.pending_components -= 1
-    top = np.int64(parts.pending[state.pending_components])
+    top = int64(parts.pending[state.pending_components])
     bound, separator, size = survey(tree, goal, parts, top)
     state.work += 5 + size
-    if state.separators == 0:
+    if state.floor == -math.inf:
         # The median comes first: its paths are usually the best, and then they prune the rest.
         state.floor, separator = bound, max(0, goal.through)
     if bound >= cutoff(state):

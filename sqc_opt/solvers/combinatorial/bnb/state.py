@@ -19,6 +19,10 @@ STATE = np.dtype(
         ("tip_b", "i8"),
         ("covered_a", "f8"),
         ("covered_b", "f8"),
+        ("length", "f8"),  # its |P|, m, T2 and S2, to price it under another goal
+        ("saved", "f8"),
+        ("travel", "f8"),
+        ("second_moment", "f8"),
         ("noise", "f8"),  # an allowance for rounding in T1({separator}) − m
         ("floor", "f8"),  # a lower bound on all paths
         ("separator", "i8"),

@@ -19,6 +19,7 @@ SLICE = 1_000_000
 
 class Sqlc(Method):
     name = "sqlc"
+    compiled = True
     practical_size = 20_000
     printed = False
 
@@ -46,8 +47,8 @@ class Sqlc(Method):
 
         route = None
         if state["paths"]:
-            places, offsets = state["places"].tolist(), state["offsets"].tolist()
-            route = snapped(tree, End(*places[:2], offsets[0]), End(*places[2:], offsets[1]))
+            (a, toward_a, b, toward_b), (x, y) = state["places"].tolist(), state["offsets"].tolist()
+            route = snapped(tree, End(a, toward_a, x), End(b, toward_b, y))
         if self.printed:
             caveat = (
                 "This is the algorithm as printed, which proves nothing: it searches only paths "

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sqc_opt._compiled import helper, kernel
+from sqc_opt._compiled import boolean, helper, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.rooting import Rooted
 from sqc_opt.solvers.combinatorial.sqlc import lemmas
@@ -80,8 +80,8 @@ def _hang(tree: Rooted, setting: Setting, space: Workspace, state: State, only_r
     """Steps 1 to 5 for the next component."""
     arms, root = space.arms, only_root
     if only_root < 0:
-        anywhere = np.int64(space.pending[state.pending])
-        count = list_arms(tree, setting, space.removed, anywhere, np.bool_(0), arms, space.stack)
+        anywhere = int64(space.pending[state.pending])
+        count = list_arms(tree, setting, space.removed, anywhere, boolean(False), arms, space.stack)
         root = centroid(arms, count)
         state.updates += count
         for index in range(1, count):
@@ -89,7 +89,7 @@ def _hang(tree: Rooted, setting: Setting, space: Workspace, state: State, only_r
             if root in (one, other):
                 space.pending[state.pending] = other if root == one else one
                 state.pending += 1
-    state.arms = list_arms(tree, setting, space.removed, root, np.bool_(1), arms, space.stack)
+    state.arms = list_arms(tree, setting, space.removed, root, boolean(True), arms, space.stack)
     state.updates += state.arms
     space.removed[root] = True
     state.sum_d, state.next, state.tips = space.sum_d[root], 0, 0
@@ -234,8 +234,8 @@ def _consider(
     objective = lemmas.objective(setting, path, a + b, access)
     if objective < state.objective or (state.objective == math.inf and path.mean < state.mean):
         state.objective, state.mean = objective, path.mean
-        _record_end(setting, arms, state, np.int64(0), tail, a)
-        _record_end(setting, arms, state, np.int64(1), head, b)
+        _record_end(setting, arms, state, int64(0), tail, a)
+        _record_end(setting, arms, state, int64(1), head, b)
     return objective == math.inf
 
 
