@@ -21,7 +21,7 @@ _WESTERN_SIGNS = set("\xa0°²³µ€§·×±–—‘’“”„…«»ºª©�
 
 
 def decode(data: bytes, name: str, encoding: str | None, notices: Notices) -> str:
-    """The text, with plain line ends and accents in their composed form."""
+    """The text, with plain line ends."""
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", data[:200])
     if declared and not declared[1].lower().startswith(b"utf"):
@@ -38,13 +38,20 @@ def decode(data: bytes, name: str, encoding: str | None, notices: Notices) -> st
             raise InputError(f"{place}: this is not valid {codec}; check --encoding") from None
         text = _legacy(data, name, place, notices)
     if "\x00" in text:
-        raise InputError(f"{name} is not a text file; save it as CSV or xlsx")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"{name}, line {line}: a zero byte, so this is no text file or is damaged")
     if "\r" in text:
         text = re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
         text = text.replace("\r", "\n")
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
-    return text.removesuffix("\x1a")
+    return as_it_looks(text).removesuffix("\x1a")
+
+
+def as_it_looks(text: str) -> str:
+    """One spelling for text that looks the same: composed accents, plain spaces, nothing unseen."""
+    if text.isascii():
+        return text
+    visible = text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
+    return unicodedata.normalize("NFC", visible)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -58,7 +65,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
 def _legacy(data: bytes, name: str, place: str, notices: Notices) -> str:
     """No file says which code page it is in. Take the Western one only where it reads well."""
     if b"\x00" in data:
-        return "\x00"
+        return data.decode("latin-1")
     text = data.decode("cp1252", "replace")
     words = list(dict.fromkeys(_FOREIGN_WORD.findall(text)))
     if all(map(_looks_western, words)):

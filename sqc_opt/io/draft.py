@@ -1,6 +1,6 @@
 """A network as a file gave it, and the steps that make a Tree of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +17,7 @@ EARTH_RADIUS_KM = 6371.0088
 @dataclass
 class Draft:
     name: str
-    labels: list[str]
+    labels: Sequence[str]
     u: Indices
     v: Indices
     where: Callable[[int], str]  # the place of an edge in the file
@@ -49,7 +49,7 @@ def finish(draft: Draft, options: Options, notices: Notices) -> Tree:
     points = None if axes is None else np.column_stack([data[axis] for axis in axes])
     try:
         edges = draft.u[kept], draft.v[kept], length[kept]
-        return assemble(draft.labels, *edges, rate, service, points, notices.all, spanning)
+        return assemble(tuple(draft.labels), *edges, rate, service, points, notices.all, spanning)
     except NotATree as error:
         place = draft.name if error.edge is None else draft.where(int(kept[error.edge]))
         hint = "; --spanning-tree solves on its minimum spanning tree" if error.has_cycle else ""
@@ -73,7 +73,7 @@ def _lengths(draft: Draft, options: Options, notices: Notices) -> Floats:
     if (lacking := np.flatnonzero(~((abs(latitude) <= 90) & (abs(longitude) <= 360)))).size:
         raise InputError(
             f"{draft.name}: the edges have no lengths, and these vertices have no valid latitude "
-            f"and longitude: {listing(repr(draft.labels[i]) for i in lacking)}; {remedy}"
+            f"and longitude: {listing(repr(draft.labels[i]) for i in lacking.tolist())}; {remedy}"
         )
     notices.assumed(f"{draft.name}: lengths are great-circle km from latitude and longitude.")
     north, east, u, v = np.radians(latitude), np.radians(longitude), draft.u, draft.v

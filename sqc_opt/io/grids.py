@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sqc_opt._errors import InputError
+from sqc_opt.io.cells import Cells, regular_columns
+from sqc_opt.io.decoding import as_it_looks
 from sqc_opt.io.numerals import Stored
 
 DELIMITERS = ",;\t| "
@@ -26,6 +28,7 @@ class Grid(NamedTuple):
     delimiter: str  # "" in a workbook
     top: list[Row]  # the first lines, one row each
     rows_from: Callable[[int], list[Row]]  # every row from that line on, counted from 0
+    columns_from: Callable[[int, int], list[Cells] | None]  # the same by column, if that is quick
     line_of: Callable[[int, int], int]  # the line number of a row of `rows_from(start)`
 
     def place(self, line: int) -> str:
@@ -62,12 +65,15 @@ def _text_grid(text: str, name: str, delimiter: str) -> Grid:
             line = _last_line(reader(body(start)), None) + start + 1
             raise InputError(f"{name}, line {line}: a quote is not closed ({error})") from None
 
+    def columns_from(start: int, width: int) -> list[Cells] | None:
+        return regular_columns(body(start), delimiter, width)
+
     def line_of(start: int, row: int) -> int:
         return _last_line(reader(body(start)), row) + start + 1
 
     lines = text[: 1 << 20].split("\n", TOP_LINES)[:TOP_LINES]
     top = [[cell.strip() for cell in next(reader(x[:50_000], False), [])] for x in lines]
-    return Grid(name, delimiter, list(top), rows_from, line_of)
+    return Grid(name, delimiter, list(top), rows_from, columns_from, line_of)
 
 
 def _last_line(reader: Any, rows: int | None) -> int:
@@ -100,7 +106,14 @@ def workbook_grids(data: bytes, name: str) -> dict[str, Grid]:
 
 
 def _sheet_grid(name: str, rows: list[Row]) -> Grid:
-    return Grid(name, "", rows[:TOP_LINES], lambda start: rows[start:], lambda a, b: a + b + 1)
+    return Grid(
+        name,
+        "",
+        rows[:TOP_LINES],
+        lambda start: rows[start:],
+        lambda *_: None,
+        lambda a, b: a + b + 1,
+    )
 
 
 def _sheet_rows(sheet: Any, name: str) -> Iterator[Row]:
@@ -116,7 +129,7 @@ def _sheet_rows(sheet: Any, name: str) -> Iterator[Row]:
 def _cell_text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value).strip()
+        return "" if value is None else as_it_looks(str(value)).strip()
     if value != int(value):
         return Stored(repr(value))
     # A label such as 007 is often the number 7 in the format 000.

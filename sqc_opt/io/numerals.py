@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sqc_opt._errors import InputError
+from sqc_opt.io.cells import floats, holds
 from sqc_opt.model import checks
 from sqc_opt.model.checks import Floats
 
@@ -27,7 +28,7 @@ def decimal_mark(
 ) -> str:
     """The decimal mark of a table, from any cell that shows it."""
     doubtful: tuple[int, str] | None = None
-    marks = ",." if any("," in "".join(cells) for cells in columns) else "."
+    marks = ",." if any(holds(cells, ",") for cells in columns) else "."
     if marks == "." and delimiter != ";":
         return "."
     for cells in columns:
@@ -82,14 +83,7 @@ def parse_loosely(cells: Sequence[str], mark: str) -> Floats:
 
 def _plain(cells: Sequence[str], mark: str) -> Floats | None:
     """The quick way, for a column in which every cell is an ordinary number."""
-    joined = "".join(cells)
-    if "_" in joined or (mark == "," and "." in joined):
-        return None
-    try:
-        texts = cells if mark == "." else (cell.replace(",", ".") for cell in cells)
-        return np.fromiter(map(float, texts), float, len(cells))
-    except ValueError:
-        return None
+    return None if mark == "," and holds(cells, ".") else floats(cells, mark == ",")
 
 
 def _spelled(cell: str, mark: str) -> float | None:

@@ -89,11 +89,10 @@ def read_network(
         edges_layout = None
         if graph is not None:
             draft = draft_of_graph(graph, name, options, notices)
-            ranks = {label: i for i, label in enumerate(draft.labels)}
         else:
             edges_layout = _layout(name, content, "edges", options)
             assert edges_layout is not None
-            draft, ranks = tabular.read_edges(edges_layout, options, notices)
+            draft = tabular.read_edges(edges_layout, options, notices)
 
         layout = None
         if nodes is not None:
@@ -109,7 +108,7 @@ def read_network(
                     f"{columns.quoted(unread)}, name it with --nodes-sheet."
                 )
         if layout is not None:
-            tabular.read_nodes(layout, draft, ranks, options, notices)
+            tabular.read_nodes(layout, draft, options, notices)
         elif graph is None and (options.rate_column or options.service_column):
             raise InputError("a rate or service column is named, but no nodes file (--nodes)")
         return finish(draft, options, notices)

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from sqc_opt._errors import InputError
 from sqc_opt.io import columns
+from sqc_opt.io.cells import Cells, first_blank, holds
 from sqc_opt.io.grids import Grid, Row
 from sqc_opt.io.numerals import Stored, is_number
 from sqc_opt.io.options import Notices, Options
@@ -37,7 +38,7 @@ class Layout(NamedTuple):
 
 class Table(NamedTuple):
     layout: Layout
-    cells: dict[str, list[str]]  # by role
+    cells: dict[str, Cells]  # by role
     row_numbers: Sequence[int]
 
     def line(self, row: int) -> int:
@@ -150,28 +151,16 @@ def read_table(
     layout: Layout, options: Options, notices: Notices, hash_labels: bool = False
 ) -> Table:
     """The cells of each role. `hash_labels` says that some label is known to begin with #."""
-    rows = layout.grid.rows_from(layout.start)
-    table = Table(layout, {}, range(len(rows)))
-    width = _width(layout.names) if layout.has_header else len(layout.names)
-    width = max(width, 1 + max(layout.roles.values()))
-    full = len(layout.names)
-    firsts = [row[0] for row in rows] if set(map(len, rows)) == {full} else [""]
-    # Only an untidy file needs a look at each row.
-    if not all(map(str.strip, firsts)) or any(mark in "".join(firsts) for mark in _COMMENT_MARKS):
-        kept = _data_rows(table, rows, options, notices, hash_labels)
-        for number in kept:
-            if _width(rows[number]) > max(full, width):
-                hint = " (is a comma a decimal mark here?)" if layout.grid.delimiter == "," else ""
-                raise InputError(
-                    f"{table.where(number)}: there are {_width(rows[number])} cells, "
-                    f"but only {full} columns{hint}"
-                )
-        rows = [[*rows[number], *[""] * (width - len(rows[number]))] for number in kept]
-        table = table._replace(row_numbers=kept)
-    for role, index in layout.roles.items():
-        cells = map(operator.itemgetter(index), rows)
-        table.cells[role] = list(map(str.strip, cells) if layout.grid.delimiter else cells)
-    _check_units(table, rows)
+    found = layout.grid.columns_from(layout.start, len(layout.names))
+    numbers: Sequence[int] = range(len(found[0]) if found else 0)
+    if (
+        not found
+        or first_blank(found[0]) is not None
+        or any(holds(found[0], x) for x in _COMMENT_MARKS)
+    ):
+        found, numbers = _columns_row_by_row(layout, options, notices, hash_labels)
+    table = Table(layout, {role: found[index] for role, index in layout.roles.items()}, numbers)
+    _check_units(table, found)
 
     used = (
         f"{role} = {layout.names[i]!r}" if layout.names[i] else f"{role} = column {i + 1}"
@@ -180,6 +169,25 @@ def read_table(
     ignored = f"; ignored {columns.quoted(layout.unused)}" if layout.unused else ""
     notices.chose(f"{layout.grid.name}: {', '.join(used)}{ignored}.")
     return table
+
+
+def _columns_row_by_row(
+    layout: Layout, options: Options, notices: Notices, hash_labels: bool
+) -> tuple[list[Cells], Sequence[int]]:
+    rows, width = layout.grid.rows_from(layout.start), len(layout.names)
+    lines = Table(layout, {}, range(len(rows)))
+    kept = _data_rows(lines, rows, options, notices, hash_labels)
+    for number in kept:
+        if len(rows[number]) > width and _width(rows[number]) > width:
+            hint = " (is a comma a decimal mark here?)" if layout.grid.delimiter == "," else ""
+            raise InputError(
+                f"{lines.where(number)}: there are {_width(rows[number])} cells, "
+                f"but only {width} columns{hint}"
+            )
+    full = [rows[i] if len(rows[i]) >= width else [*rows[i], *[""] * width] for i in kept]
+    # A workbook's cells are already trimmed, and trimming would forget which hold numbers.
+    trim = str.strip if layout.grid.delimiter else lambda cell: cell
+    return [list(map(trim, map(operator.itemgetter(i), full))) for i in range(width)], kept
 
 
 def _data_rows(
@@ -214,13 +222,12 @@ def _could_be_data(row: Row, layout: Layout) -> bool:
     return _width(row) > 1 and _width(row) <= len(layout.names)
 
 
-def _check_units(table: Table, rows: list[Row]) -> None:
+def _check_units(table: Table, found: list[Cells]) -> None:
     """Lengths in feet and in miles must not be added up."""
     for index, name in enumerate(table.layout.names if "length" in table.cells else ()):
         if columns.key(name) in ("unit", "units", "lengthunit", "lengthunits"):
             first: dict[str, int] = {}
-            for number, row in enumerate(rows):
-                unit = row[index].strip().casefold() if index < len(row) else ""
+            for number, unit in enumerate(map(str.casefold, found[index])):
                 if unit not in ("", "none"):
                     first.setdefault(unit, number)
             if len(first) > 1:

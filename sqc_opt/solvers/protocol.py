@@ -90,7 +90,7 @@ class Method:
         checked_time_limit(time_limit)
         if reason := self.refusal(problem):
             raise UnsupportedProblem(f"{self.name} {reason}; bnb covers every problem at any size")
-        _warm_up(type(self))
+        _warm_up(type(self))  # type: ignore[arg-type]
         clock = Clock(time_limit)
         stats: dict[str, Any] = {}
         result = conclude(problem, self.search(problem, clock, stats))

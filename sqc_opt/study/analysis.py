@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -15,9 +16,7 @@ Table = tuple[list[str], list[list[Cell]], list[str]]
 
 
 def shifted_geometric_mean(values: Sequence[float], shift: float) -> float:
-    return (
-        math.exp(math.fsum(math.log(max(x + shift, 1e-300)) for x in values) / len(values)) - shift
-    )
+    return shift * math.expm1(statistics.fmean(math.log1p(x / shift) for x in values))
 
 
 class Analysis:

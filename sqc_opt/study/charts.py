@@ -69,13 +69,17 @@ def _profile(analysis: Analysis, by_method: dict[str, list[float]], least_reach:
 
 
 def scaling_plot(analysis: Analysis) -> Axes:
-    axes, (_, rows, _) = _figures.new_axes(6.4, 4.2), analysis.by_size()
+    axes = _figures.new_axes(6.4, 4.2)
+    rows: list[Any] = analysis.by_size()[1]
     for index in range(len(analysis.methods)):
         points: Any = [(row[0], row[index + 1]) for row in rows if row[index + 1]]
-        sizes, times = zip(*points, strict=True) if points else ((), ())
-        axes.plot(sizes, times, marker=_MARKERS[index % len(_MARKERS)], ms=4, **_style(index))
+        across, times = zip(*points, strict=True) if points else ((), ())
+        axes.plot(across, times, marker=_MARKERS[index % len(_MARKERS)], ms=4, **_style(index))
     if any(any(row[1:]) for row in rows):
         axes.set(xscale="log", yscale="log")
+        sizes = [row[0] for row in rows][:: math.ceil(len(rows) / 6)]
+        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+        axes.set_xticks([], minor=True)
     axes.set(xlabel="vertices", ylabel="seconds, shifted geometric mean")
     return _finished(axes, analysis)
 

@@ -89,7 +89,7 @@ def _study(document: dict[str, Any], file: pathlib.Path, notices: Notices) -> St
     if folder not in sys.path:
         sys.path.append(folder)
     time_limit = checks.number("time_limit", document.get("time_limit", 60), positive=True)
-    shift = checks.number("shift", document.get("shift", 0.01))
+    shift = checks.number("shift", document.get("shift", 0.01), positive=True)
 
     contenders = [_contender(entry) for entry in _listed(document, "methods")]
     instances = [

@@ -70,7 +70,7 @@ def simulate(
     customers: int = 1_000_000,
     *,
     seed: int = 0,
-    batches: int = 30,
+    batches: int = 40,
     confidence: float = 0.95,
 ) -> Simulation:
     """Simulate the queue on a path, with the server staying where it last served.

@@ -1,0 +1,119 @@
+"""Columns of text cells, and the few operations on them that take time in a large file.
+
+A column is a list, or for a large and regular file an Arrow array that looks like one. Arrow is
+several times faster, but too slow to import for a small file, and cannot name a faulty line.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from sqc_opt.model.checks import Floats, Indices
+
+ARROW_FROM_CHARACTERS = 1_000_000
+
+Cells = Sequence[str]
+
+
+class ArrowCells(Sequence[str]):
+    def __init__(self, array: Any) -> None:
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, row: Any) -> Any:
+        return self.array[int(row)].as_py()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.array.to_pylist())
+
+
+def regular_columns(text: str, delimiter: str, width: int) -> list[Cells] | None:
+    """The columns of a large text with one full row on each line. None for any other text."""
+    if len(text) < ARROW_FROM_CHARACTERS or not delimiter.isascii():
+        return None
+    if delimiter == " " and any(sign in text for sign in ("\t", "#", "  ", " \n", "\n ")):
+        return None
+    import pyarrow as pa
+    from pyarrow import compute, csv
+
+    names = [str(i) for i in range(width)]
+    try:
+        table = csv.read_csv(
+            pa.py_buffer(text.rstrip("\n").encode()),
+            csv.ReadOptions(column_names=names),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = [ArrowCells(compute.utf8_trim_whitespace(x.combine_chunks())) for x in table.columns]
+    if '"' in text:
+        one_row_a_line = table.num_rows == text.rstrip("\n").count("\n") + 1
+        if text.count('"') % 2 or not one_row_a_line or any(holds(x, '"') for x in columns):
+            return None
+    return list(columns)
+
+
+def holds(cells: Cells, sign: str) -> bool:
+    """Whether any cell has this sign in it."""
+    if isinstance(cells, ArrowCells):
+        from pyarrow import compute
+
+        return bool(compute.any(compute.match_substring(cells.array, sign)).as_py())
+    return sign in "\n".join(cells)
+
+
+def first_blank(cells: Cells) -> int | None:
+    if isinstance(cells, ArrowCells):
+        row = int(cells.array.index("").as_py())
+        return None if row < 0 else row
+    return None if all(cells) else cells.index("")
+
+
+def floats(cells: Cells, decimal_comma: bool) -> Floats | None:
+    """The cells as numbers, or None unless each is an ordinary one."""
+    try:
+        if isinstance(cells, ArrowCells):
+            from pyarrow import compute
+
+            array = (
+                compute.replace_substring(cells.array, ",", ".") if decimal_comma else cells.array
+            )
+            return np.array(array.cast("float64"))
+        texts = (cell.replace(",", ".") for cell in cells) if decimal_comma else cells
+        return None if holds(cells, "_") else np.fromiter(map(float, texts), float, len(cells))
+    except ValueError:
+        return None
+
+
+def numbered(first: Cells, second: Cells) -> tuple[Cells, Indices, Indices]:
+    """The labels of two columns in reading order, and both columns as indices into them."""
+    if isinstance(first, ArrowCells) and isinstance(second, ArrowCells):
+        import pyarrow as pa
+
+        row_by_row = np.arange(2 * len(first)).reshape(2, -1).T.ravel()
+        coded = pa.concat_arrays([first.array, second.array]).take(row_by_row).dictionary_encode()
+        indices = np.array(coded.indices)
+        return ArrowCells(coded.dictionary), indices[0::2], indices[1::2]
+    ends = list(itertools.chain.from_iterable(zip(first, second, strict=True)))
+    labels = list(map(str, dict.fromkeys(ends)))
+    indices = positions(ends, labels)
+    return labels, indices[0::2], indices[1::2]
+
+
+def positions(cells: Cells, labels: Cells) -> Indices:
+    """For each cell its index among the labels, or −1."""
+    if isinstance(cells, ArrowCells):
+        import pyarrow as pa
+        from pyarrow import compute
+
+        known = (
+            labels.array if isinstance(labels, ArrowCells) else pa.array(labels, cells.array.type)
+        )
+        return np.array(compute.index_in(cells.array, known).fill_null(-1))
+    index = dict(zip(labels, itertools.count()))
+    return np.fromiter(map(index.get, cells, itertools.repeat(-1)), np.int32, len(cells))

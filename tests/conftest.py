@@ -1,0 +1,32 @@
+import sys
+
+import hypothesis
+import pytest
+from typer.testing import CliRunner
+
+from sqc_opt.cli import app
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working folder. Modules that a test writes into it are forgotten afterwards."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield tmp_path
+    for name, module in list(sys.modules.items()):
+        if str(vars(module).get("__file__") or "").startswith(str(tmp_path)):
+            del sys.modules[name]
+
+
+@pytest.fixture
+def cli(folder):
+    def run(*arguments):
+        words = arguments[0].split() if len(arguments) == 1 else map(str, arguments)
+        return CliRunner().invoke(app, list(words), catch_exceptions=False)
+
+    return run

@@ -1,0 +1,90 @@
+"""The exact methods against reference optima, and against each other."""
+
+import dataclasses
+import random
+
+import pytest
+from support import EXACT, assert_same_answer, covers, example1, records, tree_of
+
+import sqc_opt as sqc
+from sqc_opt.solvers.combinatorial.sqlc import lemmas
+from sqc_opt.validation import samples
+
+
+@pytest.mark.parametrize("method", EXACT)
+def test_the_small_reference_problems(method):
+    solved = 0
+    for case in records("small.jsonl"):
+        problem = sqc.Problem(
+            tree_of(case["edges"], case["rate"], case["service"]), **case["problem"]
+        )
+        if covers(method, problem):
+            result, solved = sqc.solve(problem, method), solved + 1
+            assert result.status == case["status"], case
+            if case["objective"] is not None:
+                assert result.objective == pytest.approx(case["objective"], rel=1e-6), case
+    assert solved == (86 if method == "sqlc" else 210)
+
+
+@pytest.mark.parametrize("method", EXACT)
+def test_the_reference_optima_of_the_bundled_networks(method):
+    solved = 0
+    for case in records("networks.jsonl"):
+        problem = sqc.Problem(sqc.example(case["network"]), **case["problem"])
+        if covers(method, problem):
+            result, solved = sqc.solve(problem, method), solved + 1
+            assert result.status == "optimal", case
+            assert result.objective == pytest.approx(case["objective"], rel=1e-6), case
+    assert solved >= (18 if method in ("bnb", "edge-mip") else 15)
+
+
+@pytest.mark.parametrize("vertices", range(1, 9))
+def test_all_methods_agree_on_every_tree_shape(vertices):
+    chance = random.Random(vertices)
+    shapes = [edges for edges in samples.shapes(vertices) if len(edges) == vertices - 1]
+    assert len(shapes) == [1, 1, 1, 2, 3, 6, 11, 23][vertices - 1]
+    for edges in shapes:
+        for _ in range(4):
+            problem = samples.random_problem(edges, chance)
+            report = sqc.compare(problem)
+            assert report.agree, (problem, report.disagreements)
+            expected = report.results["exhaustive"]
+            for result in report.results.values():
+                assert_same_answer(result, expected)
+                assert result.status != "unstable" or result.message == expected.message
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_edge_mip_is_right_where_it_starts_from_a_neighbourhood(seed):
+    chance = random.Random(seed)
+    tree = sqc.generate(130, chance.choice(["uniform", "caterpillar"]), "skewed", seed)
+    problem = sqc.Problem(
+        tree,
+        length=chance.choice([3, 8]),
+        beta=chance.choice([0.1, 0.4]),
+        arrival_rate=chance.choice([0.1, 1.5]),
+        ends=chance.choice(["anchored", "continuous"]),
+        through=chance.choice([None, None, 5]),
+    )
+    assert_same_answer(sqc.solve(problem, "edge-mip"), sqc.solve(problem))
+
+
+def test_lemma_1_as_printed_gives_the_wrong_wait():
+    def wait(printed):
+        path = lemmas.Moments(0.01, 0.0001, 0.0, 0.0)
+        for w, x in ((21 / 34, 3.0), (13 / 34, 2.0)):  # from v5 to v12, then to v9
+            path = lemmas.extend.py_func(path, w, 0.01 * w, x, printed)
+        return 0.34 * path.second / (2 * (1 - 0.34 * path.mean))
+
+    assert wait(printed=False) == pytest.approx(5.0013, abs=5e-5)
+    assert wait(printed=True) == pytest.approx(4.6434, abs=5e-5)
+
+
+def test_the_printed_algorithm_searches_only_through_its_root():
+    problem = sqc.Problem(example1())
+    printed = sqc.solve(problem, "sqlc-printed")
+    assert_same_answer(
+        dataclasses.replace(printed, status="optimal"),
+        sqc.solve(dataclasses.replace(problem, through="v1")),
+    )
+    assert printed.objective > 1.05 * sqc.solve(problem).objective

@@ -1,0 +1,100 @@
+"""bnb against searches that prune nothing, on trees large enough for its bounds to act."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+from support import ENDS, assert_same_answer
+
+import sqc_opt as sqc
+from sqc_opt.solvers.combinatorial.bnb import method
+from sqc_opt.solvers.mip import columns
+from sqc_opt.solvers.mip.network import network_of
+from sqc_opt.study.generators import DATA, SHAPES
+
+
+def regimes(tree, chance):
+    distance = sqc.solve(sqc.Problem(tree, beta=1, arrival_rate=1e-9)).metrics.access_time
+    ends = chance.sample(range(len(tree)), 2)
+    some_length = sqc.evaluate(sqc.Problem(tree), ends).length
+    for load in (0.3, 2, 10):
+        yield {"arrival_rate": load / distance}
+    yield {"arrival_rate": 2 / distance, "beta": 0.25, "alpha1": 0.01, "through": ends[0]}
+    yield {"arrival_rate": 1 / distance, "max_length": distance, "speed": 2}
+    yield {"arrival_rate": 0.3 / distance, "length": round(distance), "beta": 0.9}
+    for load in (1, 4, 400):
+        yield {"arrival_rate": load / distance, "length": some_length, "beta": 0.2}
+
+
+def least_column(problem):
+    """Every candidate path, priced by the MIP side's own algebra."""
+    return columns.columns_of(network_of(problem), allow_overload=False).cost.min(initial=math.inf)
+
+
+@pytest.mark.parametrize("data", DATA)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_thousands_of_vertices_against_sqlc(shape, data):
+    tree, work = sqc.generate(2500, shape, data, seed=3), []
+    for settings in regimes(tree, random.Random(shape + data)):
+        for ends in ENDS[: 1 + ("length" in settings)]:
+            problem = sqc.Problem(tree, ends=ends, **settings)
+            result, expected = sqc.solve(problem), sqc.solve(problem, "sqlc")
+            assert_same_answer(result, expected, 2e-9)
+            assert result.status != "unstable" or result.message == expected.message
+            work.append(result.stats)
+    assert any(stats["samples"] for stats in work)
+    assert any(stats["components_pruned"] for stats in work)
+    assert max(stats["leg_pairs"] for stats in work) < len(tree) ** 2 / 100
+
+
+@pytest.mark.parametrize("data", DATA)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_kind_of_ends_against_all_columns(shape, data):
+    tree = sqc.generate(70, shape, data, seed=5)
+    for settings in regimes(tree, random.Random(shape + data)):
+        for ends in ENDS:
+            problem = sqc.Problem(tree, ends=ends, **settings)
+            result = sqc.solve(problem)
+            assert result.status in ("optimal", "infeasible", "unstable")
+            assert result.objective == pytest.approx(least_column(problem), rel=2e-9), problem
+
+
+def test_open_ends_on_a_large_tree_beat_every_vertex_of_a_fine_subdivision():
+    tree, pieces = sqc.generate(1100, "uniform", "skewed", seed=2), 3
+    u, v, length, rate, service = [], [], [], list(tree.rate), list(tree.service)
+    for a, b, whole in tree.edges:
+        chain = [a, *range(len(rate), len(rate) + pieces - 1), b]
+        u, v, length = u + chain[:-1], v + chain[1:], length + [whole / pieces] * pieces
+        rate, service = rate + [0] * (pieces - 1), service + [0] * (pieces - 1)
+    fine = sqc.Tree.from_arrays(u, v, length, rate, service)
+    for load in (0.01, 0.03, 0.2):
+        found = sqc.solve(sqc.Problem(tree, arrival_rate=load, ends="continuous"))
+        assert_same_answer(
+            sqc.solve(sqc.Problem(fine, arrival_rate=load, ends="continuous")), found, 1e-9
+        )
+        assert found.objective <= sqc.solve(
+            sqc.Problem(fine, arrival_rate=load), "sqlc"
+        ).objective * (1 + 1e-9)
+
+
+def test_how_often_the_search_pauses_changes_nothing(monkeypatch):
+    problem = sqc.Problem(sqc.generate(3000, "binary"), length=25, beta=0.9, arrival_rate=0.01)
+    whole = sqc.solve(problem)
+    monkeypatch.setattr(method, "SLICE", 1)
+    paused = sqc.solve(problem)
+    assert (paused.path, paused.stats["work"]) == (whole.path, whole.stats["work"])
+
+
+@pytest.mark.parametrize("ends", ENDS)
+def test_nothing_but_ties_takes_linear_work(ends):
+    n = 20_000
+    distinct = np.random.default_rng(0).uniform(1, 5, n - 1)
+    for length in (np.ones(n - 1), distinct):
+        star = sqc.Tree.from_arrays(np.zeros(n - 1), np.arange(1, n), length)
+        for settings in ({"length": 2}, {"length": 1.5}, {"max_length": 3}, {}):
+            result = sqc.solve(
+                sqc.Problem(star, arrival_rate=3, ends=ends, **settings), time_limit=60
+            )
+            assert result.status in ("optimal", "infeasible")
+            assert result.stats["work"] < 200 * n
