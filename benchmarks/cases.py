@@ -11,6 +11,8 @@ import sqc_opt as sqc
 from sqc_opt.study.generators import generate_arrays
 
 ENDS = ("vertex", "anchored", "continuous")
+# The cases that are also run at ten million vertices.
+LARGEST = [("free, λD = 2", "vertex"), ("length D, β = 0.9", "anchored")]
 
 
 class Instance(NamedTuple):
@@ -45,7 +47,7 @@ def regimes(instance: Instance) -> Iterator[tuple[str, dict[str, Any]]]:
     yield "max_length D", {**base, "max_length": length}
 
     # Twice what the least loaded path of length D can carry, so the search must prove it.
-    light = sqc.solve(sqc.Problem(tree, beta=1, arrival_rate=1e-30, length=length, ends=ENDS[2]))
+    light = sqc.solve(sqc.Problem(tree, beta=1, arrival_rate=1e-30, length=length))
     least = light.metrics.service_time if light.metrics else distance
     yield "unstable", {**base, "length": length, "arrival_rate": 2 / max(least, 1e-12 * distance)}
     yield "infeasible", {**base, "length": 1.01 * tree.diameter}

@@ -16,7 +16,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,6 +52,24 @@ def kernel(function: Function) -> Function:
         return cast(Function, _njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = users_folder
+
+
+def _prefetch(_: Any, array: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = context.make_array(array)(context, builder, arguments[0])
+        index = context.cast(builder, arguments[1], row, numba.intp)
+        offset = builder.mul(index, builder.extract_value(parts.strides, 0))
+        address = cgutils.pointer_add(builder, parts.data, offset, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+        return context.get_dummy_value()
+
+    return numba.void(array, row), emit
+
+
+# prefetch(array, row) asks the processor to fetch a row ahead of its use, and changes nothing.
+prefetch = cast(Callable[[Any, Any], None], intrinsic(_prefetch))
 
 
 @functools.cache

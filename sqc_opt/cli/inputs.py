@@ -1,6 +1,8 @@
 """From flags to a problem and a path."""
 
 import csv
+import os
+import threading
 from collections.abc import Hashable
 from typing import Any
 
@@ -18,6 +20,15 @@ from sqc_opt.model.tree import Tree
 
 def settings_of(given: dict[str, Any]) -> dict[str, Any]:
     return {key: given[key] for key in flags.SETTINGS if key in given}
+
+
+def warm_up_while_reading(given: dict[str, Any], method: str) -> None:
+    """Loading bnb is Python's work and parsing a large file is Arrow's, so two cores share them."""
+    file = given.get("file", "")
+    if method == "bnb" and os.path.isfile(file) and os.path.getsize(file) > 5_000_000:
+        from sqc_opt.solvers.combinatorial.bnb.method import BranchAndBound
+
+        threading.Thread(target=BranchAndBound().warm_up, daemon=True).start()
 
 
 def problem_of(given: dict[str, Any]) -> Problem:

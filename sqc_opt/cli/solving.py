@@ -31,6 +31,7 @@ def solve(
         _figures.check_format(plot)
     for target in filter(None, (plot, save)):
         _files.check_target(target, sources=[given.get("file"), given.get("nodes")])
+    inputs.warm_up_while_reading(given, method)
     problem = inputs.problem_of(given)
     if save is not None:
         problem.save(save)

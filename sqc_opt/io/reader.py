@@ -1,16 +1,14 @@
 """`read_tree`: tells a file's format from its content, and reads it."""
 
-import contextlib
 import dataclasses
-import gc
 import os
 import re
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 from sqc_opt._errors import InputError, InputNotice
 from sqc_opt._files import FilePath, read_bytes
+from sqc_opt._memory import collector_paused
 from sqc_opt.io import columns, graph_formats, grids, tables, tabular
 from sqc_opt.io.decoding import decode
 from sqc_opt.io.draft import Draft, finish
@@ -68,7 +66,7 @@ def read_tree(edges: FilePath, nodes: FilePath | None = None, **options: Any) ->
 def read_network(
     edges: FilePath, nodes: FilePath | None, options: Options, notices: Notices
 ) -> Tree | Problem:
-    with _without_garbage_collection():
+    with collector_paused():
         name, content = _open(edges, options, notices)
         graph = None
         if isinstance(content, str) and (kind := _graph_format(content, name)):
@@ -157,15 +155,3 @@ def _layout(
             f"holds the {kind}; name it with --{kind}-sheet"
         )
     return tables.find_layout([content[titles[0]]], kind, options)
-
-
-@contextlib.contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Millions of new rows would set the collector off again and again, to find nothing."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()

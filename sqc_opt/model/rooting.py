@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sqc_opt._compiled import kernel
+from sqc_opt._compiled import kernel, prefetch
 from sqc_opt.model.checks import Floats, Indices, frozen
 
 
@@ -27,6 +27,8 @@ class Rooted(NamedTuple):
 
 # Columns of the peeling table. One row a vertex keeps a step to one cache line.
 _DEGREE, _NEIGHBOURS, _EDGES, _SIZE = range(4)
+# Rooting visits vertices in no order, so each step asks for the rows that a later one will need.
+_AHEAD = 12
 
 
 def root_at_median(
@@ -67,6 +69,9 @@ def _peel(
     """
     n = len(peeled)
     for edge in range(n - 1):
+        later = min(edge + _AHEAD, n - 2)
+        prefetch(table, u[later])
+        prefetch(table, v[later])
         a, b = u[edge], v[edge]
         table[a, _DEGREE] += 1
         table[a, _NEIGHBOURS] ^= b
@@ -83,6 +88,12 @@ def _peel(
 
     done, taken, spared, last = 0, 0, False, 0
     while taken < queued:
+        if taken + 2 * _AHEAD < queued:
+            later, sooner = peeled[taken + 2 * _AHEAD], table[peeled[taken + _AHEAD], _NEIGHBOURS]
+            prefetch(table, later)
+            prefetch(carried, later)
+            prefetch(table, sooner)
+            prefetch(carried, sooner)
         leaf = peeled[taken]
         taken += 1
         if table[leaf, _DEGREE] != 1:
@@ -114,15 +125,19 @@ def _number(
     """Undo the peeling from the root down, turning each offset into a place."""
     n = len(peeled)
     root = peeled[n - 1]
-    table[root, _DEGREE] = 0
-    vertex[0], edge[0], parent[0], size[0] = root, 0, -1, n
+    table[root, _DEGREE], table[root, _NEIGHBOURS], vertex[0] = 0, -1, root
     for step in range(n - 2, -1, -1):
+        if step >= 2 * _AHEAD:
+            prefetch(table, peeled[step - 2 * _AHEAD])
+            prefetch(table, table[peeled[step - _AHEAD], _NEIGHBOURS])
         child = peeled[step]
         above = table[table[child, _NEIGHBOURS], _DEGREE]
         place = above + table[child, _DEGREE]
-        table[child, _DEGREE] = place
-        vertex[place], edge[place] = child, table[child, _EDGES]
-        parent[place], size[place] = above, table[child, _SIZE]
+        table[child, _DEGREE], table[child, _NEIGHBOURS], vertex[place] = place, above, child
+    for place in range(n):
+        prefetch(table, vertex[min(place + _AHEAD, n - 1)])
+        row = table[vertex[place]]
+        parent[place], edge[place], size[place] = row[_NEIGHBOURS], row[_EDGES], row[_SIZE]
 
 
 @kernel

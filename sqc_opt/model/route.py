@@ -104,6 +104,14 @@ def _inside_one_edge(tree: Tree, start: End, end: End) -> Route:
     return Route(places[::-1], covered, whole - start.offset, far)
 
 
+def oriented(tree: Tree, route: Route) -> Route:
+    """One direction for all methods: from an end at a vertex, and from the earlier vertex."""
+    first, last = tree._rooted.vertex[route.places[[0, -1]]]
+    if (route.start_gap > 0, first) <= (route.end_gap > 0, last):
+        return route
+    return Route(route.places[::-1], route.covered[::-1], route.end_gap, route.start_gap)
+
+
 def to_path(tree: Tree, route: Route) -> Path:
     held = tree._labels(tree._rooted.vertex[route.held])
     first, last = (tree._label_at(route.places[i]) for i in (0, -1))

@@ -9,7 +9,7 @@ from sqc_opt._errors import SolverError
 from sqc_opt.model.metrics import Metrics, measure, project
 from sqc_opt.model.problem import Problem
 from sqc_opt.model.result import OPTIMALITY_GAP, Result, Status, relative_gap
-from sqc_opt.model.route import Route, broken_rules, to_path
+from sqc_opt.model.route import Route, broken_rules, oriented, to_path
 
 
 class Outcome(NamedTuple):
@@ -57,16 +57,8 @@ def conclude(problem: Problem, outcome: Outcome) -> Result:
         status = Status.TIME_LIMIT
         note = f"The time limit stopped the search; the path is within {gap:.2%} of the optimum."
     message = _joined(problem, caveat, note, overload_warning(metrics))
-    path = to_path(problem.tree, _oriented(problem, route))
+    path = to_path(problem.tree, oriented(problem.tree, route))
     return Result(status, path, metrics, metrics.objective, bound, message=message, problem=problem)
-
-
-def _oriented(problem: Problem, route: Route) -> Route:
-    """One direction for all methods: from an end at a vertex, and from the earlier vertex."""
-    first, last = problem.tree._rooted.vertex[route.places[[0, -1]]]
-    if (route.start_gap > 0, first) <= (route.end_gap > 0, last):
-        return route
-    return Route(route.places[::-1], route.covered[::-1], route.end_gap, route.start_gap)
 
 
 def overload_warning(metrics: Metrics) -> str:

@@ -1,7 +1,6 @@
 """What a solver is, and the base of our own."""
 
 import dataclasses
-import functools
 import math
 import time
 from typing import Any, ClassVar, Protocol, runtime_checkable
@@ -67,6 +66,9 @@ def checked_time_limit(time_limit: float | None) -> float:
     return checks.number("time_limit", time_limit)
 
 
+_warm: set[str] = set()
+
+
 class Method:
     """A built-in solver. A subclass searches; the status and figures are derived from its path."""
 
@@ -82,6 +84,15 @@ class Method:
     def search(self, problem: Problem, clock: Clock, stats: dict[str, Any]) -> Outcome:
         raise NotImplementedError
 
+    def warm_up(self) -> None:
+        """Compile or load the kernels before the clock starts: that is no part of a solve."""
+        if self.name not in _warm:
+            tiny = Problem(Tree.from_arrays([0, 1], [1, 2], [1, 1]), arrival_rate=0.1, beta=1)
+            evaluate(tiny, [0, int(tiny.tree.diameter)])
+            if self.compiled:
+                self.search(tiny, Clock(None), {})
+            _warm.add(self.name)
+
     def supports(self, problem: Problem) -> bool:
         return self.refusal(problem) is None
 
@@ -90,7 +101,7 @@ class Method:
         checked_time_limit(time_limit)
         if reason := self.refusal(problem):
             raise UnsupportedProblem(f"{self.name} {reason}; bnb covers every problem at any size")
-        _warm_up(type(self))  # type: ignore[arg-type]
+        self.warm_up()
         clock = Clock(time_limit)
         stats: dict[str, Any] = {}
         result = conclude(problem, self.search(problem, clock, stats))
@@ -98,12 +109,3 @@ class Method:
         return dataclasses.replace(
             result, method=self.name, seconds=clock.elapsed, stats=stats | clock.phases
         )
-
-
-@functools.cache
-def _warm_up(kind: type[Method]) -> None:
-    """Compile or load the kernels before the clock starts: that is no part of a method's time."""
-    tiny = Problem(Tree.from_arrays([0, 1], [1, 2], [1, 1]), arrival_rate=0.1, beta=1)
-    evaluate(tiny, [0, int(tiny.tree.diameter)])
-    if kind.compiled:
-        kind().search(tiny, Clock(None), {})

@@ -35,7 +35,8 @@ def least_column(problem):
 @pytest.mark.parametrize("data", DATA)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_thousands_of_vertices_against_sqlc(shape, data):
-    tree, work = sqc.generate(2500, shape, data, seed=3), []
+    # sqlc takes cubic time on a caterpillar.
+    tree, work = sqc.generate(1100 if shape == "caterpillar" else 2200, shape, data, seed=3), []
     for settings in regimes(tree, random.Random(shape + data)):
         for ends in ENDS[: 1 + ("length" in settings)]:
             problem = sqc.Problem(tree, ends=ends, **settings)

@@ -10,7 +10,7 @@ from sqc_opt._errors import InputError, SolverError, UnsupportedProblem
 from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, require_problem
-from sqc_opt.model.route import Route, to_path
+from sqc_opt.model.route import Route, oriented, to_path
 from sqc_opt.solvers.mip import columns
 from sqc_opt.solvers.mip.edges import Edges
 from sqc_opt.solvers.mip.formulation import Checkpoint, Formulation
@@ -32,7 +32,7 @@ class CoreBlockData(BlockData):
 
     def path(self) -> Path:
         """The path that the variables describe, after a solve."""
-        return to_path(self.problem.tree, self._route())
+        return to_path(self.problem.tree, oriented(self.problem.tree, self._route()))
 
     def metrics(self) -> Metrics:
         """That path's figures, recomputed by `evaluate`."""

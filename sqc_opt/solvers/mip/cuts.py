@@ -9,61 +9,96 @@ which touches the cone where r = σ / idle.
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import BlockData
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.mip.edges import Edges
 from sqc_opt.solvers.mip.formulation import linear, scaled_row
 
+SPLIT_UP_TO = 100  # vertices
+SHARED_RATIOS = 4
 # Cuts for an idle share near 0 are badly scaled, so they are first tried with r capped.
 _IDLE_CAPS = (1e-2, 1e-3, 1e-4, 1e-5, 0.0)
 
 
-class Cone(NamedTuple):
-    form: Edges
-    block: BlockData
-    # Whether σ is written out in the covered lengths, so that the solver needs no rows for it.
-    # Those n chained rows make HiGHS several times slower.
-    substituted: bool
+class Cone:
+    """The cuts for one block. They come in one of three forms.
+
+    - Small trees get a row for each vertex's own term of the sum, at every r that the solution
+      holds. One round then settles all paths that tie by symmetry, which one row would not.
+    - Larger trees get one row, with σ written out in the covered lengths: the n chained rows that
+      define σ make HiGHS several times slower there.
+    - If a user has changed those rows or uses σ, or the solver keeps the cone and needs cuts only
+      to mend its tolerance, the one row is in σ itself.
+    """
+
+    def __init__(
+        self, form: Edges, block: BlockData, scratch: BlockData, intact: bool, is_kept: bool
+    ) -> None:
+        self.form, self.block, self.intact = form, block, intact
+        self.weight = form.network.problem.tree._rooted.weight
+        self.is_split = form.network.size <= SPLIT_UP_TO and not is_kept
+        self.is_substituted = intact and not self.is_split and not is_kept
+        self._known: set[tuple[int, float]] = set()
+        self._terms, self._scratch = (
+            pyo.Var(np.flatnonzero(self.weight).tolist(), bounds=(0, None)),
+            scratch,
+        )
 
     def opening_cuts(self) -> Iterator[Any]:
         """Cuts with one r for all, for a spread of loads. Σ w σ is then known from `idle`."""
+        if self.is_split:
+            self._scratch.add_component(unique_component_name(self._scratch, "terms"), self._terms)
+            terms = ((-self.weight[v], term) for v, term in self._terms.items())
+            yield scaled_row([(1, self.block.wait), *terms]) >= 0
         load_per_unit = self.form.network.problem._rate * self.form.time_unit
-        if not self.substituted or load_per_unit < 1e-4:
+        if not self.intact or load_per_unit < 1e-4:
             return
-        for share in np.arange(0.04, 0.97, 0.04).tolist():
+        for share in np.arange(0.04, 0.97, 0.12 if self.is_split else 0.04).tolist():
             service = share * min(2.0, 1 / load_per_unit)
             ratio = service / (1 - service * load_per_unit)
             slope = 2 * ratio / load_per_unit
             yield self.block.wait + (slope + ratio**2) * self.block.idle >= slope
 
-    def tangent(self) -> Any:
-        """The cut at the variables' values."""
-        return self._cut(self.form.services(self.block) / max(self.block.idle.value, 1e-4))
+    def tangents(self) -> list[Any]:
+        """The cuts at the variables' values."""
+        return self._cuts(self.form.services(self.block) / max(self.block.idle.value, 1e-4))
 
-    def separating_cut(self) -> Any | None:
-        """A cut that the variables' values break, or None if they satisfy the cone."""
+    def separating_cuts(self) -> list[Any] | None:
+        """The new cuts that the variables' values break, or None if they satisfy the cone."""
         services, idle = self.form.services(self.block), self.block.idle.value
-        wait = self.block.wait.value or 0.0
-        moment = self.form.network.problem.tree._rooted.weight @ services**2
+        wait, moment = self.block.wait.value or 0.0, self.weight @ services**2
         for cap in _IDLE_CAPS:
             divisor = max(idle, cap)
             if moment / divisor * (2 - idle / divisor) > wait + 1e-9 * (1 + wait):
-                return self._cut(services / divisor)
+                return self._cuts(services / divisor)
         return None
 
-    def _cut(self, ratio: Floats) -> Any:
-        weight, block = self.form.network.problem.tree._rooted.weight, self.block
-        square = float(weight @ ratio**2)
-        scale = 1 / max(1.0, math.sqrt(square))
-        prices = -2 * scale * weight * ratio
+    def _cuts(self, ratio: Floats) -> list[Any]:
+        block = self.block
+        if self.is_split:
+            shared = np.unique(ratio[self.weight > 0].round(12))
+            shared = shared[np.linspace(0, len(shared) - 1, SHARED_RATIOS).round().astype(int)]
+            wanted = {(v, r) for v in self._terms for r in (*shared, round(ratio[v], 12)) if r > 0}
+            fresh, self._known = sorted(wanted - self._known), wanted | self._known
+            return [
+                self._row(self._terms[v], r * r, [(-2 * r, block.service[v])]) for v, r in fresh
+            ]
+        prices = -2 * self.weight * ratio
         constant, terms = 0.0, list(zip(prices.tolist(), block.service.values(), strict=True))
-        if self.substituted:
+        if self.is_substituted:
             constant, terms = self.form.priced_services(block, prices)
-        return scaled_row([(scale, block.wait), (scale * square, block.idle), *terms]) >= -constant
+        return [self._row(block.wait, float(self.weight @ ratio**2), terms, constant)]
+
+    def _row(self, bounded: Any, square: float, terms: list[Any], constant: float = 0.0) -> Any:
+        scale = 1 / max(1.0, math.sqrt(square))
+        terms = [(1, bounded), (square, self.block.idle), *terms]
+        return scaled_row((scale * c, x) for c, x in terms) >= -scale * constant
 
 
 def exclusion(block: BlockData) -> Any:

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from sqc_opt.model.checks import Floats
+from sqc_opt.model.problem import LENGTH_TOLERANCE
 from sqc_opt.model.route import End, Route, between, snapped
 from sqc_opt.solvers.mip import formulation, offsets
 from sqc_opt.solvers.mip.formulation import Checkpoint, add_rows, assign, linear, scaled_row
@@ -101,8 +102,9 @@ class Edges:
         if 0 < problem._length_cap < math.inf:
             terms = [(x / problem._length_cap, var) for _, x, var in self._pieces(block)]
             if sum(share for share, _ in terms) > 0.5:  # else the rule is out of reach
-                lowest = 1 if problem.length else None
-                block.length_rule = pyo.Constraint(expr=(lowest, scaled_row(terms), 1))
+                lowest = 1 - LENGTH_TOLERANCE if problem.length else None
+                rule = (lowest, scaled_row(terms), 1 + LENGTH_TOLERANCE)
+                block.length_rule = pyo.Constraint(expr=rule)
             elif problem.length:
                 block.length_rule = pyo.Constraint(expr=count == 0)  # no edge fits: no path
 
@@ -166,8 +168,8 @@ class Edges:
         ends = [(network.tail[d], d, s * self.reach[d]) for d, s in zip(darts, shares, strict=True)]
         return ends + [(place, 0, 0.0) for place in free.elements()]
 
-    def read(self, block: BlockData, snap: bool = False) -> Route | None:
-        """With `snap`, an end that has covered its whole edge takes in the vertex there."""
+    def read(self, block: BlockData, snap: tuple[int, ...] = ()) -> Route | None:
+        """An end listed in `snap` that has covered its whole edge takes in the vertex there."""
         ends = self._ends(block)
         if ends is None:
             return None
@@ -184,8 +186,11 @@ class Edges:
                 excess = inner + at.sum() - problem._length_cap
                 if 1e-15 < (abs(excess) if problem.length else excess) / problem._length_cap < 1e-4:
                     at[end] = np.clip(at[end] - excess, 0, most[end])
+        for end in snap:
+            if at[end] >= (1 - 1e-13) * most[end]:
+                at[end] = network.length[darts[end]]
         points = (network.end(place, dart, x) for (place, dart, _), x in zip(ends, at, strict=True))
-        return (snapped if snap else between)(problem.tree, *points)
+        return between(problem.tree, *points)
 
     def polished(self, block: BlockData) -> Route | None:
         """The path with the same vertices and open edges, and the offsets that minimise F."""

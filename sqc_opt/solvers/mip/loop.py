@@ -89,16 +89,17 @@ class _Loop:
         cores = cores_of(scaled.model)
         self.cores = [(core._form, core) for core in cores if isinstance(core._form, Edges)]
         self.queues = [(form, core) for form, core in self.cores if not form.allow_overload]
+        self.coned = [(form, core) for form, core in self.queues if _is_built(core, "cone")]
         self.cones = [
-            cuts.Cone(form, core, not backend.takes_cones and self._can_substitute(core))
-            for form, core in self.queues
-            if _is_built(core, "cone")
+            cuts.Cone(form, core, scaled.scratch, self._services_intact(core), backend.takes_cones)
+            for form, core in self.coned
         ]
         self.best, self.rounding, self.cuts = math.inf, 0.0, 0
+        self.cuts_seen = 0  # by the solver, in its last round
         self.values: Values = []
         self.routes: list[Route | None] = []
 
-    def _can_substitute(self, core: CoreBlockData) -> bool:
+    def _services_intact(self, core: CoreBlockData) -> bool:
         """Whether nothing but the cone cares about the service times, as when it was built."""
         services = list(core.service.values())
         return (
@@ -109,9 +110,10 @@ class _Loop:
             and not self.scaled.mentions(services)
         )
 
-    def add(self, row: Any) -> None:
-        self.scaled.scratch.rows.add(row)
-        self.cuts += 1
+    def add(self, *rows: Any) -> None:
+        for row in rows:
+            self.scaled.scratch.rows.add(row)
+        self.cuts += len(rows)
 
     def run(
         self, backend: Backend, clock: Clock, start: Route | None, give_up_above: float
@@ -120,10 +122,9 @@ class _Loop:
         for cone in self.cones:
             if not backend.takes_cones:
                 self.scaled.suspend(cone.block.cone)
-            if cone.substituted:
+            if cone.is_substituted:
                 self.scaled.suspend(cone.block.mean_trip)
-            for row in cone.opening_cuts():
-                self.add(row)
+            self.add(*cone.opening_cuts())
         if start is not None:
             self._try_routes([start], touch=True)
         bound, rounds = -math.inf, 0
@@ -135,7 +136,7 @@ class _Loop:
                 self.scaled.model, clock, bool(self.values)
             )
             clock.lap("solve")
-            rounds += 1
+            rounds, self.cuts_seen = rounds + 1, self.cuts
             if ending == Ending.UNBOUNDED:
                 ending = self._infeasible_or_unbounded(backend, clock)
             if ending == Ending.INFEASIBLE:
@@ -194,7 +195,7 @@ class _Loop:
                     ),
                 )
         for cone in self.cones:
-            if cone.substituted:
+            if cone.is_substituted:
                 cone.form.settle_services(cone.block)
         return values_of(self.variables)
 
@@ -202,13 +203,17 @@ class _Loop:
         """Offer the solution with its ends placed best, tidied, as it stands, and with Q raised."""
         polished = [form.polished(core) for form, core in self.cores]
         self.routes = [form.read(core) for form, core in self.cores]
-        at_vertices = [form.read(core, snap=True) for form, core in self.cores]
-        for routes in (polished, at_vertices, self.routes) if self.cores else ():
-            self._try_routes(routes, touch=routes is polished)
-            load(raw)
+        tidied = [[form.read(core, x) for form, core in self.cores] for x in ((0, 1), (0,), (1,))]
+        tried = []
+        for routes in (polished, *tidied, self.routes) if self.cores else ():
+            shape = [x and (x.held.tolist(), x.covered.tolist(), x.places[0]) for x in routes]
+            if shape not in tried:
+                tried.append(shape)
+                self._try_routes(routes, touch=routes is polished)
+                load(raw)
         # Where the user took a cone away, Q is theirs to set, so it is raised only if it can be.
-        for queues in (self.queues, self.cones)[: 1 + (len(self.cones) < len(self.queues))]:
-            for form, core, *_ in queues:
+        for queues in (self.queues, self.coned)[: 1 + (len(self.cones) < len(self.queues))]:
+            for form, core in queues:
                 assign(core.wait, form.least_wait(core))
             self._offer(self.routes)
             load(raw)
@@ -220,7 +225,7 @@ class _Loop:
         for cone in self.cones if touch else ():
             # Touching the cone at the best offsets keeps the solver from creeping toward them.
             if cone.block.idle.value > 0:
-                self.add(cone.tangent())
+                self.add(*cone.tangents())
         self._offer(routes)
 
     def _offer(self, routes: list[Route | None]) -> None:
@@ -240,18 +245,19 @@ class _Loop:
 
     def _refine(self, repeated: bool) -> bool:
         """Add rows that cut the solver's solution off. Return False if there are none."""
+        found = [] if repeated else [cone.separating_cuts() for cone in self.cones]
+        for rows in found:
+            self.add(*rows or ())
+        # The tangents at the polished ends may already have been the cuts that were needed.
+        stalled = all(rows is None for rows in found) or self.cuts == self.cuts_seen
         before = self.cuts
-        for cone in () if repeated else self.cones:
-            if (row := cone.separating_cut()) is not None:
-                self.add(row)
-        stalled = self.cuts == before
         for (_, core), route in zip(self.cores, self.routes, strict=True):
             if _wrong_length(core, route) or (stalled and self.plain):
                 self.add(cuts.exclusion(core))
-        return self.cuts > before
+        return not stalled or self.cuts > before
 
     def _explain_stall(self, backend: Backend) -> None:
-        for form, core, _ in self.cones:
+        for form, core in self.coned:
             if (core.wait.value or 0) > form.least_wait(core) * (1 + 1e-6) + 1e-6:
                 raise UnsupportedProblem(
                     f"the model pushes {core.name}.queue_delay up. {_ONE_SIDED}"

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import pyomo.environ as pyo
 
+from sqc_opt._memory import collector_paused
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.problem import Problem
 from sqc_opt.model.route import Route
@@ -30,13 +31,17 @@ class _MipMethod(Method):
 
     def search(self, problem: Problem, clock: Clock, stats: dict[str, Any]) -> Outcome:
         stats.update(solver=self.solver, variables=0, rounds=0, cuts=0)
-        outcome = self._least_cost(problem, clock, stats)
+        with collector_paused():
+            outcome = self._least_cost(problem, clock, stats)
         if outcome.route is None and outcome.finished and problem._queue_weight:
             # No stable path. The least loaded one tells `unstable` from `infeasible`.
             unpriced = dataclasses.replace(problem, alpha1=0, alpha2=1, beta=0)
             least = self._minimise(unpriced, clock, stats, "travel_time")
             outcome = least._replace(bound=math.inf) if least.finished else Outcome(None, 0, False)
         return outcome
+
+    def _options(self) -> dict[str, Any]:
+        return {}
 
     def _least_cost(self, problem: Problem, clock: Clock, stats: dict[str, Any]) -> Outcome:
         return self._minimise(problem, clock, stats, "cost")
@@ -50,7 +55,7 @@ class _MipMethod(Method):
         near: Neighbourhood = WHOLE_TREE,
         start: Route | None = None,
     ) -> Outcome:
-        backend, started = Backend(self.solver), clock.elapsed
+        backend, started = Backend(self.solver, self._options()), clock.elapsed
 
         def checkpoint() -> None:
             # Handing a model to the solver takes longer than building it, and cannot be stopped.
@@ -70,6 +75,10 @@ class _MipMethod(Method):
         except _OutOfTime:
             clock.lap("build")
             return Outcome(None, finished=False)
+        if self.formulation == "paths":
+            # These rows only define on_path and covered, which nothing here looks at.
+            model.core.vertex_held.deactivate()
+            model.core.edge_covered.deactivate()
         model.objective = pyo.Objective(expr=model.core.component(figure))
         solution = loop.minimise(model, backend, clock, figure == "cost", start, near.cost_outside)
         stats["variables"] = max(stats["variables"], len(model.core._snapshot.variables))
@@ -87,6 +96,10 @@ class PathMip(_MipMethod):
 
     def refusal(self, problem: Problem) -> str | None:
         return columns.refusal(problem)
+
+    def _options(self) -> dict[str, Any]:
+        # Without its presolve, HiGHS takes quadratic time to set up one long row of binaries.
+        return {"presolve": "on"} if self.solver.endswith("highs") else {}
 
 
 class EdgeMip(_MipMethod):

@@ -20,7 +20,7 @@ SLICE = 1_000_000
 class Sqlc(Method):
     name = "sqlc"
     compiled = True
-    practical_size = 20_000
+    practical_size = 5_000
     printed = False
 
     def refusal(self, problem: Problem) -> str | None:
