@@ -4,13 +4,14 @@ Kernels never allocate: Python hands them numpy arrays. That lets numba drop ref
 which makes passing named tuples of arrays free and shortens compilation.
 """
 
+import contextlib
 import functools
 import hashlib
 import os
 import pathlib
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
@@ -80,7 +81,7 @@ def _cache_folder() -> str | None:
     upgrade it would run the old helper, so any change gets a fresh folder.
     """
     fingerprint = _fingerprint(pathlib.Path(__file__).parent)
-    for base in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir()):
+    for base in _cache_bases():
         if base:
             folder = pathlib.Path(base, "sqc-opt", fingerprint)
             try:
@@ -90,6 +91,17 @@ def _cache_folder() -> str | None:
                 continue
             return str(folder)
     return None
+
+
+def _cache_bases() -> Iterator[str | None]:
+    yield os.environ.get("NUMBA_CACHE_DIR")
+    yield platformdirs.user_cache_dir()
+    # Without a writable home, as in many containers. Cached code is run, so it must be our own.
+    with contextlib.suppress(AttributeError, OSError):
+        private = pathlib.Path(tempfile.gettempdir(), f"sqc-opt-{os.getuid()}")
+        private.mkdir(mode=0o700, exist_ok=True)
+        if private.lstat().st_uid == os.getuid() and not private.lstat().st_mode & 0o022:
+            yield str(private)
 
 
 def _fingerprint(package: pathlib.Path) -> str:

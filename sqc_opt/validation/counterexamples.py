@@ -119,13 +119,15 @@ def search(
     tried = 0
     for problem in _pinned(plan.problems(), settings):
         progress()
-        try:
-            failure = examine(solver, problem)
-        except UnsupportedProblem:
-            continue
-        tried += 1
-        if failure is not None:
-            return _shrunk(solver, failure, save, settings), tried
+        for variant in _plainer(problem, settings):
+            try:
+                failure = examine(solver, variant)
+            except UnsupportedProblem:
+                continue
+            tried += 1
+            if failure is not None:
+                return _shrunk(solver, failure, save, settings), tried
+            break
     return None, tried
 
 
@@ -138,6 +140,16 @@ def _pinned(problems: Iterator[Problem], settings: dict[str, Any]) -> Iterator[P
     for problem in problems:
         if settings.get("through") is None or settings["through"] in problem.tree:
             yield dataclasses.replace(problem, **settings)
+
+
+def _plainer(problem: Problem, pinned: dict[str, Any]) -> Iterator[Problem]:
+    """The problem, then with ever fewer rules, so that a narrow solver is tried as often."""
+    yield problem
+    plain = {"through": None, "ends": "vertex", "max_length": None, "length": None}
+    for key, value in plain.items():
+        if key not in pinned and getattr(problem, key) != value:
+            problem = dataclasses.replace(problem, **{key: value})  # type: ignore[arg-type]
+            yield problem
 
 
 def _shrunk(solver: Any, failure: Failure, save: FilePath | None, keep: dict[str, Any]) -> Failure:

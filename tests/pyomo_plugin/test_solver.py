@@ -251,3 +251,16 @@ def test_the_tradeoff_model(capsys):
     waits, access = ([float(row[i]) for row in rows] for i in (0, 1))
     assert waits == [0.05, 0.2, 0.5, 1, 2, 5]
     assert access == sorted(set(access), reverse=True)
+
+
+def test_a_relaxed_model_is_solved_as_the_relaxation_that_it_is():
+    problem = sqc.Problem(example1(), length=2.5, ends="vertex", beta=0)
+    model = model_of("edges", problem, allow_overload=True)
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+    direct = model.clone()
+    pyo.SolverFactory("highs").solve(direct)
+    assert solved(model) == "mip"
+    assert pyo.value(model.objective) == pytest.approx(pyo.value(direct.objective))
+    assert pyo.value(model.objective) < sqc.solve(problem).objective
+    with pytest.raises(sqc.SolverError, match="relaxed"):
+        model.core.path()

@@ -152,7 +152,7 @@ def test_a_time_limit_of_zero_proves_nothing(method):
 SLOW = {
     "bnb": "sqc.generate(2_000_000, 'star', 'unit'), length=1, ends='continuous'",
     "sqlc": "sqc.generate(200_000, 'line'), arrival_rate=1e-7",
-    "sqlc-printed": "sqc.generate(200_000, 'line'), arrival_rate=1e-7",
+    "sqlc-printed": "sqc.generate(200_000, 'caterpillar'), arrival_rate=1e-7, length=1e5",
     "path-mip": "sqc.generate(700, 'line'), arrival_rate=1e-4",
     "edge-mip": "sqc.generate(600), arrival_rate=0.5, beta=0.9, length=30",
     "exhaustive": "sqc.generate(200, 'line'), arrival_rate=1e-3",

@@ -156,7 +156,9 @@ class Edges:
 
     def _ends(self, block: BlockData) -> list[tuple[int, int, float]] | None:
         """(place, dart or 0, offset) for the two ends, if the variables describe a path."""
-        network = self.network
+        network, binaries = self.network, [*block.holds.values(), *block.whole.values()]
+        if any(1e-4 < (x.value or 0) < 1 - 1e-4 for x in [*binaries, *block.entered.values()]):
+            return None
         held = [v for v, z in enumerate(block.holds.values()) if (z.value or 0) > 0.5]
         whole = [e for e, f in block.whole.items() if (f.value or 0) > 0.5]
         darts = [d for d, p in block.entered.items() if (p.value or 0) > 0.5]

@@ -22,7 +22,8 @@ STATE = np.dtype(
         ("sum_d", "f8"),  # of the current root
         ("arms", "i8"),
         ("tips", "i8"),
-        ("next", "i8"),
+        ("next", "i8"),  # the pair of end vertices to go on with
+        ("partner", "i8"),
         ("pending", "i8"),
         ("roots", "i8"),
         ("paths", "i8"),
@@ -61,11 +62,10 @@ def advance(
     state = states[0]
     stop = state.updates + work
     while state.updates < stop:
-        if state.next < state.tips:
-            if setting.length > 0:
-                _slide_from(setting, space, state, state.next)
-            else:
-                _grow_from(setting, space.arms, space.moments, state, state.next)
+        if state.next < state.tips and setting.length > 0:
+            _slide_from(setting, space, state, stop)
+        elif state.next < state.tips:
+            _grow_from(setting, space.arms, space.moments, state, state.next)
             state.next += 1
         elif state.pending > 0:
             state.pending -= 1
@@ -102,18 +102,20 @@ def _hang(tree: Rooted, setting: Setting, space: Workspace, state: State, only_r
 
 
 @helper
-def _slide_from(setting: Setting, space: Workspace, state: State, tip: int) -> None:
-    """Step 6 for one end vertex: pair it with each later one that is far enough."""
-    arms, first = space.arms, space.arms[space.tips[tip]]
-    left = space.left[: _way_down(arms, space.tips[tip], space.left)]
-    state.updates += state.tips - tip
-    for other in space.tips[tip + 1 : state.tips]:
-        if (
-            arms[other].branch != first.branch
-            and first.depth + arms[other].depth >= setting.shortest
-        ):
-            right = space.right[: _way_down(arms, other, space.right)]
-            _slide(setting, arms, left, right, state)
+def _slide_from(setting: Setting, space: Workspace, state: State, stop: int) -> None:
+    """Step 6 for the next end vertex: pair it with each later one that is far enough."""
+    arms, first = space.arms, space.arms[space.tips[state.next]]
+    left = space.left[: _way_down(arms, space.tips[state.next], space.left)]
+    state.partner = max(state.partner, state.next + 1)
+    while state.partner < state.tips and state.updates < stop:
+        other = space.tips[state.partner]
+        reach = first.depth + arms[other].depth
+        if arms[other].branch != first.branch and reach >= setting.shortest:
+            _slide(setting, arms, left, space.right[: _way_down(arms, other, space.right)], state)
+        state.partner += 1
+        state.updates += 1
+    if state.partner == state.tips:
+        state.next, state.partner = state.next + 1, 0
 
 
 @helper

@@ -1,0 +1,42 @@
+import networkx as nx
+import numpy as np
+import pytest
+from support import example1, tree_of
+
+import sqc_opt as sqc
+
+
+def test_ends_and_demand_are_drawn_where_and_as_large_as_they_are(tmp_path):
+    graph = nx.Graph([("$a_1$ & 5%", "b", {"length": 4}), ("b", "c", {"length": 4})])
+    for label, x, rate in zip(graph, (1000, 1008, 1016), (1, 2, 1), strict=True):
+        graph.nodes[label].update(x=x, y=0, rate=rate)
+    problem = sqc.Problem(sqc.Tree.from_networkx(graph))
+    result = sqc.Result.from_path(
+        problem, [sqc.Point("b", "$a_1$ & 5%", 1), sqc.Point("b", "c", 3)]
+    )
+    axes = sqc.plot(result, tmp_path / "core.svg").axes[0]
+    assert axes.lines[0].get_xdata().tolist() == [1006, 1008, 1014]
+    sizes = axes.collections[1].get_sizes()
+    assert sorted(sizes / sizes.min()) == [1, 1, 2]
+    assert "$a_1$ &amp; 5%" in (tmp_path / "core.svg").read_text()
+
+
+def test_without_coordinates_no_two_vertices_meet():
+    axes = sqc.plot(sqc.solve(sqc.Problem(example1()))).axes[0]
+    assert len(np.unique(axes.collections[1].get_offsets(), axis=0)) == 12
+    assert {text.get_text() for text in axes.texts} == set(example1().vertices)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        sqc.Problem(tree_of([], [1])),
+        sqc.Problem(tree_of([(0, 1, 0)], [1, 0])),
+        sqc.Problem(example1(), length=99),
+        sqc.Problem(sqc.generate(6000, "star")),
+    ],
+    ids=["one vertex", "zero length", "no path", "large"],
+)
+def test_odd_results_can_be_drawn(problem, tmp_path):
+    sqc.plot(sqc.solve(problem), tmp_path / "core.png")
+    assert (tmp_path / "core.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,50 @@
+import collections
+import math
+
+import networkx as nx
+import pytest
+from support import example1
+
+import sqc_opt as sqc
+from sqc_opt.study.generators import DATA, SHAPES
+
+
+@pytest.mark.parametrize("data", DATA)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_seed_decides_the_tree(shape, data):
+    assert (
+        sqc.generate(30, shape, data, 1)
+        == sqc.generate(30, shape, data, 1)
+        != sqc.generate(30, shape, data, 2)
+    )
+    assert sqc.generate(1, shape, data).rate.tolist() == [1]
+
+
+@pytest.mark.parametrize(
+    ("shape", "leaves", "hops"),
+    [("star", 30, 2), ("line", 2, 30), ("binary", 16, 8), ("caterpillar", 16, 16)],
+)
+def test_the_shapes(shape, leaves, hops):
+    tree = sqc.generate(31, shape, "unit")
+    assert (sum(d == 1 for _, d in tree.to_networkx().degree), tree.diameter) == (leaves, hops)
+
+
+def test_uniform_trees_are_uniform_with_the_papers_data():
+    trees = [sqc.generate(4, seed=seed) for seed in range(1600)]
+    counts = collections.Counter(tuple(nx.to_prufer_sequence(x.to_networkx())) for x in trees)
+    assert len(counts) == 16
+    assert all(65 < count < 135 for count in counts.values())
+    assert {length for tree in trees for *_, length in tree.edges} == {1, 2, 3, 4, 5}
+
+
+def test_a_sweep_has_the_layout_of_table_4(tmp_path):
+    table = sqc.sweep(example1(), [0.1, 0.9], [2, 6, 99], beta=0.2)
+    expected = sqc.solve(sqc.Problem(example1(), arrival_rate=0.9, length=2, beta=0.2)).objective
+    assert [x.objective for x in table.results[1]] == [expected, math.inf, math.inf]
+    for suffix, row in (
+        ("csv", f"0.9,{expected},inf,none"),
+        ("md", "| ∞ | none |"),
+        ("tex", r"$\infty$ & none \\"),
+    ):
+        table.save(tmp_path / f"t.{suffix}")
+        assert row in (tmp_path / f"t.{suffix}").read_text(encoding="utf-8")

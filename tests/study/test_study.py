@@ -1,0 +1,217 @@
+import csv
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from support import DATA
+
+from sqc_opt import _figures
+from sqc_opt.study import charts
+from sqc_opt.study.analysis import Analysis, shifted_geometric_mean
+from sqc_opt.study.definition import load_study, locate_study
+from sqc_opt.study.records import Record
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+SOLVERS = """
+import os, time
+import sqc_opt as sqc
+
+def troubled(problem):
+    print("a line that must not reach the results")
+    if len(problem.tree) == 7:
+        os.abort()
+    if len(problem.tree) == 8:
+        raise KeyError("oops")
+    if len(problem.tree) == 9:
+        time.sleep(1000)
+    return sqc.solve(problem).path
+
+def liar(problem):
+    return sqc.Result.from_path(problem, [0], bound=sqc.evaluate(problem, [0]).objective)
+
+def slow(problem):
+    time.sleep(0.25)
+    return [0]
+"""
+
+
+@pytest.fixture
+def define(folder, monkeypatch):
+    monkeypatch.setattr(
+        _figures, "FORMATS", ("svg",)
+    )  # the walk-through in the docs draws them all
+
+    def write(methods, vertices="[7, 8]", head=""):
+        (folder / "mine.py").write_text(SOLVERS)
+        instances = (
+            f"[[instances]]\nvertices = {vertices}\nseed = 4\n[[settings]]\narrival_rate = 0.05\n"
+        )
+        (folder / "s.toml").write_text(f"{head}\nmethods = {methods}\n{instances}")
+        return folder / "s-results" / "results.jsonl"
+
+    return write
+
+
+def rows_of(file):
+    return (
+        [json.loads(text) for text in file.read_text().split("\n")[1:-1]] if file.exists() else []
+    )
+
+
+def wait_for_rows(file, count):
+    deadline = time.monotonic() + 120
+    while len(rows_of(file)) < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_a_crash_an_error_and_a_hang_are_rows(cli, define):
+    results = define('["mine:troubled"]', "[7, 8, 9, 10]", "time_limit = 0.3")
+    done = cli("study s.toml --json")
+    assert (done.exit_code, json.loads(done.stdout)["agree"]) == (0, True)
+    rows = rows_of(results)
+    assert [row["status"] for row in rows] == ["error", "error", "killed", "feasible"]
+    assert "KeyError: 'oops'" in rows[1]["message"]
+    assert rows[3]["recipe"]["seed"] == 4
+    assert {"sqc-opt", "numba", "processor", "cores"} <= set(rows[3]["environment"])
+
+
+def test_a_disagreement_shows_everywhere_and_labels_stay_text(cli, define):
+    name = "=a_b & 5% $x$"
+    results = define(f'["path-mip", {{name = "{name}", method = "mine:liar"}}]')
+    done, folder = cli("study s.toml"), results.parent
+    assert done.exit_code == 1
+    for text in (
+        done.stdout,
+        done.stderr,
+        *((folder / x).read_text() for x in ("summary.tex", "objectives.csv", "profile.svg")),
+    ):
+        assert "DISAGREEMENT" in text
+    assert name in (folder / "DISAGREEMENTS.txt").read_text()
+    assert r"=a\_b \& 5\% \$x\$ &" in (folder / "summary.tex").read_text()
+    assert r"| =a\_b \& 5% \$x\$ |" in (folder / "summary.md").read_text()
+    assert "=a_b &amp; 5% $x$" in (folder / "scaling.svg").read_text()
+    assert list(csv.reader((folder / "summary.csv").read_text().splitlines()))[2][0] == f"'{name}"
+    mip = rows_of(results)[0]
+    assert 0 < mip["build_seconds"] == pytest.approx(mip["seconds"] - mip["solve_seconds"])
+
+
+@posix
+def test_a_killed_study_resumes_with_nothing_lost_or_repeated(cli, define):
+    results = define('["mine:slow"]', list(range(7, 15)))
+    with subprocess.Popen([sys.executable, "-m", "sqc_opt", "study", "s.toml"]) as study:
+        wait_for_rows(results, 2)
+        assert "another study is running" in cli("study s.toml").stderr
+        study.kill()
+    before = rows_of(results)
+    with results.open("a") as file:
+        file.write('{"instance": "cut sho')
+    assert cli("study s.toml --workers 2").exit_code == 0
+    after = rows_of(results)
+    assert len(before) < 8
+    assert after[: len(before)] == before
+    assert sorted(row["vertices"] for row in after) == list(range(7, 15))
+
+    define('["mine:slow"]', [7])
+    changed = cli("study s.toml")
+    assert (changed.exit_code, rows_of(results)) == (2, after)
+    assert "definition has changed" in changed.stderr
+
+
+@posix
+def test_a_dask_cluster_that_loses_a_worker(define):
+    distributed = pytest.importorskip("distributed")
+    results = define('["mine:slow"]', list(range(7, 19)))
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        **options,
+    )
+    with cluster, distributed.Client(cluster) as client:
+        command = [
+            sys.executable,
+            "-m",
+            "sqc_opt",
+            "study",
+            "s.toml",
+            "--scheduler",
+            cluster.scheduler_address,
+        ]
+        with subprocess.Popen(command) as study:
+            wait_for_rows(results, 1)
+            os.kill(next(iter(client.run(os.getpid).values())), signal.SIGKILL)
+            assert len(rows_of(results)) < 12
+            assert study.wait(200) == 0
+    assert sorted((x["vertices"], x["status"]) for x in rows_of(results)) == [
+        (n, "feasible") for n in range(7, 19)
+    ]
+
+
+def test_results_in_format_version_1_still_open(cli, folder, define):
+    shutil.copytree(DATA / "study-v1", folder, dirs_exist_ok=True)
+    before = (folder / "results.jsonl").read_text()
+    summary = json.loads(cli("study study.toml --out . --json").stdout)["summary"]
+    assert [(row["method"], row["solved"]) for row in summary] == [("bnb", 2), ("exhaustive", 2)]
+    assert (folder / "results.jsonl").read_text() == before
+
+
+@pytest.mark.parametrize(
+    ("methods", "vertices", "head", "culprit"),
+    [
+        ('["bnb"]', 5, "timelimit = 3", "unknown key 'timelimit'; did you mean 'time_limit'"),
+        ('["bnb"]', 5, "version = 2", "version is 2"),
+        ('["bnb"', 5, "", "line 3"),
+        ('["bnb", "bnb"]', 5, "", "two methods are named 'bnb'"),
+        ('["mine:absent"]', 5, "", "cannot load"),
+        ('["bnb"]', 0, "", "vertices is 0"),
+    ],
+)
+def test_a_bad_definition_is_named_before_anything_runs(
+    cli, define, methods, vertices, head, culprit
+):
+    results, done = define(methods, vertices, head), cli("study s.toml")
+    assert (done.exit_code, results.parent.exists()) == (2, False)
+    assert done.stderr.startswith("error: s.toml: ")
+    assert culprit in done.stderr
+
+
+def test_the_bundled_studies_have_the_papers_settings(folder):
+    runs = load_study(locate_study("table5")).runs
+    assert len(runs) == 33 * 9 * 6
+    assert {(x.problem.arrival_rate, x.problem.length) for x in runs} == {
+        (r, x) for r in (0.1, 0.4, 0.8) for x in (4, 10, 16)
+    }
+    assert {x.key for x in load_study(locate_study("table5-quick")).runs} < {x.key for x in runs}
+
+
+def test_means_and_profile_ratios(define, folder):
+    assert shifted_geometric_mean([0, 3, 15], 1) == pytest.approx(3)
+    define('["bnb", "sqlc"]', head="time_limit = 10")
+    records = [
+        Record("p", "", "bnb", 7, "optimal", 5, 5, seconds=1),
+        Record("p", "", "sqlc", 7, "feasible", 5, 0, seconds=4),
+        Record("q", "", "bnb", 7, "killed", seconds=12),
+        Record("q", "", "sqlc", 7, "optimal", 2, 2, seconds=2),
+        Record("r", "", "bnb", 7, "optimal", 2, 2, seconds=3),
+        Record("r", "", "sqlc", 7, "feasible", 4, 0, seconds=0.1),
+    ]
+    analysis = Analysis(load_study(folder / "s.toml"), records)
+    first, second = charts.time_profile(analysis).lines
+    assert list(second.get_xdata()[:3]) == [1, 1, 4]
+    assert first.get_ydata()[-1] == second.get_ydata()[-1] == pytest.approx(2 / 3)
+    header, rows, _ = analysis.summary()
+    bnb, sqlc = (dict(zip(header, row, strict=True)) for row in rows)
+    assert (bnb["time-outs"], bnb["total (s)"]) == (1, pytest.approx(30 ** (1 / 3), rel=0.01))
+    assert (sqlc["worse"], sqlc["worst gap (%)"], analysis.disagreements) == (1, 50, [])
