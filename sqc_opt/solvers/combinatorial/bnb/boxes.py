@@ -82,6 +82,13 @@ def as_time(goal: Goal, travel: float, k: float, linear: float) -> float:
 
 
 @helper
+def span(goal: Goal, leg: Leg, covered: float) -> float:
+    """How far the leg's features move over this much of its last edge."""
+    slope = slopes_at(goal, leg, covered)
+    return covered * as_time(goal, slope.travel, abs(slope.k), abs(slope.linear))
+
+
+@helper
 def enclose(goal: Goal, legs: NDArray[Any], order: Indices, side: Side) -> tuple[Side, Box]:
     """Drop the legs that miss the side's lengths, and find the box around the others."""
     kept, longest_piece = side.first, 0.0
@@ -104,8 +111,7 @@ def enclose(goal: Goal, legs: NDArray[Any], order: Indices, side: Side) -> tuple
         linear_low = min(linear_low, near.linear, far.linear)
         linear_high = max(linear_high, near.linear, far.linear)
         if side.is_open:
-            change = far.travel - near.travel, abs(far.k - near.k), abs(far.linear - near.linear)
-            longest_piece = max(longest_piece, as_time(goal, *change))
+            longest_piece = max(longest_piece, span(goal, leg, most - least))
     half = Features(
         (travel_high - travel_low) / 2, (k_high - k_low) / 2, (linear_high - linear_low) / 2
     )

@@ -9,7 +9,7 @@ from sqc_opt.solvers.combinatorial.bnb.boxes import Box, Prices, Side
 from sqc_opt.solvers.combinatorial.bnb.goal import ROUNDING, Goal
 from sqc_opt.solvers.combinatorial.bnb.legs import Leg, sums_at
 from sqc_opt.solvers.combinatorial.bnb.placement import Placement, place_ends, second_moment
-from sqc_opt.solvers.combinatorial.bnb.splitting import LENGTH, extent, halves, widest
+from sqc_opt.solvers.combinatorial.bnb.splitting import LENGTH, SPAN, extent, halves, widest
 from sqc_opt.solvers.combinatorial.bnb.state import Pairs, State, cutoff, pop, push
 
 # Up to this many pairs, trying each costs less than a bound.
@@ -70,7 +70,7 @@ def visit(goal: Goal, pairs: Pairs, state: State) -> None:
     side, box, leader = (a, box_a, leg_a) if on_a else (b, box_b, leg_b)
     # Within the tolerance on length, ends inside edges have nothing left to choose.
     settled = b.is_open and side.high - side.low <= 4 * LENGTH_TOLERANCE * (a.high + b.high)
-    if feature == LENGTH and settled and fits:
+    if feature <= SPAN and settled and fits:
         return
     near, far = halves(goal, pairs.legs, pairs.order, side, box, feature, leader)
     if _count(near) > 0 and _count(far) > 0:

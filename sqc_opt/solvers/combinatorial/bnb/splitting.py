@@ -6,11 +6,12 @@ from numpy.typing import NDArray
 
 from sqc_opt._compiled import helper
 from sqc_opt.model.checks import Indices
-from sqc_opt.solvers.combinatorial.bnb.boxes import Box, Side, as_time, piece
+from sqc_opt.solvers.combinatorial.bnb.boxes import Box, Side, as_time, piece, span
 from sqc_opt.solvers.combinatorial.bnb.goal import Goal
 from sqc_opt.solvers.combinatorial.bnb.legs import Leg, sums_at
 
-LENGTH, TRAVEL, K, LINEAR = range(4)
+# SPAN parts the legs that cross much of a box from those that do not.
+LENGTH, SPAN, TRAVEL, K, LINEAR = range(5)
 
 
 @helper
@@ -22,13 +23,15 @@ def extent(goal: Goal, box: Box) -> float:
 def widest(goal: Goal, box: Box, is_open: bool) -> int:
     most = extent(goal, box)
     if is_open and box.longest_piece > most:
-        return LENGTH  # one leg spans half the box, so sorting the legs would not narrow it
+        return SPAN  # one leg crosses half the box, so sorting by a feature would not narrow it
     return TRAVEL if box.half.travel == most else K if box.half.k == most else LINEAR
 
 
 @helper
 def _is_low(goal: Goal, leg: Leg, side: Side, box: Box, feature: int) -> bool:
     least, most = piece(leg, side)
+    if feature == SPAN:
+        return 8 * span(goal, leg, most - least) <= box.longest_piece
     at = sums_at(goal, leg, (least + most) / 2)
     if feature == LENGTH:
         return at.length <= (side.low + side.high) / 2
@@ -43,17 +46,16 @@ def halves(
 ) -> tuple[Side, Side]:
     """The two halves, the leader's first. One is empty if the side cannot be split."""
     first, stop, low, high, is_open = side
-    if feature == LENGTH and is_open:
+    cut = first
+    for position in range(first, first if feature == LENGTH and is_open else stop):
+        index = order[position]
+        if _is_low(goal, legs[index], side, box, feature):
+            order[position], order[cut] = order[cut], index
+            cut += 1
+    lower, upper = Side(first, cut, low, high, is_open), Side(cut, stop, low, high, is_open)
+    if is_open and feature <= SPAN and not first < cut < stop:
         # A leg can reach across the middle, so both halves keep all legs and cut them there.
-        middle = (low + high) / 2
+        feature, middle = LENGTH, (low + high) / 2
         lower = Side(first, stop if low < middle < high else first, low, middle, is_open)
         upper = Side(first, stop, middle, high, is_open)
-    else:
-        cut = first
-        for position in range(first, stop):
-            index = order[position]
-            if _is_low(goal, legs[index], side, box, feature):
-                order[position], order[cut] = order[cut], index
-                cut += 1
-        lower, upper = Side(first, cut, low, high, is_open), Side(cut, stop, low, high, is_open)
     return (lower, upper) if _is_low(goal, leader, side, box, feature) else (upper, lower)
