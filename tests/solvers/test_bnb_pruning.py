@@ -12,6 +12,7 @@ from sqc_opt.solvers.combinatorial.bnb import method
 from sqc_opt.solvers.mip import columns
 from sqc_opt.solvers.mip.network import network_of
 from sqc_opt.study.generators import DATA, SHAPES
+from sqc_opt.validation import samples
 
 
 def regimes(tree, chance):
@@ -99,3 +100,36 @@ def test_nothing_but_ties_takes_linear_work(ends):
             )
             assert result.status in ("optimal", "infeasible")
             assert result.stats["work"] < 200 * n
+
+
+def lopsided_problem(seed):
+    """Lengths and rates over up to ten orders of magnitude, at light to crushing loads."""
+    chance = random.Random(seed)
+    n = chance.randint(3, 30)
+    edges = samples.random_edges(n, chance)
+    if chance.random() < 0.4:
+        edges = [(chance.randrange(min(child, 2)), child) for child in range(1, n)]
+    length, rate = (
+        [10 ** chance.uniform(-spread, spread) for _ in range(size)]
+        for size, spread in ((n - 1, chance.choice([1, 5])), (n, chance.choice([1, 5])))
+    )
+    tree = sqc.Tree.from_arrays(*zip(*edges, strict=True), length, rate)
+    distance = sqc.solve(sqc.Problem(tree, beta=1)).metrics.access_time
+    some_length = sqc.evaluate(sqc.Problem(tree), chance.sample(range(n), 2)).length
+    return sqc.Problem(
+        tree,
+        beta=chance.choice([1e-6, 0.1, 0.9, 1]),
+        alpha1=chance.choice([0, 1e-3]),
+        arrival_rate=10 ** chance.uniform(-1, 3) / distance,
+        ends="continuous",
+        **{chance.choice(["length", "length", "max_length"]): some_length},
+    )
+
+
+def test_lopsided_data_keeps_its_digits_and_takes_little_work():
+    for seed in range(200):
+        problem = lopsided_problem(seed)
+        result = sqc.solve(problem, time_limit=60)
+        noise = 1e-13 * problem.tree.diameter * (1 - problem.beta)
+        assert result.objective == pytest.approx(least_column(problem), rel=2e-8, abs=noise), seed
+        assert result.stats["work"] < 500_000, seed

@@ -24,7 +24,6 @@ class Candidates(NamedTuple):
     """Paths between two vertices, and the dart, or 0, by which each end goes on."""
 
     walks: Walks
-    top: Indices  # the path's place nearest the root
     exits: Indices  # two rows: at the start and at the tip
 
 
@@ -58,7 +57,6 @@ def refusal(problem: Problem) -> str | None:
 def columns_of(network: Network, allow_overload: bool) -> Columns:
     problem, found = network.problem, list(_candidates(network))
     walks = Walks(*map(np.concatenate, zip(*(part.walks for part in found), strict=True)))
-    top = np.concatenate([part.top for part in found])
     exits = np.concatenate([part.exits for part in found], axis=1)
 
     forms, edges = offsets.forms_of(network, walks, *exits), network.length[exits]
@@ -75,7 +73,18 @@ def columns_of(network: Network, allow_overload: bool) -> Columns:
     response = problem.beta * (delay + travel) + network.service + (1 - problem.beta) * access
     cost = problem.alpha1 * length + problem.alpha2 * response
     ends = np.array([walks.start, walks.tip])
-    figures: tuple[Any, ...] = (ends, exits, at[1:], top, length, access, travel, load, delay, cost)
+    figures: tuple[Any, ...] = (
+        ends,
+        exits,
+        at[1:],
+        walks.top,
+        length,
+        access,
+        travel,
+        load,
+        delay,
+        cost,
+    )
     return Columns(*(column[..., keep] for column in figures))
 
 
@@ -87,11 +96,11 @@ def _candidates(network: Network) -> Iterator[Candidates]:
     walks = Walks.at(np.arange(n, dtype=np.int32))
     # The vertices next to the start and to the tip on the path, which an exit must avoid.
     second, previous = np.full(n, -1), np.full(n, -1)
-    top, passes = walks.start, (walks.start == problem._through_place) | (problem.through is None)
+    passes = (walks.start == problem._through_place) | (problem.through is None)
     columns = walked = 0
 
-    while len(top):
-        everyone, none = np.arange(len(top)), np.zeros(len(top), np.int32)
+    while len(passes):
+        everyone, none = np.arange(len(passes)), np.zeros(len(passes), np.int32)
         rows, darts = exits.leaving(walks.tip, previous)
         kinds = [(everyone, none, none, walks.start <= walks.tip)]
         reach = walks.length[rows] + network.length[darts]
@@ -112,7 +121,7 @@ def _candidates(network: Network) -> Iterator[Candidates]:
             if columns > MAX_COLUMNS:
                 raise TooManyColumns
             both = np.array([at_start[wanted], at_tip[wanted]])
-            yield Candidates(walks.take(which[wanted]), top[which[wanted]], both)
+            yield Candidates(walks.take(which[wanted]), both)
 
         rows, darts = rows[reach <= longest], darts[reach <= longest]
         walked += len(rows)
@@ -120,7 +129,6 @@ def _candidates(network: Network) -> Iterator[Candidates]:
             raise TooManyColumns
         previous, walks = walks.tip[rows], walks.take(rows).extended(network, darts)
         second = np.where(second[rows] < 0, walks.tip, second[rows])
-        top = np.minimum(top[rows], walks.tip)
         passes = passes[rows] | (walks.tip == problem._through_place)
 
 

@@ -38,7 +38,8 @@ class Edges:
         self.network, self.allow_overload = network, allow_overload
         problem, n = network.problem, network.size
         self.inside = np.ones(n, bool) if inside is None else inside
-        self.spread = 2 * network.beyond * (1 - network.beyond) / problem.speed  # T2 per length
+        below = np.tile(network.beyond[:n], 2)
+        self.spread = 2 * below * (1 - below) / problem.speed  # T2 per length
         # No path covers more of an edge than its length allows, or than fills the queue. Leaving
         # the rest out keeps one very long edge from spoiling the scale of all rows.
         most = np.full(2 * n, problem._length_range[1])

@@ -187,13 +187,8 @@ class _Loop:
             if x.value is not None and not x.fixed:
                 low, high = x.bounds
                 value = x.value if x.is_continuous() else round(x.value)
-                assign(
-                    x,
-                    min(
-                        math.inf if high is None else high,
-                        max(value, -math.inf if low is None else low),
-                    ),
-                )
+                value = value if low is None else max(low, value)
+                assign(x, value if high is None else min(high, value))
         for cone in self.cones:
             if cone.is_substituted:
                 cone.form.settle_services(cone.block)

@@ -15,35 +15,44 @@ from sqc_opt.solvers.mip.network import LOAD_MARGIN, Network
 
 
 class Walks(NamedTuple):
-    """Paths between two vertices, each one leg from its start, with the sums of docs/model.md."""
+    """Paths between two vertices, with the sums of docs/model.md over the two legs from their top.
+
+    Seen from the top, every w is at most 1/2, so the sums have no negative terms to cancel.
+    """
 
     start: Indices
     tip: Indices
+    top: Indices  # the place nearest the root
     length: Floats
     m: Floats
     k: Floats
     c2: Floats
-    drift: Floats  # Y
+    start_drift: Floats  # Σ y over each leg
+    tip_drift: Floats
 
     @classmethod
     def at(cls, places: Indices) -> "Walks":
-        return cls(places, places, *np.zeros((5, len(places))))
+        return cls(places, places, places, *np.zeros((6, len(places))))
 
     def take(self, rows: Any) -> "Walks":
         return Walks(*(column[rows] for column in self))
 
     def extended(self, network: Network, darts: Any) -> "Walks":
-        w, g = network.beyond[darts], network.work[darts]
-        x = network.length[darts] / network.problem.speed
+        """An edge downward goes at the end of the tip's leg. One upward goes before all others."""
+        up, edges = np.divmod(darts, network.size)
+        w, g = network.beyond[edges], network.work[edges]
+        x = network.length[edges] / network.problem.speed
         y = x * (1 - 2 * w)
         return Walks(
             self.start,
             network.head[darts],
-            self.length + network.length[darts],
+            np.minimum(self.top, network.head[darts]),
+            self.length + network.length[edges],
             self.m + w * x,
             self.k + w * y,
-            self.c2 + w * y * (y + 2 * self.drift) + 2 * y * g,
-            self.drift + y,
+            self.c2 + w * y * y + 2 * y * (g + np.where(up, self.k, w * self.tip_drift)),
+            self.start_drift + y * up,
+            self.tip_drift + y * (1 - up),
         )
 
 
@@ -61,20 +70,22 @@ class Forms(NamedTuple):
 
 def forms_of(network: Network, walks: Walks, exits_x: Any, exits_y: Any) -> Forms:
     pace, zero = 1 / network.problem.speed, np.zeros(len(walks.m))
-    w_x, w_y = network.beyond[exits_x], network.beyond[exits_y]
-    y_x, y_y = (1 - 2 * w_x) * pace, (1 - 2 * w_y) * pace
-    m = np.array([walks.m, w_x * pace, w_y * pace])
-    k = np.array([walks.k, w_x * y_x, w_y * y_y])
+    up, edges = np.divmod([exits_x, exits_y], network.size)
+    w, g = network.beyond[edges], network.work[edges]
+    y = (1 - 2 * w) * pace
+    m, k = np.array([walks.m, *(w * pace)]), np.array([walks.k, *(w * y)])
 
-    # S2 = m² + 2 m (k + G) + c2 + Σ w_i G_i², with c2 added row by row.
+    # S2 = m² + 2 m (k + G) + c2 + Σ w_i G_i², with each exit's part of c2 as in `Walks.extended`.
     moment = m[:, None] * (m + 2 * k)[None, :]
     moment[0] += 2 * network.service * m
     moment[0, 0] += walks.c2 + network.service_square
-    moment[0, 1] += 2 * y_x * network.work[exits_x]
-    moment[0, 2] += 2 * y_y * (network.work[exits_y] + w_y * walks.drift)
-    moment[1, 1] += w_x * y_x**2
-    moment[2, 2] += w_y * y_y**2
-    access = np.array([network.access[walks.start], zero, zero]) - m
+    for end, drift in enumerate((walks.start_drift, walks.tip_drift)):
+        own, other = 1 + end, 2 - end
+        moment[own, 0] += 2 * y[end] * (g[end] + np.where(up[end], walks.k, w[end] * drift))
+        moment[own, own] += w[end] * y[end] ** 2
+        moment[own, other] += 2 * y[end] * up[end] * k[other]
+    # An exit upward raises the path's top, where T1 is less by y.
+    access = np.array([network.access[walks.top], *(-y * up)]) - m
     length = np.array([walks.length, zero + 1, zero + 1])
     return Forms(length, access, m + k, (moment + moment.swapaxes(0, 1)) / 2)
 

@@ -60,9 +60,13 @@ def visit(goal: Goal, pairs: Pairs, state: State) -> None:
         return
 
     # The coupling explains at most twice its error. A larger shortfall is the length rule's.
-    fits, overloaded = placed.covered_a >= 0, placed.cost == math.inf
+    # But H can be negative for overloaded leaders at any length: those need parting from the rest.
+    fits = placed.covered_a >= 0
+    overloaded = (
+        goal.rate * (_least_travel(leg_a, a) + _least_travel(leg_b, b) + goal.service) >= FULL_LOAD
+    )
     error = boxes.coupling_error(goal, box_a.half, box_b.half)
-    if ruled and shortfall > 4 * error and not (fits and overloaded):
+    if ruled and shortfall > 4 * error and not overloaded:
         on_a, feature = a.high - a.low >= b.high - b.low, LENGTH
     else:
         on_a = extent(goal, box_a) >= extent(goal, box_b)
@@ -86,6 +90,11 @@ def visit(goal: Goal, pairs: Pairs, state: State) -> None:
 @helper
 def _count(side: Side) -> int:
     return side.stop - side.first
+
+
+@helper
+def _least_travel(leg: Leg, side: Side) -> float:
+    return leg.travel + leg.travel_slope * boxes.piece(leg, side)[0]
 
 
 @helper
