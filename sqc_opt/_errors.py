@@ -22,4 +22,4 @@ class MissingSolver(SolverError):
 
 
 class InputNotice(UserWarning):
-    """A file was read, but with an assumption that its owner should know of."""
+    """Input was accepted, but with an assumption or a limit that its owner should know of."""

@@ -25,6 +25,7 @@ class Draft:
     other_edge_data: str = "nothing"  # what the edges have instead of a length
     by_vertex: dict[str, Floats] = field(default_factory=dict)  # by role, NaN where not given
     demand_source: str = ""
+    possible_rates: Sequence[str] = ()  # numbers on the vertices whose role is unknown
 
 
 def finish(draft: Draft, options: Options, notices: Notices) -> Tree:
@@ -42,6 +43,11 @@ def finish(draft: Draft, options: Options, notices: Notices) -> Tree:
             f"{before - len(kept):,} of {before:,} edges."
         )
     rate, service = (_filled(draft, role, notices) for role in ("rate", "service"))
+    if rate is None and draft.possible_rates and options.rate_column is None:
+        notices.assumed(
+            f"{draft.name} has no rates, so all vertices get equal shares. If one of "
+            f"{listing(map(repr, draft.possible_rates))} is the demand, name it with --rate-column."
+        )
     data = draft.by_vertex
     axes = next(
         (pair for pair in (("x", "y"), ("longitude", "latitude")) if set(pair) <= set(data)), None

@@ -44,6 +44,12 @@ def draft_of_graph(graph: Graph, name: str, options: Options, notices: Notices) 
         else:
             draft.by_vertex[role] = numerals.parse_loosely(_cells(records, names[found]), ".")
     notices.chose(f"{name}: {', '.join(used)}.")
+    known = {"id", *(x for role in columns.NAMES.values() for x in role)}
+    draft.possible_rates = [
+        x
+        for x in names
+        if columns.key(x) not in known and any(map(numerals.is_number, _cells(records, x)))
+    ]
     return draft
 
 

@@ -20,6 +20,8 @@ TOP_LINES = 200
 MAX_WORKBOOK_BYTES = 1024**3
 MAX_WORKBOOK_CELLS = 50_000_000
 
+_UNCOMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[ >][^<]*</f>(<v ?/>|<v></v>)?</c>')
+
 Row = Sequence[str]
 
 
@@ -94,15 +96,28 @@ def workbook_grids(data: bytes, name: str) -> dict[str, Grid]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
                 raise InputError(f"{name} unpacks to over 1 GB, the limit; save it as CSV")
+            parts = (archive.read(x) for x in archive.namelist() if "worksheets/" in x)
+            uncomputed = any(map(_UNCOMPUTED.search, parts))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which play no part
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = {sheet.title: list(_sheet_rows(sheet, name)) for sheet in book.worksheets}
+            if uncomputed:
+                _show_formulas(
+                    sheets, openpyxl.load_workbook(io.BytesIO(data), read_only=True), name
+                )
     except InputError:
         raise
     except Exception as error:  # openpyxl lets the errors of zipfile and the XML parser through
         raise InputError(f"{name} is not a readable xlsx workbook ({error})") from None
     return {title: _sheet_grid(f"{name}, sheet {title!r}", rows) for title, rows in sheets.items()}
+
+
+def _show_formulas(sheets: dict[str, list[Any]], book: Any, name: str) -> None:
+    """A formula that no spreadsheet has computed would otherwise pass for a blank cell."""
+    for sheet in book.worksheets:
+        rows = zip(sheets[sheet.title], _sheet_rows(sheet, name), strict=True)
+        sheets[sheet.title] = [[a or b for a, b in zip(*pair, strict=True)] for pair in rows]
 
 
 def _sheet_grid(name: str, rows: list[Row]) -> Grid:

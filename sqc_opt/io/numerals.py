@@ -62,7 +62,7 @@ def parse(cells: Sequence[str], mark: str, what: str, where: Callable[[int], str
                 continue
             value = _spelled(cell, mark)
             if value is None:
-                hint = ""
+                hint = "; open the workbook and save it, to compute it" if cell[0] == "=" else ""
                 if is_number(cell):
                     hint = f" with the decimal mark {mark!r} of the other cells (see --decimal)"
                 raise InputError(f"{where(row)}: the {what} {cell[:40]!r} is not a number{hint}")

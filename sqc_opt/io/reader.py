@@ -14,7 +14,7 @@ from sqc_opt.io.decoding import decode
 from sqc_opt.io.draft import Draft, finish
 from sqc_opt.io.graphs import draft_of_graph
 from sqc_opt.io.options import Notices, Options
-from sqc_opt.model import checks, storage
+from sqc_opt.model import storage
 from sqc_opt.model.problem import Problem
 from sqc_opt.model.tree import Tree
 
@@ -55,7 +55,7 @@ def read_tree(edges: FilePath, nodes: FilePath | None = None, **options: Any) ->
     known = [field.name for field in dataclasses.fields(Options)]
     for keyword in options:
         if keyword not in known:
-            raise InputError(f"unknown keyword {keyword!r}{checks.suggestion(keyword, known)}")
+            raise InputError(f"unknown keyword {keyword!r}; choose from {', '.join(known)}")
     notices = Notices()
     found = read_network(edges, nodes, Options(**options), notices)
     for assumption in notices.assumptions:

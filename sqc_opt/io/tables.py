@@ -120,7 +120,8 @@ def find_layout(grids: Sequence[Grid], kind: Kind, options: Options) -> Layout:
     numbered = [(options.column(role) or "").isdecimal() for role in order]
     first = next(i for i in lines if _width(grid.top[i]) == width)
     row, place = grid.top[first], grid.place(first + 1)
-    if not _has_number([row]) and (width != 2 or kind == "nodes"):
+    # A mistyped number, such as 1O, must not turn a row of data into a header.
+    if not any(x[:1].isdigit() or is_number(x) for x in row) and (width != 2 or kind == "nodes"):
         # A header with names that we do not know.
         roles = _roles(row, kind, options, place)
         if all(role in roles for role in order[: 2 if kind == "edges" else 1]):
@@ -128,6 +129,11 @@ def find_layout(grids: Sequence[Grid], kind: Kind, options: Options) -> Layout:
         raise InputError(
             f"{place}: cannot tell which of the columns {columns.quoted(row)} "
             f"hold the {kind}; name them with {flags}"
+        )
+    if first != lines[0] and _width(grid.top[lines[0]]) < width:
+        raise InputError(
+            f"{grid.place(lines[0] + 1)}: this has fewer cells than the {width} of the rows below; "
+            "complete it, or if it is a title or a count, put # before it"
         )
     blank = [""] * width
     roles = {role: i for i, role in enumerate(order[:width])}

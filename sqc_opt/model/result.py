@@ -94,6 +94,10 @@ class Result:
         """The result of a solver of your own: `optimal` if `bound` proves it, else `feasible`."""
         route = locate(problem.tree, path)
         metrics = measure(problem, route)
+        if bound > metrics.objective * (1 + OPTIMALITY_GAP):
+            raise InputError(
+                f"{bound:.10g} is no lower bound: the path costs {metrics.objective:.10g}"
+            )
         proved = relative_gap(metrics.objective, bound) <= OPTIMALITY_GAP and bound > 0
         status = Status.OPTIMAL if proved else Status.FEASIBLE
         found = to_path(problem.tree, route)

@@ -50,14 +50,18 @@ class UsersSolver:
         if self._is_function:
             answer = self._given(problem)
         else:
-            answer = self._given.solve(problem, time_limit=time_limit)
+            limit = {} if time_limit is None else {"time_limit": time_limit}
+            answer = self._given.solve(problem, **limit)
         seconds = time.perf_counter() - started
         result = self._checked(problem, answer)
         return dataclasses.replace(result, method=self.name, seconds=seconds, problem=problem)
 
     def _checked(self, problem: Problem, answer: Any) -> Result:
         if answer is None:
-            return Result(Status.INFEASIBLE, message=f"{self.name} found no path.")
+            return Result(
+                Status.INFEASIBLE,
+                message=f"{self.name} found no path, which does not prove that none exists.",
+            )
         claim = answer if isinstance(answer, Result) else Result(Status.FEASIBLE, answer)
         if claim.path is None:
             if claim.status in (Status.OPTIMAL, Status.FEASIBLE):
@@ -68,7 +72,9 @@ class UsersSolver:
         try:
             route = locate(problem.tree, claim.path)
         except InputError as error:
-            raise BrokenRule(f"{self.name} returned no valid path: {error}") from None
+            raise BrokenRule(
+                f"{self.name} returned no Path, Result or list of vertices that fits: {error}"
+            ) from None
         path, metrics = to_path(problem.tree, route), measure(problem, route)
         if broken := broken_rules(problem, route):
             raise BrokenRule(f"{self.name} returned the path {path}, but {' and '.join(broken)}")
@@ -87,6 +93,11 @@ class UsersSolver:
             )
             stats = {**claim.stats, "reported_objective": claim.objective}
             result = dataclasses.replace(result, bound=0.0, stats=stats)
+        if result.bound > metrics.objective * (1 + OPTIMALITY_GAP):
+            raise BrokenRule(
+                f"{self.name} claims the bound {result.bound:.10g}, "
+                f"but its own path costs {metrics.objective:.10g}"
+            )
         if claim.status == Status.OPTIMAL and result.gap > OPTIMALITY_GAP:
             notes.append("No bound proves the claim of optimality.")
             result = dataclasses.replace(result, status=Status.FEASIBLE)

@@ -84,6 +84,8 @@ def sweep(
     >>> [str(result.status) for result in table.results[1]]
     ['optimal', 'unstable']
     """
+    if not isinstance(arrival_rates, Iterable) or not isinstance(lengths, Iterable):
+        raise InputError("arrival_rates and lengths must be lists of numbers")
     rates = tuple(checks.number("an arrival rate", x, positive=True) for x in arrival_rates)
     sizes = tuple(checks.number("a length", x) for x in lengths)
     if not rates or not sizes:

@@ -107,6 +107,7 @@ def test_a_deactivated_row_stays_off(row, expected):
 
 
 @both_formulations
+@pytest.mark.filterwarnings("ignore::sqc_opt.InputNotice")
 def test_the_model_is_left_as_it_was_found(formulation):
     def structure():
         parts = model.component_data_objects((pyo.Constraint, pyo.Objective))
@@ -264,3 +265,21 @@ def test_a_relaxed_model_is_solved_as_the_relaxation_that_it_is():
     assert pyo.value(model.objective) < sqc.solve(problem).objective
     with pytest.raises(sqc.SolverError, match="relaxed"):
         model.core.path()
+
+
+def test_the_paths_formulation_warns_that_it_cannot_move_an_end():
+    model = model_of("paths", sqc.Problem(example1(), ends="continuous"))
+    model.exact = pyo.Constraint(expr=model.core.length == 3.5)
+    with pytest.warns(sqc.InputNotice, match="formulation='edges'"):
+        solved(model)
+
+
+@both_formulations
+def test_an_unbounded_or_nonlinear_model_is_called_so(formulation):
+    model = model_of(formulation)
+    model.x = pyo.Var(domain=pyo.NonNegativeReals)
+    model.objective.expr = model.core.cost - model.x
+    assert pyo.SolverFactory("sqc").solve(model).solver.termination_condition == "unbounded"
+    model.objective.expr = model.core.cost + model.core.length**2
+    with pytest.raises(sqc.UnsupportedProblem, match=r"not linear.*scip_direct"):
+        solved(model)

@@ -124,3 +124,11 @@ def test_a_broken_file_is_named(file, text, message):
     pathlib.Path(file).write_text(text)
     with pytest.raises(sqc.InputError, match=f"{file}.*{message}"):
         sqc.read_tree(file)
+
+
+@every_format
+def test_demand_under_an_unknown_name_is_pointed_out(file):
+    graph = nx.Graph([("a", "b", {"length": 1})])
+    nx.set_node_attributes(graph, {"a": 300, "b": 1}, "population")
+    assert "'population' is the demand, name it with --rate-column" in read(graph, file).notices[-1]
+    assert read(graph, file, rate_column="population").rate.tolist() == [300, 1]

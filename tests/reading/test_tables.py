@@ -236,3 +236,20 @@ def test_a_missing_or_oversized_file_is_refused():
         file.truncate(_files.MAX_FILE_BYTES + 1)
     with pytest.raises(sqc.InputError, match="limit of 2,048 MB"):
         sqc.read_tree("huge.csv")
+
+
+def test_the_first_row_of_a_list_without_a_header_is_never_dropped():
+    with pytest.raises(sqc.InputError, match="line 1: the length '1O' is not a number"):
+        read("a,b,1O\nb,c,2\nc,d,3\n", from_column=1, to_column=2, length_column=3)
+    with pytest.raises(sqc.InputError, match=r"line 1: .*a title or a count, put # before it"):
+        read("4 3\n1 2 5\n2 3 7\n3 4 2\n")
+
+
+def test_a_formula_that_was_never_computed_is_no_blank():
+    edges, nodes = (
+        [["u", "v", "length"], ["a", "b", 1]],
+        [["node", "rate"], ["a", "=2*3"], ["b", 5]],
+    )
+    workbook(edges=edges, nodes=nodes).save("w.xlsx")
+    with pytest.raises(sqc.InputError, match=r"row 2: the rate '=2\*3'.*open the workbook"):
+        sqc.read_tree("w.xlsx")

@@ -70,3 +70,11 @@ def test_another_package_can_register_a_solver(folder):
 def test_a_bad_argument_is_named(arguments, culprit):
     with pytest.raises(sqc.InputError, match=culprit):
         sqc.solve(PROBLEM, **arguments)
+
+
+def test_a_bound_that_the_path_itself_refutes_proves_nothing():
+    with pytest.raises(sqc.InputError, match="100 is no lower bound"):
+        sqc.Result.from_path(PROBLEM, ["v1"], bound=100)
+    claim = dataclasses.replace(sqc.Result.from_path(PROBLEM, ["v1"]), status="optimal", bound=100)
+    with pytest.raises(sqc.SolverError, match="claims the bound 100"):
+        sqc.solve(PROBLEM, lambda problem: claim)

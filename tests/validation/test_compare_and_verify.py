@@ -81,7 +81,7 @@ def test_a_large_tree_says_that_no_mip_confirmed_it():
 
 
 def test_checks_that_contradict_each_other_give_no_verdict(monkeypatch):
-    wrong = sqc.Result.from_path(PROBLEM, ["v10", "v5"], bound=2.1)
+    wrong = sqc.Result.from_path(PROBLEM, ["v10", "v5"], bound=2.0)
     monkeypatch.setattr(BranchAndBound, "solve", lambda *_: wrong)
     with pytest.raises(sqc.SolverError, match="contradict"):
         sqc.verify(PROBLEM, ["v10", "v5"])

@@ -104,6 +104,7 @@ class Backend:
             raise InputError(f"solver is {name!r}; give the name of a MIP solver, such as 'highs'")
         self.name, self._tee = _ALIASES.get(name, name), tee
         self.takes_cones = self.name.startswith(("scip", "gurobi"))
+        self.is_linear_only = self.name in ("highs", "glpk", "cbc")
         self._is_modern = self.name in SolverFactory
         with _quiet():
             self._solver = (SolverFactory if self._is_modern else pyo.SolverFactory)(self.name)

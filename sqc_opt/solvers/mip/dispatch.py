@@ -1,13 +1,14 @@
 """Which method the `sqc` solver uses on a model."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from sqc_opt._errors import InputError, UnsupportedProblem
+from sqc_opt._errors import InputError, InputNotice, UnsupportedProblem
 from sqc_opt.model.result import OPTIMALITY_GAP, Status
 from sqc_opt.model.route import locate
 from sqc_opt.solvers.mip import loop
@@ -15,6 +16,7 @@ from sqc_opt.solvers.mip.backends import Backend, Ending
 from sqc_opt.solvers.mip.block import CoreBlockData, cores_of
 from sqc_opt.solvers.mip.loop import Solution
 from sqc_opt.solvers.mip.network import LOAD_MARGIN
+from sqc_opt.solvers.mip.paths import Paths
 from sqc_opt.solvers.mip.snapshot import foreign_component
 from sqc_opt.solvers.protocol import Clock
 from sqc_opt.solvers.registry import resolve
@@ -48,12 +50,27 @@ def solve(
             f"bnb solves only an unchanged CoreBlock and its cost, but {obstacle}; "
             "use method='auto' or 'mip'"
         )
+    if not plain:
+        _warn_of_fixed_ends(cores)
     sign = -1 if objectives and objectives[0].sense == pyo.maximize else 1
     return "mip", sign, loop.minimise(model, backend, clock, plain)
 
 
 def is_proved(solution: Solution) -> bool:
     return solution.objective - solution.bound <= OPTIMALITY_GAP * solution.size
+
+
+def _warn_of_fixed_ends(cores: list[CoreBlockData]) -> None:
+    for core in cores:
+        # An exact length leaves one open end no choice.
+        if isinstance(core._form, Paths) and core.problem._open_ends > bool(core.problem.length):
+            warnings.warn(
+                f"In the paths formulation the ends of {core.name} stay where they minimise its "
+                "cost, so this result holds only among those paths. With formulation='edges' your "
+                "constraints and objective can move them.",
+                InputNotice,
+                stacklevel=4,
+            )
 
 
 def _beyond_one_core(

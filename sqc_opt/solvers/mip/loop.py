@@ -118,6 +118,11 @@ class _Loop:
     def run(
         self, backend: Backend, clock: Clock, start: Route | None, give_up_above: float
     ) -> Solution:
+        if backend.is_linear_only and (part := self.scaled.nonlinear_part()):
+            raise UnsupportedProblem(
+                f"{part} is not linear, and {backend.name} takes only linear MIPs; "
+                "try the option solver='scip_direct'"
+            )
         backend.expect_edges(sum(len(form.edges) for form, _ in self.cores))
         for cone in self.cones:
             if not backend.takes_cones:
@@ -138,7 +143,7 @@ class _Loop:
             clock.lap("solve")
             rounds, self.cuts_seen = rounds + 1, self.cuts
             if ending == Ending.UNBOUNDED:
-                ending = self._infeasible_or_unbounded(backend, clock)
+                ending, loaded = self._infeasible_or_unbounded(backend, clock), False
             if ending == Ending.INFEASIBLE:
                 if self.values and not self.plain:
                     raise SolverError(
@@ -176,8 +181,8 @@ class _Loop:
         """Presolve may not know which. Without an objective, only one is possible."""
         self.scaled.scratch.objective.expr = 0
         ending = backend.solve(self.scaled.model, clock).ending
-        if ending == Ending.SOLVED and self.cones:
-            raise UnsupportedProblem(f"the model is unbounded. {_ONE_SIDED}")
+        if ending == Ending.SOLVED and any(self.scaled.may_reward(x.wait) for _, x in self.coned):
+            raise UnsupportedProblem(f"the model is unbounded, perhaps by its wait. {_ONE_SIDED}")
         swapped = {Ending.SOLVED: Ending.UNBOUNDED, Ending.UNBOUNDED: Ending.INFEASIBLE}
         return swapped.get(ending, ending)
 

@@ -109,6 +109,9 @@ class EdgeMip(_MipMethod):
 
     def search(self, problem: Problem, clock: Clock, stats: dict[str, Any]) -> Outcome:
         outcome = super().search(problem, clock, stats)
+        longest = min(problem._length_range[1], problem.tree.diameter) / problem.speed
+        if problem._rate * (problem._mean_service + longest / 2) < 1 - LOAD_MARGIN:
+            return outcome  # T2 is at most half a path's time, so no path comes near ρ = 1
         # Paths within the margin of ρ = 1 were left out. They have Q ≥ ρ² / (2 λ (1 − ρ)).
         delay = (1 - LOAD_MARGIN) ** 2 / (2 * problem._rate * LOAD_MARGIN)
         return outcome._replace(bound=min(outcome.bound, problem._queue_weight * delay or math.inf))

@@ -15,6 +15,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.base.block import BlockData
+from pyomo.opt import SolverStatus
 
 from sqc_opt._errors import InputError
 from sqc_opt._version import __version__
@@ -147,7 +148,8 @@ class LegacySqcSolver(LegacySolverWrapper, SqcSolver):
         legacy.solver.name, legacy.solver.method = "sqc", results.extra_info.method
         legacy.solver.wallclock_time = results.timing_info.wall_time
         legacy = self._solution_handler(False, model, results, legacy, solution)
-        if load_solutions and len(legacy.solution) and hasattr(model, "solutions"):
+        loadable = legacy.solver.status != SolverStatus.error and hasattr(model, "solutions")
+        if load_solutions and len(legacy.solution) and loadable:
             model.solutions.load_from(legacy)
             legacy._smap_id = None
             legacy.solution.clear()

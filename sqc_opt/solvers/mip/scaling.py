@@ -79,6 +79,18 @@ class Scaled:
         self.unit = 0.0
         self.rescale(self.typical_cost)
 
+    def nonlinear_part(self) -> str | None:
+        """The name of the user's first objective or row that is not linear."""
+        rows = (row.constraint.name for row in self._users_rows if not row.form.is_whole)
+        return next(rows, None) if self._cost.is_whole else "the objective"
+
+    def may_reward(self, variable: Any) -> bool:
+        """Whether raising this variable could pay."""
+        terms = zip(self._cost.coefficients, self._cost.variables, strict=True)
+        in_rows = (x for row in self._users_rows for x in identify_variables(row.constraint.body))
+        priced = any(x is variable and self.sign * price < 0 for price, x in terms)
+        return priced or any(x is variable for x in in_rows)
+
     def mentions(self, variables: Any) -> bool:
         """Whether the objective or one of the user's rows holds any of these variables."""
         wanted = set(map(id, variables))
