@@ -201,6 +201,8 @@ def test_export_with_any_labels(formulation, suffix, tmp_path):
     else:
         reader = pytest.importorskip("pyscipopt").Model()
         reader.hideOutput()
+        # Pyomo writes a square as `x ^ 2`, and SCIP's LP reader takes only `x^2`.
+        file.write_text(file.read_text().replace(" ^ 2", "^2"))
         reader.readProblem(str(file))
         reader.optimize()
         value = reader.getObjVal()

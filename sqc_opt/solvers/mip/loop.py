@@ -211,6 +211,8 @@ class _Loop:
                 tried.append(shape)
                 self._try_routes(routes, touch=routes is polished)
                 load(raw)
+        if self.plain and self.cores and self.routes[0] is not None:
+            return  # the bare values would only add what they gain from the solver's tolerance
         # Where the user took a cone away, Q is theirs to set, so it is raised only if it can be.
         for queues in (self.queues, self.coned)[: 1 + (len(self.cones) < len(self.queues))]:
             for form, core in queues:
