@@ -27,13 +27,13 @@ def run_page(page, cli, folder):
         elif language == "python":
             exec(compile(text, page.name, "exec"), names)
         else:
-            for session in re.split(r"^\$ ", text, flags=re.M)[1:]:
-                command, *expected = session.splitlines()
+            for exchange in re.split(r"^\$ ", text, flags=re.M)[1:]:
+                command, *expected = exchange.splitlines()
                 done = cli(*shlex.split(command)[1:])
                 for line in expected:
                     for part in line.split("..."):
                         assert squeezed(part) in squeezed(done.output), (command, done.output)
-                assert done.exit_code < 2 or "error:" in session, done.output
+                assert done.exit_code < 2 or "error:" in exchange, done.output
     return steps
 
 

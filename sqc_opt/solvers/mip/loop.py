@@ -211,8 +211,10 @@ class _Loop:
                 tried.append(shape)
                 self._try_routes(routes, touch=routes is polished)
                 load(raw)
-        if self.plain and self.cores and self.routes[0] is not None:
-            return  # the bare values would only add what they gain from the solver's tolerance
+        if self.plain and self.coned and self.coned[0][1].problem._queue_weight and self.routes[0]:
+            # The polished ends are the best. The bare values could beat them only by the solver's
+            # tolerance, which Q magnifies near ρ = 1.
+            return
         # Where the user took a cone away, Q is theirs to set, so it is raised only if it can be.
         for queues in (self.queues, self.coned)[: 1 + (len(self.cones) < len(self.queues))]:
             for form, core in queues:

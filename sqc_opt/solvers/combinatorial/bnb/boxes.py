@@ -7,7 +7,7 @@ A stable pair of legs beats the incumbent exactly when
 where `room` is the incumbent less the separator's own cost. Unlike Q, H has no pole. It is a term
 of a, plus a term of b, plus a bilinear `coupling` of the two. Replacing the coupling by its tangent
 plane at the boxes' centres leaves one *key* for each leg, and errs by at most the product of the
-boxes' half-widths. A multiplier on length prices the length rule into the keys.
+boxes' half-widths. The keys carry a penalty for that error, and a multiplier for the length rule.
 """
 
 import math
