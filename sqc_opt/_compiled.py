@@ -128,7 +128,7 @@ class _AnnounceCompiling(event.Listener):
                 if _cache_folder()
                 else "set NUMBA_CACHE_DIR to a writable folder to keep the result"
             )
-            print(f"sqc-opt: compiling for this machine, up to 25 s; {later}.", file=sys.stderr)
+            print(f"sqc-opt: compiling for this machine, about 25 s; {later}.", file=sys.stderr)
 
     def on_end(self, compiling: Any) -> None:
         pass
