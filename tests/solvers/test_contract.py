@@ -160,11 +160,12 @@ SLOW = {
 
 
 @every_method
-def test_a_time_limit_stops_the_search_with_a_valid_bound(method):
+def test_a_time_limit_stops_the_search_with_a_valid_bound(method, caplog):
     problem = eval(f"sqc.Problem({SLOW[method]})")
     result = sqc.solve(problem, method, time_limit=1.5 if method == "edge-mip" else 0.05)
     assert result.status == "time_limit"
     assert result.bound <= sqc.solve(problem).objective <= result.objective * (1 + 1e-9)
+    assert not caplog.records
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

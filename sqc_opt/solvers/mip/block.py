@@ -1,5 +1,6 @@
 """`CoreBlock`: the problem as a Pyomo block."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from sqc_opt.model.problem import Problem, require_problem
 from sqc_opt.model.route import Route, oriented, to_path
 from sqc_opt.solvers.mip import columns
 from sqc_opt.solvers.mip.edges import Edges
-from sqc_opt.solvers.mip.formulation import Checkpoint, Formulation
+from sqc_opt.solvers.mip.formulation import Checkpoint, Formulation, OutOfTime
 from sqc_opt.solvers.mip.network import network_of
 from sqc_opt.solvers.mip.paths import Paths
 from sqc_opt.solvers.mip.snapshot import Snapshot
@@ -74,8 +75,10 @@ class _Recipe(NamedTuple):
             if self.formulation == "paths"
             else Edges(network, self.allow_overload, self.inside)
         )
-        form.build(block, self.checkpoint or (lambda: None))
-        block._form, block._snapshot = form, Snapshot.of(block)
+        # Pyomo logs whatever leaves a construction. The caller's next checkpoint raises again.
+        with contextlib.suppress(OutOfTime):
+            form.build(block, self.checkpoint or (lambda: None))
+            block._form, block._snapshot = form, Snapshot.of(block)
 
     def check(self, problem: Problem) -> None:
         require_problem(problem)

@@ -1,5 +1,6 @@
 """Which method the `sqc` solver uses on a model."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Mapping
@@ -94,9 +95,9 @@ def _by_bnb(core: CoreBlockData, clock: Clock) -> Solution | None:
         return Solution(ending, math.inf, result.bound, [], 0, 0, math.inf)
     if result.metrics.utilization > 1 - LOAD_MARGIN and not core._form.allow_overload:
         return None
-    before = loop.values_of(core._snapshot.variables)
-    core._form.write(core, locate(core.problem.tree, result.path))
-    values, objective = loop.values_of(core._snapshot.variables), core.metrics().objective
-    loop.load(before)
+    with contextlib.ExitStack() as undo:
+        undo.callback(loop.load, loop.values_of(core._snapshot.variables))
+        core._form.write(core, locate(core.problem.tree, result.path))
+        values, objective = loop.values_of(core._snapshot.variables), core.metrics().objective
     ending = Ending.STOPPED if stopped else Ending.SOLVED
     return Solution(ending, objective, result.bound, values, 0, 0, objective)

@@ -9,15 +9,20 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.visitor import IdentifyVariableVisitor
 
 from sqc_opt.model.route import Route
 from sqc_opt.model.tree import Tree
 from sqc_opt.solvers.mip.network import Network
 
-# Called now and then during a long build. It may raise, to give up.
+# Called now and then during a long build. It raises OutOfTime to give up.
 Checkpoint = Callable[[], None]
 
 SMALLEST_COEFFICIENT = 1e-12
+
+
+class OutOfTime(BaseException):
+    """Not an Exception, which Pyomo would log as the failure of a rule."""
 
 
 class Formulation(Protocol):
@@ -100,6 +105,11 @@ def add_covered(block: BlockData, tree: Tree, by_edge: Sequence[Any]) -> None:
     block.covered = ByEdge(block.edges)
     for edge, key in enumerate(keys):
         block.covered[key] = given[edge]
+
+
+def variables_in(expression: Any) -> Iterable[Any]:
+    """Pyomo's `identify_variables` has one walker for all threads, so this takes a new one."""
+    return IdentifyVariableVisitor(include_fixed=True).walk_expression(expression)
 
 
 def assign(variable: Any, value: float) -> None:

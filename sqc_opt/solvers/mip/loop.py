@@ -4,12 +4,12 @@ Each round solves a relaxation, so its bound is valid. A solution counts only on
 raised to the true value and it still meets every row.
 """
 
+import contextlib
 import math
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr import identify_variables
 
 from sqc_opt._errors import SolverError, UnsupportedProblem
 from sqc_opt.model.route import Route
@@ -17,7 +17,7 @@ from sqc_opt.solvers.mip import cuts, scaling
 from sqc_opt.solvers.mip.backends import Backend, Ending
 from sqc_opt.solvers.mip.block import CoreBlockData, cores_of
 from sqc_opt.solvers.mip.edges import Edges
-from sqc_opt.solvers.mip.formulation import assign
+from sqc_opt.solvers.mip.formulation import assign, variables_in
 from sqc_opt.solvers.protocol import Clock
 
 TARGET_GAP = 1e-7
@@ -52,14 +52,10 @@ def minimise(
     The loop ends early once it has a solution and a bound over `give_up_above`.
     """
     variables = _variables(model)
-    before = values_of(variables)
-    try:
-        with scaling.prepared(model) as scaled:
-            return _Loop(scaled, variables, backend, plain).run(
-                backend, clock, start, give_up_above
-            )
-    finally:
-        load(before)
+    with contextlib.ExitStack() as undo:
+        undo.callback(load, values_of(variables))
+        scaled = scaling.Scaled(model, undo)
+        return _Loop(scaled, variables, backend, plain).run(backend, clock, start, give_up_above)
 
 
 def load(values: Values) -> None:
@@ -76,7 +72,7 @@ def _variables(model: BlockData) -> list[Any]:
     found = {id(x): x for x in model.component_data_objects(pyo.Var)}
     if model.parent_block() is not None:
         for part in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
-            found.update((id(x), x) for x in identify_variables(part.expr))
+            found.update((id(x), x) for x in variables_in(part.expr))
     return list(found.values())
 
 

@@ -13,14 +13,12 @@ from sqc_opt.model.route import Route
 from sqc_opt.solvers.mip import columns, loop
 from sqc_opt.solvers.mip.backends import Backend, Ending
 from sqc_opt.solvers.mip.block import CoreBlock
+from sqc_opt.solvers.mip.formulation import OutOfTime
+from sqc_opt.solvers.mip.interrupts import interruptible
 from sqc_opt.solvers.mip.neighbourhood import WHOLE_TREE, Neighbourhood, widened
 from sqc_opt.solvers.mip.network import LOAD_MARGIN, network_of
 from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.protocol import Clock, Method
-
-
-class _OutOfTime(BaseException):
-    """Not an Exception, so that Pyomo does not log it as a failed construction."""
 
 
 class _MipMethod(Method):
@@ -46,6 +44,7 @@ class _MipMethod(Method):
     def _least_cost(self, problem: Problem, clock: Clock, stats: dict[str, Any]) -> Outcome:
         return self._minimise(problem, clock, stats, "cost")
 
+    @interruptible
     def _minimise(
         self,
         problem: Problem,
@@ -60,7 +59,7 @@ class _MipMethod(Method):
         def checkpoint() -> None:
             # Handing a model to the solver takes longer than building it, and cannot be stopped.
             if clock.remaining <= clock.elapsed - started - 0.1 or clock.expired:
-                raise _OutOfTime
+                raise OutOfTime
 
         model = pyo.ConcreteModel()
         try:
@@ -72,7 +71,7 @@ class _MipMethod(Method):
                 _private=(checkpoint, near.inside),
             )
             checkpoint()
-        except _OutOfTime:
+        except OutOfTime:
             clock.lap("build")
             return Outcome(None, finished=False)
         if self.formulation == "paths":

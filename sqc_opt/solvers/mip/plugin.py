@@ -19,6 +19,7 @@ from pyomo.opt import SolverStatus
 
 from sqc_opt._errors import InputError
 from sqc_opt._version import __version__
+from sqc_opt.solvers.mip.interrupts import interruptible
 from sqc_opt.solvers.protocol import Clock
 
 METHODS = ("auto", "bnb", "mip")
@@ -60,6 +61,7 @@ class SqcSolver(SolverBase):
     def version(self) -> tuple[int, ...]:
         return tuple(map(int, __version__.split(".")[:3]))
 
+    @interruptible
     def solve(self, model: BlockData, **options: Any) -> Results:
         # Loaded here, since every program that imports both Pyomo and this package loads this file.
         from sqc_opt.solvers.mip import dispatch
@@ -121,6 +123,7 @@ class LegacySqcSolver(LegacySolverWrapper, SqcSolver):
             if value is not None:
                 self.options[key] = value
 
+    @interruptible
     def solve(
         self,
         model: BlockData,

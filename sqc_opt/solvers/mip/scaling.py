@@ -5,20 +5,18 @@ without a word. So the objective and the user's rows are handed over in units ne
 """
 
 import contextlib
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from sqc_opt._errors import InputError, SolverError
 from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.mip.block import cores_of
-from sqc_opt.solvers.mip.formulation import SMALLEST_COEFFICIENT, linear, scaled_row
+from sqc_opt.solvers.mip.formulation import SMALLEST_COEFFICIENT, linear, scaled_row, variables_in
 
 # The size given to the objective, so that a dual tolerance of 1e-7 is negligible beside it.
 OBJECTIVE_SIZE = 1e3
@@ -49,7 +47,7 @@ class _Row(NamedTuple):
 
 
 class Scaled:
-    """The model while it is being solved. Additions go on `scratch`, which `prepared` removes."""
+    """The model while it is being solved. Additions go on `scratch`, which `undo` removes."""
 
     def __init__(self, model: BlockData, undo: contextlib.ExitStack) -> None:
         self.model, self._undo = model, undo
@@ -65,8 +63,8 @@ class Scaled:
         self._users_rows = [_measured(row) for row in rows if id(row.expr) not in built]
 
         self.scratch = pyo.Block(concrete=True)
-        model.add_component(unique_component_name(model, "sqc_scratch"), self.scratch)
         undo.callback(model.del_component, self.scratch)
+        model.add_component(unique_component_name(model, "sqc_scratch"), self.scratch)
         self.scratch.rows = pyo.ConstraintList()
         self.scratch.objective = pyo.Objective(expr=0)
         for objective in objectives:
@@ -87,7 +85,7 @@ class Scaled:
     def may_reward(self, variable: Any) -> bool:
         """Whether raising this variable could pay."""
         terms = zip(self._cost.coefficients, self._cost.variables, strict=True)
-        in_rows = (x for row in self._users_rows for x in identify_variables(row.constraint.body))
+        in_rows = (x for row in self._users_rows for x in variables_in(row.constraint.body))
         priced = any(x is variable and self.sign * price < 0 for price, x in terms)
         return priced or any(x is variable for x in in_rows)
 
@@ -95,11 +93,11 @@ class Scaled:
         """Whether the objective or one of the user's rows holds any of these variables."""
         wanted = set(map(id, variables))
         parts = [self.objective, *(row.constraint.body for row in self._users_rows)]
-        return any(id(x) in wanted for part in parts for x in identify_variables(part))
+        return any(id(x) in wanted for part in parts for x in variables_in(part))
 
     def suspend(self, component: Any) -> None:
-        component.deactivate()
         self._undo.callback(component.activate)
+        component.deactivate()
 
     def _swap(self, row: _Row) -> None:
         constraint, form, unit = row
@@ -171,9 +169,3 @@ def _excess(constraint: Any) -> float:
     if value is None:
         return 0.0  # a variable that no solver saw, since its coefficient is 0
     return float(max(0 if low is None else low - value, 0 if high is None else value - high))
-
-
-@contextlib.contextmanager
-def prepared(model: BlockData) -> Iterator[Scaled]:
-    with contextlib.ExitStack() as undo:
-        yield Scaled(model, undo)
