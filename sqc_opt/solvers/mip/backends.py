@@ -46,6 +46,11 @@ _HIGHS_TUNING = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_effort": 0.0,
+    # Strong branching and HiGHS's own cuts take most of a round, and save few nodes.
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
 }
 # On many edges, the root takes the dual simplex method a pivot for every variable, and fixing by
 # reduced costs pays. The bits switch off probing, enumeration and dual-fixing probing.

@@ -39,6 +39,12 @@ class CoreBlockData(BlockData):
         """That path's figures, recomputed by `evaluate`."""
         return measure(self.problem, self._route())
 
+    def _is_as_built(self, name: str) -> bool:
+        """Whether the rows of this name are all active and unchanged."""
+        built = {id(body) for _, body in self._snapshot.rows}
+        rows = self.component(name)
+        return rows is not None and all(x.active and id(x.expr) in built for x in rows.values())
+
     def _route(self) -> Route:
         route = self._form.read(self)
         if route is None:

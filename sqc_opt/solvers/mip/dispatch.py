@@ -15,6 +15,7 @@ from sqc_opt.model.route import locate
 from sqc_opt.solvers.mip import loop
 from sqc_opt.solvers.mip.backends import Backend, Ending
 from sqc_opt.solvers.mip.block import CoreBlockData, cores_of
+from sqc_opt.solvers.mip.formulation import load, values_of
 from sqc_opt.solvers.mip.loop import Solution
 from sqc_opt.solvers.mip.network import LOAD_MARGIN
 from sqc_opt.solvers.mip.paths import Paths
@@ -96,8 +97,8 @@ def _by_bnb(core: CoreBlockData, clock: Clock) -> Solution | None:
     if result.metrics.utilization > 1 - LOAD_MARGIN and not core._form.allow_overload:
         return None
     with contextlib.ExitStack() as undo:
-        undo.callback(loop.load, loop.values_of(core._snapshot.variables))
+        undo.callback(load, values_of(core._snapshot.variables))
         core._form.write(core, locate(core.problem.tree, result.path))
-        values, objective = loop.values_of(core._snapshot.variables), core.metrics().objective
+        values, objective = values_of(core._snapshot.variables), core.metrics().objective
     ending = Ending.STOPPED if stopped else Ending.SOLVED
     return Solution(ending, objective, result.bound, values, 0, 0, objective)

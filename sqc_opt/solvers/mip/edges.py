@@ -1,5 +1,6 @@
 """The `edges` formulation: O(n) variables, with Q as a rotated second-order cone."""
 
+import contextlib
 import itertools
 import math
 from collections import Counter
@@ -228,6 +229,13 @@ class Edges:
             travel = float(self.spread[:n] @ covered)
             assign(block.idle, 1 - network.problem._rate * (travel + network.service))
             assign(block.wait, self.least_wait(block))
+
+    def pin_top(self, block: BlockData, top: int, undo: contextlib.ExitStack) -> None:
+        """Admit only the paths whose highest vertex is `top`, until `undo` closes."""
+        below = range(top, top + self.network.problem.tree._rooted.size[top])
+        for place, z in enumerate(block.holds.values()):
+            undo.callback(setattr, z, "bounds", z.bounds)
+            z.bounds = (int(place == top), z.ub if place in below else 0)
 
     def settle_services(self, block: BlockData) -> None:
         """Solve rows (7) for the covered lengths that the variables hold."""

@@ -17,6 +17,7 @@ from sqc_opt.solvers.mip.network import Network
 
 # Called now and then during a long build. It raises OutOfTime to give up.
 Checkpoint = Callable[[], None]
+Values = list[tuple[Any, float | None]]
 
 SMALLEST_COEFFICIENT = 1e-12
 
@@ -114,3 +115,12 @@ def variables_in(expression: Any) -> Iterable[Any]:
 
 def assign(variable: Any, value: float) -> None:
     variable.set_value(float(value), skip_validation=True)
+
+
+def values_of(variables: list[Any]) -> Values:
+    return [(variable, variable.value) for variable in variables]
+
+
+def load(values: Values) -> None:
+    for variable, value in values:
+        variable.set_value(value, skip_validation=True)

@@ -1,8 +1,8 @@
 """Ctrl-C while Pyomo is at work.
 
-Python raises KeyboardInterrupt wherever it happens to be. Pyomo may then log it as an error, swallow
-it, raise another error in its place, or be left with its shared state half changed, after which
-every later solve fails.
+Python raises KeyboardInterrupt wherever it happens to be. Pyomo may then log it as an error,
+swallow it, raise another error in its place, or be left with its shared state half changed, after
+which every later solve fails.
 """
 
 import functools

@@ -13,7 +13,7 @@ from sqc_opt.model.route import Route
 from sqc_opt.solvers.mip import columns, loop
 from sqc_opt.solvers.mip.backends import Backend, Ending
 from sqc_opt.solvers.mip.block import CoreBlock
-from sqc_opt.solvers.mip.formulation import OutOfTime
+from sqc_opt.solvers.mip.formulation import OutOfTime, load
 from sqc_opt.solvers.mip.interrupts import interruptible
 from sqc_opt.solvers.mip.neighbourhood import WHOLE_TREE, Neighbourhood, widened
 from sqc_opt.solvers.mip.network import LOAD_MARGIN, network_of
@@ -83,7 +83,7 @@ class _MipMethod(Method):
         stats["variables"] = max(stats["variables"], len(model.core._snapshot.variables))
         stats["rounds"] += solution.rounds
         stats["cuts"] += solution.cuts
-        loop.load(solution.values)
+        load(solution.values)
         route = model.core._form.read(model.core) if solution.values else None
         clock.lap("check")
         return Outcome(route, solution.bound, solution.ending != Ending.STOPPED)

@@ -1,0 +1,113 @@
+"""The best solution of a model so far.
+
+A solver's answer counts only once its Q has been raised to the true value and it still meets every
+row of the original model.
+"""
+
+import math
+from typing import Any
+
+from sqc_opt.model.route import Route
+from sqc_opt.solvers.mip.block import CoreBlockData, cores_of
+from sqc_opt.solvers.mip.edges import Edges
+from sqc_opt.solvers.mip.formulation import Values, assign, load, values_of
+from sqc_opt.solvers.mip.scaling import OBJECTIVE_SIZE, Scaled
+
+TARGET_GAP = 1e-7
+
+Routes = list[Route | None]  # one for each core in the edges formulation
+
+
+class Incumbent:
+    def __init__(self, scaled: Scaled, variables: list[Any], plain: bool) -> None:
+        self._scaled, self._variables, self._plain = scaled, variables, plain
+        self._fixed = values_of([x for x in variables if x.fixed])
+        cores = cores_of(scaled.model)
+        self.cores = [(core._form, core) for core in cores if isinstance(core._form, Edges)]
+        self._queues = [(form, core) for form, core in self.cores if not form.allow_overload]
+        self.coned = [(form, core) for form, core in self._queues if core._is_as_built("cone")]
+        self.objective, self.rounding = math.inf, 0.0
+        self.values: Values = []
+
+    @property
+    def size(self) -> float:
+        """|objective|. One that is 0 has no relative gap, so the solver's unit stands in."""
+        is_zero = abs(self.objective) <= self.rounding
+        return self._scaled.unit * OBJECTIVE_SIZE if is_zero else abs(self.objective)
+
+    def meets(self, bound: float) -> bool:
+        return bool(self.values) and self.objective - bound <= TARGET_GAP * self.size
+
+    def routes(self, snap: tuple[int, ...] = ()) -> Routes:
+        return [form.read(core, snap) for form, core in self.cores]
+
+    def offer_routes(self, routes: Routes) -> None:
+        """Give the variables the values of these paths, and offer them."""
+        for (form, core), route in zip(self.cores, routes, strict=True):
+            if route is not None:
+                form.write(core, route)
+        self._offer(routes)
+
+    def offer_variants(self, polished: Routes) -> None:
+        """Offer the variables' values with the ends tidied, as they stand, and with Q raised.
+
+        `polished` has been offered already. The variables keep their values.
+        """
+        raw, routes = values_of(self._variables), self.routes()
+        tried = [_shape(polished)]
+        for variant in (self.routes((0, 1)), self.routes((0,)), self.routes((1,)), routes):
+            if _shape(variant) not in tried:
+                tried.append(_shape(variant))
+                self.offer_routes(variant)
+                load(raw)
+        if self._plain and self.coned and self.coned[0][1].problem._queue_weight and routes[0]:
+            # The polished ends are the best. The bare values could beat them only by the solver's
+            # tolerance, which Q magnifies near ρ = 1.
+            return
+        # Where the user took a cone away, Q is theirs to set, so it is raised only if it can be.
+        for queues in (self._queues, self.coned)[: 1 + (len(self.coned) < len(self._queues))]:
+            for form, core in queues:
+                assign(core.wait, form.least_wait(core))
+            self._offer(routes)
+            load(raw)
+
+    def _offer(self, routes: Routes) -> None:
+        """Keep the current values if they are the best so far and feasible."""
+        value = self._scaled.value()
+        # Earlier candidates are the cleaner ones, so the solver's tolerance must not displace them.
+        margin = TARGET_GAP / 4 * abs(self.objective) + self.rounding
+        if (
+            (self.values and value >= self.objective - margin)
+            or any(x.value != fixed for x, fixed in self._fixed)
+            or any(_outside_bounds(x) for _, core in self.cores for x in core._snapshot.variables)
+            or any(map(has_wrong_length, (core for _, core in self.cores), routes))
+            or self._scaled.broken_row() is not None
+        ):
+            return
+        self.objective, self.values = value, values_of(self._variables)
+        self.rounding = self._scaled.rounding()
+
+
+def has_wrong_length(core: CoreBlockData, route: Route | None) -> bool:
+    """The rule on length is stricter than a solver's tolerance."""
+    shortest, longest = core.problem._length_range
+    return (
+        route is not None
+        and not shortest <= route.length <= longest
+        and core._is_as_built("length_rule")
+    )
+
+
+def _shape(routes: Routes) -> list[Any]:
+    return [x and (x.held.tolist(), x.covered.tolist(), x.places[0]) for x in routes]
+
+
+def _outside_bounds(variable: Any) -> bool:
+    (low, high), value = variable.bounds, variable.value
+    if value is None:
+        return False
+    return not (
+        math.isfinite(value)
+        and (low is None or value >= low - 1e-9)
+        and (high is None or value <= high + 1e-9)
+    )
