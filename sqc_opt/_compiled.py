@@ -30,6 +30,8 @@ boolean = cast(Callable[[Any], bool], np.bool_)
 
 _njit: Any = numba.njit
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+# The systems and numba versions where the private shortcut in `kernel` is known to work.
+_QUICK_LOADING = {("linux", (0, 68))}
 
 
 def helper(function: Function) -> Function:
@@ -50,9 +52,14 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, folder or ""
     try:
-        return cast(Function, _njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
+        compiled = _njit(cache=bool(folder), nogil=True, **_OPTIONS)(function)
     finally:
         config.CACHE_DIR = users_folder
+    if folder and (sys.platform, numba.version_info.short) in _QUICK_LOADING:
+        # The public way first imports all of numba's library and scipy.linalg, a third of a short
+        # run. Kernels that never allocate need none of that, and a compilation does it by itself.
+        compiled._cache.load_overload = compiled._cache._load_overload
+    return cast(Function, compiled)
 
 
 def _prefetch(_: Any, array: Any, row: Any) -> Any:

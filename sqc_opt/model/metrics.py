@@ -102,7 +102,8 @@ def project(tree: Tree, route: Route) -> Projection:
     station[route.places] = np.arange(len(route.places))
     distance[route.places[0]] += route.start_gap
     distance[route.places[-1]] += route.end_gap
-    rooting.project(tree._rooted, int(route.places.min()), station, distance)
+    top = int(route.places.min())
+    rooting.project(tree._rooted.parent, tree._rooted.length, top, station, distance)
     return Projection(station, distance)
 
 

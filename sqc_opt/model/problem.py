@@ -10,8 +10,6 @@ from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-import numpy as np
-
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
 from sqc_opt.model import checks
@@ -124,7 +122,12 @@ class Problem:
     @functools.cached_property
     def _mean_service(self) -> float:
         """G."""
-        return float(np.sum(self.tree._rooted.weight * self.tree._rooted.service))
+        return float((self.tree._rooted.weight * self.tree._rooted.service).sum())
+
+    @functools.cached_property
+    def _service_square(self) -> float:
+        """Σ w_i G_i²."""
+        return float((self.tree._rooted.weight * self.tree._rooted.service**2).sum())
 
     @property
     def _open_ends(self) -> int:
@@ -133,7 +136,8 @@ class Problem:
     @property
     def _length_cap(self) -> float:
         """`length` or `max_length`, whichever is given, or ∞."""
-        return next(x for x in (self.length, self.max_length, math.inf) if x is not None)
+        cap = self.max_length if self.length is None else self.length
+        return math.inf if cap is None else cap
 
     @property
     def _length_range(self) -> tuple[float, float]:

@@ -81,7 +81,7 @@ class Result:
     gap: float = field(init=False)
 
     def __post_init__(self) -> None:
-        if self.status not in list(Status):
+        if not isinstance(self.status, Status) and self.status not in list(Status):
             raise InputError(f"status is {self.status!r}; choose one of {', '.join(Status)}")
         vars(self).update(
             status=Status(self.status),

@@ -148,46 +148,46 @@ def _sum_subtrees(parent: Indices, first: Floats, second: Floats) -> None:
 
 
 @kernel
-def trace(rooted: Rooted, start: int, end: int, places: Indices) -> int:
+def trace(parent: Indices, size: Indices, start: int, end: int, places: Indices) -> int:
     """Write the path from `start` to `end` into `places`, and return its number of vertices."""
     count = 0
-    while not start <= end < start + rooted.size[start]:
+    while not start <= end < start + size[start]:
         places[count] = start
         count += 1
-        start = rooted.parent[start]
+        start = parent[start]
     turn = count
-    while end != rooted.parent[start]:
+    while end != parent[start]:
         places[count] = end
         count += 1
-        end = rooted.parent[end]
+        end = parent[end]
     for i in range((count - turn) // 2):
         places[turn + i], places[count - 1 - i] = places[count - 1 - i], places[turn + i]
     return count
 
 
 @kernel
-def project(rooted: Rooted, top: int, station: Indices, distance: Floats) -> None:
+def project(parent: Indices, length: Floats, top: int, station: Indices, distance: Floats) -> None:
     """Give every place the station of, and its distance to, the nearest point of a path.
 
     On entry the path's own places have theirs, all others have station −1, and `top` is the one
     nearest the root.
     """
     while top != 0:
-        above = rooted.parent[top]
-        station[above], distance[above] = station[top], distance[top] + rooted.length[top]
+        above = parent[top]
+        station[above], distance[above] = station[top], distance[top] + length[top]
         top = above
     for place in range(1, len(station)):
         if station[place] < 0:
-            above = rooted.parent[place]
+            above = parent[place]
             station[place] = station[above]
-            distance[place] = distance[above] + rooted.length[place]
+            distance[place] = distance[above] + length[place]
 
 
 @kernel
-def longest_path(rooted: Rooted, height: Floats) -> float:
+def longest_path(parent: Indices, length: Floats, height: Floats) -> float:
     longest = 0.0
     for place in range(len(height) - 1, 0, -1):
-        above, reach = rooted.parent[place], height[place] + rooted.length[place]
+        above, reach = parent[place], height[place] + length[place]
         longest = max(longest, height[above] + reach)
         height[above] = max(height[above], reach)
     return longest

@@ -47,7 +47,8 @@ def between(tree: Tree, start: End, end: End) -> Route:
     if start.toward >= 0 and {start.place, start.toward} == {end.place, end.toward}:
         return _inside_one_edge(tree, start, end)
     buffer = np.empty(len(tree), np.int32)
-    places = buffer[: rooting.trace(rooted, int(start.place), int(end.place), buffer)].copy()
+    count = rooting.trace(rooted.parent, rooted.size, int(start.place), int(end.place), buffer)
+    places = buffer[:count].copy()
     places, start_covered, start_gap = _reach(tree, places, start)
     places, end_covered, end_gap = _reach(tree, places[::-1], end)
     places = places[::-1]
@@ -91,7 +92,7 @@ def _reach(tree: Tree, places: Indices, end: End) -> tuple[Indices, float, float
     rest = _edge_length(tree, end) - end.offset
     if len(places) > 1 and places[1] == end.toward:
         return places, rest, end.offset
-    return np.insert(places, 0, end.toward), end.offset, rest
+    return np.concatenate(([end.toward], places), dtype=np.int32), end.offset, rest
 
 
 def _inside_one_edge(tree: Tree, start: End, end: End) -> Route:
@@ -106,7 +107,7 @@ def _inside_one_edge(tree: Tree, start: End, end: End) -> Route:
 
 def oriented(tree: Tree, route: Route) -> Route:
     """One direction for all methods: from an end at a vertex, and from the earlier vertex."""
-    first, last = tree._rooted.vertex[route.places[[0, -1]]]
+    first, last = tree._rooted.vertex[route.places[0]], tree._rooted.vertex[route.places[-1]]
     if (route.start_gap > 0, first) <= (route.end_gap > 0, last):
         return route
     return Route(route.places[::-1], route.covered[::-1], route.end_gap, route.start_gap)

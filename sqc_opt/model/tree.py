@@ -105,7 +105,7 @@ class Tree:
     @functools.cached_property
     def diameter(self) -> float:
         """The length of the longest path."""
-        return rooting.longest_path(self._rooted, np.zeros(len(self)))
+        return rooting.longest_path(self._rooted.parent, self._rooted.length, np.zeros(len(self)))
 
     def __len__(self) -> int:
         return len(self.vertices)

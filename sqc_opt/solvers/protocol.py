@@ -66,6 +66,10 @@ def checked_time_limit(time_limit: float | None) -> float:
     return checks.number("time_limit", time_limit)
 
 
+def unsupported(name: str, reason: str) -> UnsupportedProblem:
+    return UnsupportedProblem(f"{name} {reason}; bnb covers every problem at any size")
+
+
 _warm: set[str] = set()
 
 
@@ -100,7 +104,7 @@ class Method:
         require_problem(problem)
         checked_time_limit(time_limit)
         if reason := self.refusal(problem):
-            raise UnsupportedProblem(f"{self.name} {reason}; bnb covers every problem at any size")
+            raise unsupported(self.name, reason)
         self.warm_up()
         clock = Clock(time_limit)
         stats: dict[str, Any] = {}

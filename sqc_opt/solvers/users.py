@@ -5,13 +5,13 @@ import math
 import time
 from typing import Any
 
-from sqc_opt._errors import InputError, SolverError, UnsupportedProblem
+from sqc_opt._errors import InputError, SolverError
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.problem import Problem
 from sqc_opt.model.result import OPTIMALITY_GAP, Result, Status
 from sqc_opt.model.route import broken_rules, locate, to_path
 from sqc_opt.solvers.outcome import overload_warning, spanning_tree_warning
-from sqc_opt.solvers.protocol import Solver, checked_time_limit
+from sqc_opt.solvers.protocol import Solver, checked_time_limit, unsupported
 
 
 class BrokenRule(SolverError):
@@ -45,7 +45,7 @@ class UsersSolver:
     def solve(self, problem: Problem, time_limit: float | None = None) -> Result:
         checked_time_limit(time_limit)
         if reason := self.refusal(problem):
-            raise UnsupportedProblem(f"{self.name} {reason}; bnb covers every problem at any size")
+            raise unsupported(self.name, reason)
         started = time.perf_counter()
         if self._is_function:
             answer = self._given(problem)

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from sqc_opt._errors import InputError, MissingSolver, SolverError, UnsupportedProblem
+from sqc_opt._errors import InputError, MissingSolver, SolverError
 from sqc_opt.model.problem import Problem, require_problem
 from sqc_opt.model.result import OPTIMALITY_GAP, FrozenDict, Result, Status, jsonable
+from sqc_opt.solvers.protocol import unsupported
 from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, resolve
 
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNSTABLE)
@@ -85,7 +86,7 @@ def compare(
         if methods is None and not reason and len(problem.tree) > found.practical_size:
             reason = f"is slow above {found.practical_size:,} vertices; name it to run it anyway"
         if reason and methods is not None:
-            raise UnsupportedProblem(f"{found.name} {reason}; bnb covers every problem at any size")
+            raise unsupported(found.name, reason)
         if found.name in chosen:
             raise InputError(f"two of the methods are named {found.name!r}")
         if reason:

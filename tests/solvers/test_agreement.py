@@ -4,10 +4,11 @@ import dataclasses
 import random
 
 import pytest
-from support import EXACT, assert_same_answer, covers, example1, records, tree_of
+from support import ENDS, EXACT, assert_same_answer, covers, example1, records, tree_of
 
 import sqc_opt as sqc
 from sqc_opt.solvers.combinatorial.sqlc import lemmas
+from sqc_opt.solvers.mip import cuts
 from sqc_opt.validation import samples
 
 
@@ -67,6 +68,20 @@ def test_edge_mip_is_right_where_it_starts_from_a_neighbourhood(seed):
         through=chance.choice([None, None, 5]),
     )
     assert_same_answer(sqc.solve(problem, "edge-mip"), sqc.solve(problem))
+
+
+@pytest.mark.parametrize("split_after", [1, 3, 1000])
+def test_edge_mip_is_right_with_local_rounds_and_with_a_late_split(split_after, monkeypatch):
+    monkeypatch.setattr(cuts, "SPLIT_UP_TO", 0)
+    monkeypatch.setattr(cuts, "SPLIT_AFTER", split_after)
+    rounds = []
+    for seed, ends in enumerate(ENDS):
+        tree = sqc.generate(14, "recursive", "paper", seed)
+        problem = sqc.Problem(tree, max_length=9, arrival_rate=0.6, ends=ends)
+        result = sqc.solve(problem, "edge-mip")
+        assert_same_answer(result, sqc.solve(problem, "exhaustive"))
+        rounds.append(result.stats["rounds"])
+    assert max(rounds) > min(split_after, 3), "the rounds under test never came"
 
 
 def test_lemma_1_as_printed_gives_the_wrong_wait():

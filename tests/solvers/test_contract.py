@@ -150,7 +150,7 @@ def test_a_time_limit_of_zero_proves_nothing(method):
 
 # Each of these keeps its method busy for far longer than the tests wait.
 SLOW = {
-    "bnb": "sqc.generate(2_000_000, 'star', 'unit'), length=1, ends='continuous'",
+    "bnb": "sqc.generate(2_000_000, 'star', 'skewed'), arrival_rate=3, ends='continuous'",
     "sqlc": "sqc.generate(200_000, 'line'), arrival_rate=1e-7",
     "sqlc-printed": "sqc.generate(200_000, 'caterpillar'), arrival_rate=1e-7, length=1e5",
     "path-mip": "sqc.generate(700, 'line'), arrival_rate=1e-4",

@@ -130,6 +130,11 @@ class Backend:
         if self.name == "highs" and count > 300:
             self.options |= _HIGHS_TUNING_FOR_MANY_EDGES | self._users_options
 
+    def expect_ties(self) -> None:
+        """Tune for a row for each vertex, which keeps the tree's symmetries for HiGHS to find."""
+        if self.name == "highs":
+            self.options |= {"mip_detect_symmetry": True} | self._users_options
+
     def solve(self, model: BlockData, clock: Clock, warm: bool = False) -> Answer:
         """Minimise the active objective. With `warm`, start from the variables' values."""
         limit = None if clock.remaining == math.inf else clock.remaining

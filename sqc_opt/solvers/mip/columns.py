@@ -1,5 +1,6 @@
 """The candidate paths of the `paths` formulation, with their figures."""
 
+import weakref
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -40,18 +41,28 @@ class Columns(NamedTuple):
     cost: Floats
 
 
+# A solve asks several times on its way to building the block, and each count walks every path.
+_counted: weakref.WeakKeyDictionary[Problem, bool] = weakref.WeakKeyDictionary()
+
+
 def refusal(problem: Problem) -> str | None:
+    if (fits := _counted.get(problem)) is None:
+        fits = _counted[problem] = len(problem.tree) <= MAX_COLUMNS and _fits(problem)
+    if fits:
+        return None
+    return (
+        f"takes up to {MAX_COLUMNS:,} candidate paths, found among up to {MAX_WALKS:,} walks, "
+        "and this has more (edge-mip and formulation='edges' have no such limit)"
+    )
+
+
+def _fits(problem: Problem) -> bool:
     try:
-        if len(problem.tree) > MAX_COLUMNS:
-            raise TooManyColumns
         for _ in _candidates(network_of(problem)):
             pass
     except TooManyColumns:
-        return (
-            f"takes up to {MAX_COLUMNS:,} candidate paths, found among up to {MAX_WALKS:,} walks, "
-            "and this has more (edge-mip and formulation='edges' have no such limit)"
-        )
-    return None
+        return False
+    return True
 
 
 def columns_of(network: Network, allow_overload: bool) -> Columns:

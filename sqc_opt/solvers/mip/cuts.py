@@ -21,6 +21,7 @@ from sqc_opt.solvers.mip.edges import Edges
 from sqc_opt.solvers.mip.formulation import linear, scaled_row
 
 SPLIT_UP_TO = 100  # vertices
+SPLIT_AFTER = 14  # rounds, on a larger tree
 SHARED_RATIOS = 4
 # Cuts for an idle share near 0 are badly scaled, so they are first tried with r capped.
 _IDLE_CAPS = (1e-2, 1e-3, 1e-4, 1e-5, 0.0)
@@ -32,7 +33,8 @@ class Cone:
     - Small trees get a row for each vertex's own term of the sum, at every r that the solution
       holds. One round then settles all paths that tie by symmetry, which one row would not.
     - Larger trees get one row, with σ written out in the covered lengths: the n chained rows that
-      define σ make HiGHS several times slower there.
+      define σ make HiGHS several times slower there. If the rounds go on and on, as with many
+      ties, they change to the first form.
     - If a user has changed those rows or uses σ, or the solver keeps the cone and needs cuts only
       to mend its tolerance, the one row is in σ itself.
     """
@@ -42,20 +44,29 @@ class Cone:
     ) -> None:
         self.form, self.block, self.intact = form, block, intact
         self.weight = form.network.problem.tree._rooted.weight
-        self.is_split = form.network.size <= SPLIT_UP_TO and not is_kept
-        self.is_substituted = intact and not self.is_split and not is_kept
+        self.is_kept, self.is_split = is_kept, False
+        self.is_substituted = intact and not is_kept
         self._known: set[tuple[int, float]] = set()
         self._terms, self._scratch = (
             pyo.Var(np.flatnonzero(self.weight).tolist(), bounds=(0, None)),
             scratch,
         )
 
+    def is_due_to_split(self, rounds: int) -> bool:
+        is_due = self.form.network.size <= SPLIT_UP_TO or rounds >= SPLIT_AFTER
+        return is_due and not self.is_split and not self.is_kept
+
+    def split(self) -> Any:
+        """Change to a row for each vertex, and return the row that sums their terms."""
+        if self.is_substituted:
+            self.block.mean_trip.activate()
+        self.is_split, self.is_substituted = True, False
+        self._scratch.add_component(unique_component_name(self._scratch, "terms"), self._terms)
+        terms = ((-self.weight[v], term) for v, term in self._terms.items())
+        return scaled_row([(1, self.block.wait), *terms]) >= 0
+
     def opening_cuts(self) -> Iterator[Any]:
         """Cuts with one r for all, for a spread of loads. Σ w σ is then known from `idle`."""
-        if self.is_split:
-            self._scratch.add_component(unique_component_name(self._scratch, "terms"), self._terms)
-            terms = ((-self.weight[v], term) for v, term in self._terms.items())
-            yield scaled_row([(1, self.block.wait), *terms]) >= 0
         load_per_unit = self.form.network.problem._rate * self.form.time_unit
         if not self.intact or load_per_unit < 1e-4:
             return

@@ -92,6 +92,7 @@ class _Loop:
         for cone in self.cones:
             if not backend.takes_cones:
                 scaled.suspend(cone.block.cone)
+            self._split_if_due(cone)
             if cone.is_substituted:
                 scaled.suspend(cone.block.mean_trip)
             self._add(*cone.opening_cuts())
@@ -148,6 +149,11 @@ class _Loop:
             self.scaled.scratch.rows.add(row)
         self.cuts += len(rows)
 
+    def _split_if_due(self, cone: cuts.Cone) -> None:
+        if cone.is_due_to_split(self.rounds):
+            self._add(cone.split())
+            self.backend.expect_ties()
+
     def _solve(self, warm: bool = False) -> Answer:
         """One round, with its bound in the user's units."""
         self.clock.lap("check" if self.rounds else "build")
@@ -169,6 +175,8 @@ class _Loop:
     def _take_solution(self) -> Routes:
         """Offer the solver's solution, first with its ends placed best, and return its paths."""
         self._round_and_clip()
+        for cone in self.cones:
+            self._split_if_due(cone)
         raw = values_of(self.variables)
         polished = [form.polished(core) for form, core in self.best.cores]
         if polished:

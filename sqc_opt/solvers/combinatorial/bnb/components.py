@@ -27,11 +27,10 @@ class Components(NamedTuple):
 
 
 @kernel
-def fill_access(tree: Rooted, at_root: float, access: Floats) -> None:
-    access[0] = at_root
+def fill_access(parent: Indices, below: Floats, length: Floats, access: Floats) -> None:
+    """From the root's access distance, that of every other place."""
     for place in range(1, len(access)):
-        rise = (1 - 2 * tree.weight_below[place]) * tree.length[place]
-        access[place] = access[tree.parent[place]] + rise
+        access[place] = access[parent[place]] + (1 - 2 * below[place]) * length[place]
 
 
 @helper
@@ -86,11 +85,15 @@ def survey(tree: Rooted, goal: Goal, parts: Components, top: int) -> tuple[float
 
 @helper
 def split_off(tree: Rooted, parts: Components, top: int, separator: int, pending: int) -> int:
-    """Remove the separator, push what is left of the component, and return the stack's height."""
+    """Remove the separator, push what is left of the component, and return the stack's height.
+
+    A leaf of the tree is left out. Its paths lie within its edge, and sliding one up to the
+    separator changes only T1, which does not grow toward the median.
+    """
     parts.removed[separator] = True
     child = separator + 1
     while child < separator + tree.size[separator]:
-        if not parts.removed[child]:
+        if not parts.removed[child] and tree.size[child] > 1:
             parts.pending[pending] = child
             pending += 1
         child += tree.size[child]

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from sqc_opt._compiled import helper
 from sqc_opt.model.problem import Problem
 
@@ -34,7 +32,7 @@ class Goal(NamedTuple):
 
 
 def least_objective(problem: Problem) -> Goal:
-    rooted, through = problem.tree._rooted, problem._through_place
+    through = problem._through_place
     shortest, longest = problem._length_range
     return Goal(
         constant=problem.alpha2 * problem._mean_service,
@@ -44,7 +42,7 @@ def least_objective(problem: Problem) -> Goal:
         queue_price=problem._queue_weight,
         rate=problem._rate if problem._queue_weight else 0.0,
         service=problem._mean_service,
-        service_square=float(np.sum(rooted.weight * rooted.service**2)),
+        service_square=problem._service_square,
         pace=1 / problem.speed,
         shortest=shortest,
         longest=longest,

@@ -48,7 +48,8 @@ class _Search:
         self.state = self.states[0]
         self.state["best"], self.state["best_separator"] = math.inf, -1
         self.access = self.space.parts.access
-        fill_access(rooted, float((rooted.weight_below * rooted.length).sum()), self.access)
+        self.access[0] = (rooted.weight_below * rooted.length).sum()
+        fill_access(rooted.parent, rooted.weight_below, rooted.length, self.access)
         self.floor = 0.0
 
     def start_at_a_vertex(self, goal: Goal) -> None:

@@ -1,15 +1,14 @@
 """Branch and bound for the best pair of legs at one separator."""
 
-import math
-
 from sqc_opt._compiled import helper
 from sqc_opt.model.problem import FULL_LOAD, LENGTH_TOLERANCE
 from sqc_opt.solvers.combinatorial.bnb import boxes
-from sqc_opt.solvers.combinatorial.bnb.boxes import Box, Prices, Side
+from sqc_opt.solvers.combinatorial.bnb.boxes import Box, Side
 from sqc_opt.solvers.combinatorial.bnb.goal import ROUNDING, Goal
 from sqc_opt.solvers.combinatorial.bnb.legs import Leg, sums_at
+from sqc_opt.solvers.combinatorial.bnb.multipliers import length_refund, next_multiplier
 from sqc_opt.solvers.combinatorial.bnb.placement import Placement, place_ends, second_moment
-from sqc_opt.solvers.combinatorial.bnb.splitting import LENGTH, SPAN, extent, halves, widest
+from sqc_opt.solvers.combinatorial.bnb.splitting import SPAN, choose, halves
 from sqc_opt.solvers.combinatorial.bnb.state import Pairs, State, cutoff, pop, push
 
 # Up to this many pairs, trying each costs less than a bound.
@@ -40,7 +39,7 @@ def visit(goal: Goal, pairs: Pairs, state: State) -> None:
     prices_b = boxes.prices_for(goal, room, box_b, box_a, multiplier)
     leaders_a = boxes.rank(goal, prices_a, pairs.legs, pairs.order, a, pairs.keys)
     leaders_b = boxes.rank(goal, prices_b, pairs.legs, pairs.order, b, pairs.keys)
-    shared = boxes.shared_term(goal, room, box_a, box_b) - _length_refund(goal, a, b, multiplier)
+    shared = boxes.shared_term(goal, room, box_a, box_b) - length_refund(goal, a, b, multiplier)
     shared += ROUNDING * (abs(room) + state.base - goal.constant)
     keys, index_a, index_b = boxes.best_pair(leaders_a, leaders_b)
     shortfall = -(keys + shared)
@@ -49,7 +48,7 @@ def visit(goal: Goal, pairs: Pairs, state: State) -> None:
 
     leg_a, leg_b = pairs.legs[index_a], pairs.legs[index_b]
     placed = _try(goal, state, leg_a, leg_b)
-    multiplier = _next_multiplier(goal, prices_a, prices_b, leg_a, leg_b, a, b, placed)
+    multiplier = next_multiplier(goal, prices_a, prices_b, leg_a, leg_b, a, b, placed)
     before = _count(a) + _count(b)
     a = boxes.sift(pairs.legs, pairs.order, a, pairs.keys, leaders_b, shared)
     b = boxes.sift(pairs.legs, pairs.order, b, pairs.keys, leaders_a, shared)
@@ -59,18 +58,10 @@ def visit(goal: Goal, pairs: Pairs, state: State) -> None:
         push(pairs.nodes, state, a, b, multiplier)  # smaller boxes or less room: bound it again
         return
 
-    # The coupling explains at most twice its error. A larger shortfall is the length rule's.
-    # But H can be negative for overloaded leaders at any length: those need parting from the rest.
+    # H can be negative for overloaded leaders at any length: those need parting from the rest.
+    load = goal.rate * (_least_travel(leg_a, a) + _least_travel(leg_b, b) + goal.service)
+    on_a, feature = choose(goal, a, b, box_a, box_b, shortfall, ruled and load < FULL_LOAD)
     fits = placed.covered_a >= 0
-    overloaded = (
-        goal.rate * (_least_travel(leg_a, a) + _least_travel(leg_b, b) + goal.service) >= FULL_LOAD
-    )
-    error = boxes.coupling_error(goal, box_a.half, box_b.half)
-    if ruled and shortfall > 4 * error and not overloaded:
-        on_a, feature = a.high - a.low >= b.high - b.low, LENGTH
-    else:
-        on_a = extent(goal, box_a) >= extent(goal, box_b)
-        feature = widest(goal, box_a if on_a else box_b, a.is_open if on_a else b.is_open)
     side, box, leader = (a, box_a, leg_a) if on_a else (b, box_b, leg_b)
     # Within the tolerance on length, ends inside edges have nothing left to choose.
     settled = b.is_open and side.high - side.low <= 4 * LENGTH_TOLERANCE * (a.high + b.high)
@@ -118,44 +109,6 @@ def _corner_fails(goal: Goal, room: float, a: Box, b: Box) -> bool:
     travel = a.centre.travel - a.half.travel + b.centre.travel - b.half.travel
     linear = a.centre.linear - a.half.linear + b.centre.linear - b.half.linear
     return linear >= room or goal.rate * (travel + goal.service) >= FULL_LOAD
-
-
-@helper
-def _length_refund(goal: Goal, a: Side, b: Side, multiplier: float) -> float:
-    """The most that the multiplier adds to an allowed pair's keys, so any multiplier is valid."""
-    # An end inside an edge aims at the target itself, and takes nothing from the tolerance.
-    if multiplier > 0:
-        return multiplier * min(a.high + b.high, goal.target if goal.open_ends else goal.longest)
-    shortest = goal.target if goal.open_ends and goal.exact else goal.shortest
-    return multiplier * max(a.low + b.low, shortest)
-
-
-@helper
-def _next_multiplier(
-    goal: Goal,
-    prices_a: Prices,
-    prices_b: Prices,
-    leg_a: Leg,
-    leg_b: Leg,
-    a: Side,
-    b: Side,
-    placed: Placement,
-) -> float:
-    """The multiplier that makes the keys flat at the leaders' ends, which is the one of KKT."""
-    if placed.covered_a < 0 or goal.target == math.inf:
-        return prices_a.length
-    least_a, most_a = boxes.piece(leg_a, a)
-    least_b, most_b = boxes.piece(leg_b, b)
-    at_a = max(least_a, min(most_a, placed.covered_a))
-    at_b = max(least_b, min(most_b, placed.covered_b))
-    slope_a = boxes.key_along(goal, prices_a, leg_a, at_a)[1]
-    slope_b = boxes.key_along(goal, prices_b, leg_b, at_b)[1]
-    free_a, free_b = a.is_open and 0 < at_a < leg_a.edge, b.is_open and 0 < at_b < leg_b.edge
-    if free_a == free_b and a.is_open == b.is_open:
-        slope = (slope_a + slope_b) / 2
-    else:
-        slope = slope_a if free_a else slope_b
-    return prices_a.length - slope if goal.exact else max(0.0, prices_a.length - slope)
 
 
 @helper

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from sqc_opt._compiled import helper
 from sqc_opt.model.checks import Indices
-from sqc_opt.solvers.combinatorial.bnb.boxes import Box, Side, as_time, piece, span
+from sqc_opt.solvers.combinatorial.bnb.boxes import Box, Side, as_time, coupling_error, piece, span
 from sqc_opt.solvers.combinatorial.bnb.goal import Goal
 from sqc_opt.solvers.combinatorial.bnb.legs import Leg, sums_at
 
@@ -15,13 +15,25 @@ LENGTH, SPAN, TRAVEL, K, LINEAR = range(5)
 
 
 @helper
-def extent(goal: Goal, box: Box) -> float:
+def choose(
+    goal: Goal, a: Side, b: Side, box_a: Box, box_b: Box, shortfall: float, ruled: bool
+) -> tuple[bool, int]:
+    """Whether to split side a or b, and by which feature, for a bound that fell this short."""
+    # The coupling explains at most twice its error. A larger shortfall is the length rule's.
+    if ruled and shortfall > 4 * coupling_error(goal, box_a.half, box_b.half):
+        return a.high - a.low >= b.high - b.low, LENGTH
+    on_a = _extent(goal, box_a) >= _extent(goal, box_b)
+    return on_a, _widest(goal, box_a if on_a else box_b, a.is_open if on_a else b.is_open)
+
+
+@helper
+def _extent(goal: Goal, box: Box) -> float:
     return as_time(goal, box.half.travel, box.half.k, box.half.linear)
 
 
 @helper
-def widest(goal: Goal, box: Box, is_open: bool) -> int:
-    most = extent(goal, box)
+def _widest(goal: Goal, box: Box, is_open: bool) -> int:
+    most = _extent(goal, box)
     if is_open and box.longest_piece > most:
         return SPAN  # one leg crosses half the box, so sorting by a feature would not narrow it
     return TRAVEL if box.half.travel == most else K if box.half.k == most else LINEAR

@@ -69,7 +69,6 @@ class SqlcPrinted(Sqlc):
 
 
 def _setting(problem: Problem, printed: bool) -> Setting:
-    rooted = problem.tree._rooted
     return Setting(
         problem.alpha1,
         problem.alpha2,
@@ -77,7 +76,7 @@ def _setting(problem: Problem, printed: bool) -> Setting:
         problem.speed,
         problem._rate,
         problem._mean_service,
-        float(np.sum(rooted.weight * rooted.service**2)),
+        problem._service_square,
         *problem._length_range,
         problem.length or 0.0,
         problem.ends == "anchored",
