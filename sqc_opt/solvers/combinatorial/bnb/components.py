@@ -85,15 +85,11 @@ def survey(tree: Rooted, goal: Goal, parts: Components, top: int) -> tuple[float
 
 @helper
 def split_off(tree: Rooted, parts: Components, top: int, separator: int, pending: int) -> int:
-    """Remove the separator, push what is left of the component, and return the stack's height.
-
-    A leaf of the tree is left out. Its paths lie within its edge, and sliding one up to the
-    separator changes only T1, which does not grow toward the median.
-    """
+    """Remove the separator, push what is left of the component, and return the stack's height."""
     parts.removed[separator] = True
     child = separator + 1
     while child < separator + tree.size[separator]:
-        if not parts.removed[child] and tree.size[child] > 1:
+        if not parts.removed[child]:
             parts.pending[pending] = child
             pending += 1
         child += tree.size[child]

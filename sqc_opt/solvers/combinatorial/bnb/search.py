@@ -79,6 +79,12 @@ def _next_separator(tree: Rooted, goal: Goal, parts: Components, state: State) -
     """Take a component off the stack. Return its separator, or −1 if no path in it can win."""
     state.pending_components -= 1
     top = int64(parts.pending[state.pending_components])
+    if top > 0 and tree.size[top] == 1:
+        # A leaf's paths lie within its edge. Sliding one up to the former separator there changes
+        # only T1, which does not grow toward the median.
+        state.work += 1
+        state.components_pruned += 1
+        return -1
     bound, separator, size = survey(tree, goal, parts, top)
     state.work += 5 + size
     if state.floor == -math.inf:
