@@ -20,8 +20,14 @@ _FOREIGN_WORD = re.compile(r"[A-Za-z]*[^\x00-\x7f][A-Za-z\x80-\U0010ffff]*")
 _WESTERN_SIGNS = set("\xa0°²³µ€§·×±–—‘’“”„…«»ºª©®")
 
 
-def decode(data: bytes, name: str, encoding: str | None, notices: Notices) -> str:
-    """The text, with plain line ends."""
+def decode(
+    data: bytes,
+    name: str,
+    encoding: str | None,
+    notices: Notices,
+    remedy: str = "name its encoding with --encoding",
+) -> str:
+    """The text, with plain line ends. `remedy` says what to do if the encoding is in doubt."""
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", data[:200])
     if declared and not declared[1].lower().startswith(b"utf"):
@@ -35,8 +41,8 @@ def decode(data: bytes, name: str, encoding: str | None, notices: Notices) -> st
         before = data[: error.start].decode(codec or "utf-8", "replace")
         place = f"{name}, line {before.count(chr(10)) + 1}"
         if codec:
-            raise InputError(f"{place}: this is not valid {codec}; check --encoding") from None
-        text = _legacy(data, name, place, notices)
+            raise InputError(f"{place}: this is not valid {codec}; {remedy}") from None
+        text = _legacy(data, name, place, notices, remedy)
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise InputError(f"{name}, line {line}: a zero byte, so this is no text file or is damaged")
@@ -62,7 +68,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def _legacy(data: bytes, name: str, place: str, notices: Notices) -> str:
+def _legacy(data: bytes, name: str, place: str, notices: Notices, remedy: str) -> str:
     """No file says which code page it is in. Take the Western one only where it reads well."""
     if b"\x00" in data:
         return data.decode("latin-1")
@@ -71,7 +77,7 @@ def _legacy(data: bytes, name: str, place: str, notices: Notices) -> str:
     if all(map(_looks_western, words)):
         notices.assumed(
             f"{name} is not UTF-8 and was read as Windows-1252, which gives {words[0]!r}. "
-            "If that is misspelt, name the code page with --encoding."
+            f"If that is misspelt, {remedy}."
         )
         return text
 
@@ -85,7 +91,7 @@ def _legacy(data: bytes, name: str, place: str, notices: Notices) -> str:
         if (found := _FOREIGN_WORD.search(str(guess)))
     ]
     raise InputError(
-        f"{place}: the file is not UTF-8, and its code page is unclear; name it with --encoding"
+        f"{place}: the file is not UTF-8, and its code page is unclear; {remedy}"
         + (f" ({', '.join(readings)})" if readings else "")
     )
 

@@ -72,7 +72,7 @@ def locate_study(name: FilePath) -> pathlib.Path:
 
 def load_study(file: pathlib.Path) -> Study:
     notices = Notices()
-    text = decode(read_bytes(file, 1 << 24), str(file), None, notices)
+    text = decode(read_bytes(file, 1 << 24), str(file), None, notices, "save it as UTF-8")
     try:
         return _study(tomllib.loads(text), file, notices)
     except (tomllib.TOMLDecodeError, InputError) as error:

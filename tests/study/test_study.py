@@ -187,6 +187,13 @@ def test_a_bad_definition_is_named_before_anything_runs(
     assert culprit in done.stderr
 
 
+def test_a_definition_in_a_code_page_is_not_sent_to_a_flag_that_study_lacks(cli, folder):
+    (folder / "s.toml").write_bytes('name = "Исследование"'.encode("cp1251"))
+    message = cli("study s.toml").stderr
+    assert "s.toml, line 1" in message
+    assert "save it as UTF-8" in message
+
+
 def test_the_bundled_studies_have_the_papers_settings(folder):
     runs = load_study(locate_study("table5")).runs
     assert len(runs) == 33 * 9 * 6
