@@ -55,7 +55,8 @@ def resolve(method: MethodLike, solver: str | None = None) -> Method | UsersSolv
     try:
         loaded = _load(target)
     except (ImportError, AttributeError, SyntaxError, ValueError) as error:
-        raise InputError(f"cannot load the solver {target!r}: {error}") from error
+        hint = "; give the module's name without .py" if ".py:" in target else ""
+        raise InputError(f"cannot load the solver {target!r}: {error}{hint}") from error
     except Exception as error:
         raise SolverError(f"importing the solver {target!r} raised {error!r}") from error
     return UsersSolver(loaded, None if ":" in method else method, reference=method)

@@ -7,6 +7,7 @@ from typing import Any
 
 from sqc_opt._errors import InputError, SolverError
 from sqc_opt.model.metrics import measure
+from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem
 from sqc_opt.model.result import OPTIMALITY_GAP, Result, Status
 from sqc_opt.model.route import broken_rules, locate, to_path
@@ -62,6 +63,8 @@ class UsersSolver:
                 Status.INFEASIBLE,
                 message=f"{self.name} found no path, which does not prove that none exists.",
             )
+        if isinstance(answer, tuple) and answer and isinstance(answer[0], Path | list):
+            raise BrokenRule(f"{self.name} returned a path and more; return the path alone")
         claim = answer if isinstance(answer, Result) else Result(Status.FEASIBLE, answer)
         if claim.path is None:
             if claim.status in (Status.OPTIMAL, Status.FEASIBLE):

@@ -133,7 +133,8 @@ def _listed(document: dict[str, Any], key: str) -> list[Any]:
     entries = document.get(key)
     entries = [entries] if isinstance(entries, dict | str) else entries
     if not isinstance(entries, list) or not entries:
-        raise InputError(f"{key!r} must list at least one entry")
+        hint = "; it goes above the first [[table]]" if key == "methods" and not entries else ""
+        raise InputError(f"{key!r} must list at least one entry{hint}")
     return entries
 
 

@@ -14,6 +14,7 @@ from sqc_opt._files import FilePath
 from sqc_opt.model import checks, storage
 from sqc_opt.model.problem import SETTINGS, Problem
 from sqc_opt.model.result import Result, jsonable
+from sqc_opt.solvers import users
 from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, resolve
 from sqc_opt.solvers.users import BrokenRule, UsersSolver
 from sqc_opt.validation import samples
@@ -185,6 +186,8 @@ def examine(solver: Any, problem: Problem) -> Failure | None:
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         place = f"{pathlib.Path(frame.filename).name}, line {frame.lineno}"
+        if frame.filename == users.__file__:
+            place = "on being called with the problem"
         fault = "crash", f"{solver.name} raised {type(error).__name__}: {error} ({place})."
 
     # The reference is the definitions, except for checking `exhaustive` itself.

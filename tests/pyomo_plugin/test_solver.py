@@ -1,14 +1,15 @@
 import concurrent.futures
+import math
 import runpy
 import shutil
 
 import pyomo.environ as pyo
 import pytest
-from models_support import both_formulations, model_of, solved
+from models_support import both_formulations, model_of, needs, solved
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
-from support import ROOT, example1, python, vertex_paths
+from support import ROOT, example1, line, python, vertex_paths
 
 import sqc_opt as sqc
 
@@ -194,6 +195,44 @@ def test_coefficients_that_highs_would_drop_are_refused():
     model.huge = pyo.Constraint(expr=1e30 * model.x + model.y <= 1)
     with pytest.raises(sqc.SolverError, match="huge"):
         solved(model)
+
+
+@pytest.mark.parametrize("solver", [needs("scip_direct"), needs("cbc")])
+@pytest.mark.parametrize(("level", "held"), [(1, 1), (2, 2)])
+def test_an_end_is_not_moved_onto_a_vertex_that_an_ordered_set_forbids(solver, level, held):
+    model = model_of("edges", sqc.Problem(line(1, 1), arrival_rate=0.01, ends="anchored"))
+    on_path = model.core.on_path
+    members = [on_path[0], on_path[2]] if level == 1 else [on_path[0], on_path[1], on_path[2]]
+    model.ordered = pyo.SOSConstraint(rule=lambda _: members, sos=level)
+    solved(model, options={"solver": solver})
+    assert sum(x.value for x in members) == held
+    assert len(model.core.path().vertices) == 2
+
+
+def capped_line(cap):
+    """Two halves, with the core x toward one: T1 = (1 − x) / 2, S = x / 2 and S2 = x² / 4."""
+    model = model_of("edges", sqc.Problem(line(1), arrival_rate=1, beta=0, ends="continuous"))
+    model.cap = pyo.Constraint(expr=model.core.queue_delay <= cap)
+    x = math.sqrt(4 * cap**2 + 8 * cap) - 2 * cap  # the root of x² / 4 = cap (2 − x)
+    return model, (1 - x) / 2
+
+
+@pytest.mark.parametrize("cap", [0, 1e-7, 1e-4])
+def test_a_tiny_cap_on_the_wait_is_met(cap):
+    model, optimum = capped_line(cap)
+    solved(model)
+    assert model.core.metrics().queue_delay <= cap * (1 + 1e-6)
+    assert model.objective() == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["highs", needs("cbc")])
+def test_a_cap_too_fine_for_the_solver_is_met_and_gets_a_valid_bound(solver):
+    model, optimum = capped_line(1e-10)
+    options = {"solver": solver, "raise_exception_on_nonoptimal_result": False}
+    results = SolverFactory("sqc").solve(model, **options)
+    assert model.core.metrics().queue_delay <= 1e-10 * (1 + 1e-6)
+    assert results.objective_bound <= optimum
+    assert results.termination_condition == TerminationCondition.minStepLength
 
 
 def test_two_threads_solve_at_once():

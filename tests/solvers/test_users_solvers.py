@@ -78,3 +78,14 @@ def test_a_bound_that_the_path_itself_refutes_proves_nothing():
     claim = dataclasses.replace(sqc.Result.from_path(PROBLEM, ["v1"]), status="optimal", bound=100)
     with pytest.raises(sqc.SolverError, match="claims the bound 100"):
         sqc.solve(PROBLEM, lambda problem: claim)
+
+
+def test_a_path_returned_with_its_objective_is_explained():
+    with pytest.raises(sqc.SolverError, match="return the path alone"):
+        sqc.solve(PROBLEM, lambda problem: (["v12"], 2.9))
+
+
+def test_a_function_with_an_argument_too_many_is_not_blamed_on_our_code():
+    failure = sqc.find_counterexample(lambda problem, depth: [0])
+    assert failure.kind == "crash"
+    assert "'depth' (on being called with the problem)" in str(failure)

@@ -175,6 +175,8 @@ def test_results_in_format_version_1_still_open(cli, folder, define):
         ('["bnb"', 5, "", "line 3"),
         ('["bnb", "bnb"]', 5, "", "two methods are named 'bnb'"),
         ('["mine:absent"]', 5, "", "cannot load"),
+        ('["mine.py:slow"]', 5, "", "without .py"),
+        ("[]", 5, "", "above the first"),
         ('["bnb"]', 0, "", "vertices is 0"),
     ],
 )

@@ -19,6 +19,7 @@ from pyomo.core.base.block import BlockData
 from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.mip.edges import Edges
 from sqc_opt.solvers.mip.formulation import linear, scaled_row
+from sqc_opt.solvers.mip.scaling import Scaled
 
 SPLIT_UP_TO = 100  # vertices
 SPLIT_AFTER = 14  # rounds, on a larger tree
@@ -40,16 +41,18 @@ class Cone:
     """
 
     def __init__(
-        self, form: Edges, block: BlockData, scratch: BlockData, intact: bool, is_kept: bool
+        self, form: Edges, block: BlockData, scaled: Scaled, intact: bool, is_kept: bool
     ) -> None:
         self.form, self.block, self.intact = form, block, intact
+        # Down to this size, cuts get `wait` right to nine digits. A cap on it may be tiny.
+        self._resolution = 1e-12 if scaled.has_row_with(block.wait) else 1.0
         self.weight = form.network.problem.tree._rooted.weight
         self.is_kept, self.is_split = is_kept, False
         self.is_substituted = intact and not is_kept
         self._known: set[tuple[int, float]] = set()
         self._terms, self._scratch = (
             pyo.Var(np.flatnonzero(self.weight).tolist(), bounds=(0, None)),
-            scratch,
+            scaled.scratch,
         )
 
     def is_due_to_split(self, rounds: int) -> bool:
@@ -86,7 +89,7 @@ class Cone:
         wait, moment = self.block.wait.value or 0.0, self.weight @ services**2
         for cap in _IDLE_CAPS:
             divisor = max(idle, cap)
-            if moment / divisor * (2 - idle / divisor) > wait + 1e-9 * (1 + wait):
+            if moment / divisor * (2 - idle / divisor) > wait + 1e-9 * (self._resolution + wait):
                 return self._cuts(services / divisor)
         return None
 
@@ -107,7 +110,7 @@ class Cone:
         return [self._row(block.wait, float(self.weight @ ratio**2), terms, constant)]
 
     def _row(self, bounded: Any, square: float, terms: list[Any], constant: float = 0.0) -> Any:
-        scale = 1 / max(1.0, math.sqrt(square))
+        scale = 1 / math.sqrt(max(self._resolution, square))
         terms = [(1, bounded), (square, self.block.idle), *terms]
         return scaled_row((scale * c, x) for c, x in terms) >= -scale * constant
 

@@ -70,6 +70,22 @@ class Incumbent:
                 assign(core.wait, form.least_wait(core))
             self._offer(routes)
             load(raw)
+        if not self._plain and any(form.darts for form, _ in self.coned):
+            self._offer_retreats(raw)
+
+    def _offer_retreats(self, raw: Values) -> None:
+        """Cuts approach a cap on Q from above, so pull the open ends back until it holds."""
+        for kept in (1 - 1e-7, 1 - 1e-5, 1 - 1e-3, 0.0):
+            if self.values and self._scaled.value() >= self.objective:
+                return
+            for _, core in self.coned:
+                for share in core.share.values():
+                    assign(share, kept * (share.value or 0))
+            before = self.objective
+            self.offer_routes(self.routes())
+            load(raw)
+            if self.objective < before:
+                return
 
     def _offer(self, routes: Routes) -> None:
         """Keep the current values if they are the best so far and feasible."""
@@ -79,7 +95,7 @@ class Incumbent:
         if (
             (self.values and value >= self.objective - margin)
             or any(x.value != fixed for x, fixed in self._fixed)
-            or any(_outside_bounds(x) for _, core in self.cores for x in core._snapshot.variables)
+            or any(_outside_domain(x) for _, core in self.cores for x in core._snapshot.variables)
             or any(map(has_wrong_length, (core for _, core in self.cores), routes))
             or self._scaled.broken_row() is not None
         ):
@@ -102,12 +118,13 @@ def _shape(routes: Routes) -> list[Any]:
     return [x and (x.held.tolist(), x.covered.tolist(), x.places[0]) for x in routes]
 
 
-def _outside_bounds(variable: Any) -> bool:
+def _outside_domain(variable: Any) -> bool:
     (low, high), value = variable.bounds, variable.value
     if value is None:
         return False
     return not (
         math.isfinite(value)
+        and (variable.is_continuous() or value == round(value))
         and (low is None or value >= low - 1e-9)
         and (high is None or value <= high + 1e-9)
     )

@@ -86,7 +86,7 @@ class _Loop:
         self.recent: list[list[float | None]] = []  # the solver's last solutions
         backend.expect_edges(sum(len(form.edges) for form, _ in self.best.cores))
         self.cones = [
-            cuts.Cone(form, core, scaled.scratch, self._services_intact(core), backend.takes_cones)
+            cuts.Cone(form, core, scaled, self._services_intact(core), backend.takes_cones)
             for form, core in self.best.coned
         ]
         for cone in self.cones:
@@ -107,11 +107,10 @@ class _Loop:
             if ending == Ending.UNBOUNDED:
                 ending, loaded = self._infeasible_or_unbounded(), False
             if ending == Ending.INFEASIBLE:
-                if best.values and not self.plain:
-                    raise SolverError(
-                        f"{self.backend.name} calls a model infeasible that has a solution"
-                    )
-                bound, ending = math.inf, Ending.SOLVED if best.values else ending
+                # Only a plain model's rounds exclude solutions. In any other, a known solution
+                # shows that the solver is wrong, and the earlier bound stands.
+                bound = math.inf if self.plain or not best.values else bound
+                ending = Ending.SOLVED if best.values else ending
                 break
             bound = max(bound, proved)
             if not loaded:
@@ -236,7 +235,8 @@ class _Loop:
 
     def _explain_stall(self) -> None:
         for form, core in self.best.coned:
-            if (core.wait.value or 0) > form.least_wait(core) * (1 + 1e-6) + 1e-6:
+            is_high = (core.wait.value or 0) > form.least_wait(core) * (1 + 1e-6) + 1e-6
+            if is_high and self.scaled.may_reward(core.wait):
                 raise UnsupportedProblem(
                     f"the model pushes {core.name}.queue_delay up. {_ONE_SIDED}"
                 )

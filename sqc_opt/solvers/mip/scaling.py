@@ -44,6 +44,8 @@ class _Row(NamedTuple):
     constraint: Any
     form: _Linear
     unit: float
+    # Q grows with the square of a length, so a trace of it buys a length that shows in the cost.
+    holds_wait: bool
 
 
 class Scaled:
@@ -60,7 +62,9 @@ class Scaled:
         built = {id(body) for core in cores_of(model) for _, body in core._snapshot.rows}
         rows = list(model.component_data_objects(pyo.Constraint, active=True))
         self._own_rows = [row for row in rows if id(row.expr) in built]
-        self._users_rows = [_measured(row) for row in rows if id(row.expr) not in built]
+        waits = {id(core.component("wait")) for core in cores_of(model)}
+        self._users_rows = [_measured(row, waits) for row in rows if id(row.expr) not in built]
+        self._ordered_sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
 
         self.scratch = pyo.Block(concrete=True)
         undo.callback(model.del_component, self.scratch)
@@ -85,14 +89,18 @@ class Scaled:
     def may_reward(self, variable: Any) -> bool:
         """Whether raising this variable could pay."""
         terms = zip(self._cost.coefficients, self._cost.variables, strict=True)
-        in_rows = (x for row in self._users_rows for x in variables_in(row.constraint.body))
         priced = any(x is variable and self.sign * price < 0 for price, x in terms)
-        return priced or any(x is variable for x in in_rows)
+        return priced or self.has_row_with(variable)
+
+    def has_row_with(self, variable: Any) -> bool:
+        bodies = (row.constraint.body for row in self._users_rows)
+        return any(x is variable for body in bodies for x in variables_in(body))
 
     def mentions(self, variables: Any) -> bool:
         """Whether the objective or one of the user's rows holds any of these variables."""
         wanted = set(map(id, variables))
         parts = [self.objective, *(row.constraint.body for row in self._users_rows)]
+        parts += [x for ordered_set in self._ordered_sets for x in ordered_set.get_variables()]
         return any(id(x) in wanted for part in parts for x in variables_in(part))
 
     def suspend(self, component: Any) -> None:
@@ -100,7 +108,7 @@ class Scaled:
         component.deactivate()
 
     def _swap(self, row: _Row) -> None:
-        constraint, form, unit = row
+        constraint, form, unit, holds_wait = row
         coefficients = form.coefficients / unit
         for coefficient, variable in zip(abs(coefficients), form.variables, strict=True):
             small = all(x is not None and abs(x) <= 1e3 for x in variable.bounds)
@@ -115,6 +123,10 @@ class Scaled:
             None if limit is None else (limit - form.constant) / unit
             for limit in (constraint.lb, constraint.ub)
         )
+        if holds_wait:
+            # Presolve takes a smaller cap for 0, and would prove a bound that is too high.
+            low = low if low is None or low >= 0 else min(low, -FEASIBILITY)
+            high = high if high is None or high <= 0 else max(high, FEASIBILITY)
         self.suspend(constraint)
         if low is not None or high is not None:
             body = scaled_row(zip(coefficients, form.variables, strict=True))
@@ -144,23 +156,29 @@ class Scaled:
 
     def broken_row(self) -> Any | None:
         """A constraint of the original model that the variables' values break."""
-        for constraint, form, unit in self._users_rows:
+        for constraint, form, unit, holds_wait in self._users_rows:
             values = np.array([variable.value or 0.0 for variable in form.variables])
             size = abs(form.coefficients) @ abs(values) if form.is_whole else unit
-            if not _excess(constraint) <= FEASIBILITY * (size + unit / 10):
+            if not _excess(constraint) <= FEASIBILITY * (size + (0 if holds_wait else unit / 10)):
                 return constraint
+        for ordered_set in self._ordered_sets:
+            members = sorted(ordered_set.get_items(), key=lambda member: member[1])
+            used = [i for i, (x, _) in enumerate(members) if abs(x.value or 0) > FEASIBILITY]
+            if used and used[-1] - used[0] >= ordered_set.level:
+                return ordered_set
         return next((row for row in self._own_rows if not _excess(row) <= 10 * FEASIBILITY), None)
 
 
-def _measured(constraint: Any) -> _Row:
+def _measured(constraint: Any, waits: set[int]) -> _Row:
     """A row's unit is its right-hand side, kept within the range of its coefficients."""
     form = _linear_part(constraint.body, constraint.name)
     limits = [abs(x - form.constant) for x in (constraint.lb, constraint.ub) if x is not None]
     sizes, side = abs(form.coefficients), max(limits, default=0.0)
+    holds_wait = any(id(x) in waits for x in form.variables)
     if not form.is_whole or not sizes.size:
-        return _Row(constraint, form, max(1.0, side))
+        return _Row(constraint, form, max(1.0, side), holds_wait)
     unit = np.clip(side, sizes.min(), sizes.max()) if side else np.median(sizes)
-    return _Row(constraint, form, float(unit))
+    return _Row(constraint, form, float(unit), holds_wait)
 
 
 def _excess(constraint: Any) -> float:
