@@ -84,6 +84,27 @@ def test_edge_mip_is_right_with_local_rounds_and_with_a_late_split(split_after, 
     assert max(rounds) > min(split_after, 3), "the rounds under test never came"
 
 
+# On these, one HiGHS search ends in a wrong optimum, a wrong "infeasible", or an error.
+@pytest.mark.parametrize("seed", [68, 132, 291, 1388, 1803, 2105, 2415])
+def test_edge_mip_with_lengths_over_ten_orders_of_magnitude(seed):
+    chance = random.Random(seed)
+    n = chance.randint(6, 22)
+    edges = samples.random_edges(n, chance)
+    length = [chance.choice([0, 1, 1, 1, 1, 1]) * 10 ** chance.uniform(-5, 5) for _ in edges]
+    rate = [chance.choice([0, 1, 1]) * 10 ** chance.uniform(-1, 1) for _ in range(n)]
+    rate[0] += 1e-3
+    tree = sqc.Tree.from_arrays(*zip(*edges, strict=True), length, rate)
+    some_path = sqc.evaluate(sqc.Problem(tree), chance.sample(range(n), 2))
+    problem = sqc.Problem(
+        tree,
+        beta=chance.choice([0.01, 0.3, 0.9]),
+        arrival_rate=chance.choice([0.1, 0.6, 0.97]) / some_path.service_time,
+        ends=chance.choice(["vertex", "vertex", "anchored"]),
+        **{chance.choice(["length", "length", "max_length"]): some_path.length},
+    )
+    assert_same_answer(sqc.solve(problem, "edge-mip"), sqc.solve(problem, "exhaustive"))
+
+
 def test_lemma_1_as_printed_gives_the_wrong_wait():
     def wait(printed):
         path = lemmas.Moments(0.01, 0.0001, 0.0, 0.0)

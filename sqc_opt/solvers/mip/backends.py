@@ -4,6 +4,7 @@ import contextlib
 import enum
 import logging
 import math
+import subprocess
 import threading
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -36,6 +37,12 @@ _TOLERANCES: dict[str, dict[str, Any]] = {
     "gurobi_persistent": {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9},
     "gurobi": {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9, "MIPGap": GAP},
     "cplex": {"mip_tolerances_mipgap": GAP, "mip_tolerances_integrality": 1e-9},
+}
+# For the second search of a doubtful model: where a solver goes wrong depends on its tolerances.
+_LOOSER_TOLERANCES: dict[str, dict[str, Any]] = {
+    "highs": {"mip_feasibility_tolerance": 1e-7, "primal_feasibility_tolerance": 1e-7},
+    "scip_direct": {"numerics/feastol": 1e-6},
+    "cbc": {"integerTolerance": 1e-7, "primalTolerance": 1e-7, "preprocess": "off"},
 }
 # Measured on the benchmark: presolve probes these models for ten times as long as it takes to solve
 # them, and the heuristics find little that the nearly integral root does not.
@@ -135,6 +142,9 @@ class Backend:
         if self.name == "highs":
             self.options |= {"mip_detect_symmetry": True} | self._users_options
 
+    def loosen(self) -> None:
+        self.options |= _LOOSER_TOLERANCES.get(self.name, {}) | self._users_options
+
     def solve(self, model: BlockData, clock: Clock, warm: bool = False) -> Answer:
         """Minimise the active objective. With `warm`, start from the variables' values."""
         limit = None if clock.remaining == math.inf else clock.remaining
@@ -144,6 +154,8 @@ class Backend:
             return (
                 self._modern(model, clock, warm) if self._is_modern else self._legacy(model, clock)
             )
+        except subprocess.TimeoutExpired:
+            return Answer(Ending.STOPPED)  # Pyomo killed a solver that overran its limit
         except (PyomoException, ApplicationError, ValueError, RuntimeError) as error:
             raise SolverError(f"{self.name} cannot solve this model: {error}") from error
         finally:
@@ -189,6 +201,8 @@ class Backend:
         loaded = len(results.solution) > 0 and condition != "intermediateNonInteger"
         if not loaded or ending in (Ending.INFEASIBLE, Ending.UNBOUNDED):
             return Answer(ending)
+        if not results.solution(0).variable:
+            raise SolverError(f"{self.name} reports a solution, but gives no values")
         symbols = results._smap
         for name, entry in results.solution(0).variable.items():
             if name in symbols.bySymbol:

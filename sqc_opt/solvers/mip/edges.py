@@ -41,6 +41,9 @@ class Edges:
         self.inside = np.ones(n, bool) if inside is None else inside
         below = np.tile(network.beyond[:n], 2)
         self.spread = 2 * below * (1 - below) / problem.speed  # T2 per length
+        # t_child − t_parent per time. It is left at 0 with no demand below: it would count for
+        # nothing there, and can be huge.
+        self.rise = np.where(below > 0, 1 - 2 * below, 0)[:n]
         # No path covers more of an edge than its length allows, or than fills the queue. Leaving
         # the rest out keeps one very long edge from spoiling the scale of all rows.
         most = np.full(2 * n, problem._length_range[1])
@@ -145,7 +148,7 @@ class Edges:
         for dart, length, variable in pieces:
             # Only the covered length counts, not the side from which an edge is entered.
             edge, x = dart % n, length * per_length
-            rows[edge].append(((2 * network.beyond[edge] - 1) * x, variable))
+            rows[edge].append((-self.rise[edge] * x, variable))
             rows[0].append((-network.beyond[edge] * x, variable))
         steps = own.copy()
         for child, parent in enumerate(rooted.parent[1:].tolist(), 1):
@@ -243,7 +246,7 @@ class Edges:
         rooted, below, time = problem.tree._rooted, self.network.beyond[:n], np.zeros(n)
         for dart, length, variable in self._pieces(block):
             time[dart % n] += length * (variable.value or 0) / problem.speed
-        trips = ((1 - 2 * below) * time).tolist()
+        trips = (self.rise * time).tolist()
         trips[0] = float(below @ time)
         for child, parent in enumerate(rooted.parent[1:].tolist(), 1):
             trips[child] += trips[parent]
@@ -256,7 +259,7 @@ class Edges:
         rooted, below, priced = problem.tree._rooted, self.network.beyond[:n], prices.tolist()
         for child in range(n - 1, 0, -1):
             priced[rooted.parent[child]] += priced[child]
-        per_time = priced[0] * below + np.array(priced) * (1 - 2 * below)
+        per_time = priced[0] * below + np.array(priced) * self.rise
         per_length = per_time / (problem.speed * self.time_unit)
         terms = [(per_length[d % n] * x, variable) for d, x, variable in self._pieces(block)]
         return float(prices @ rooted.service) / self.time_unit, terms

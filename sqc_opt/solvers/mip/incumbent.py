@@ -38,6 +38,9 @@ class Incumbent:
     def meets(self, bound: float) -> bool:
         return bool(self.values) and self.objective - bound <= TARGET_GAP * self.size
 
+    def refutes(self, bound: float) -> bool:
+        return bool(self.values) and bound - self.objective > TARGET_GAP * self.size
+
     def routes(self, snap: tuple[int, ...] = ()) -> Routes:
         return [form.read(core, snap) for form, core in self.cores]
 

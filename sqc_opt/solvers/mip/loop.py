@@ -12,7 +12,7 @@ from pyomo.core.base.block import BlockData
 
 from sqc_opt._errors import SolverError, UnsupportedProblem
 from sqc_opt.model.route import Route
-from sqc_opt.solvers.mip import cuts
+from sqc_opt.solvers.mip import conditioning, cuts
 from sqc_opt.solvers.mip.backends import Answer, Backend, Ending
 from sqc_opt.solvers.mip.block import CoreBlockData
 from sqc_opt.solvers.mip.formulation import Values, assign, load, values_of, variables_in
@@ -37,6 +37,14 @@ class Solution(NamedTuple):
     rounds: int
     cuts: int
     size: float  # what a gap is measured against: |objective|, unless that is about 0
+
+
+class _Claim(NamedTuple):
+    ending: Ending
+    bound: float
+
+
+_UNPROVED = _Claim(Ending.SOLVED, -math.inf)
 
 
 def minimise(
@@ -82,6 +90,8 @@ class _Loop:
         self.backend, self.clock = backend, clock
         self.best = Incumbent(scaled, variables, plain)
         self.rounds = self.cuts = 0
+        self.claims: list[_Claim] = []  # of finished searches
+        self.hidden: list[Any] = []  # rows that the solver sees only in a relaxed form
         self.cuts_seen = 0  # by the solver, in its last round
         self.recent: list[list[float | None]] = []  # the solver's last solutions
         backend.expect_edges(sum(len(form.edges) for form, _ in self.best.cores))
@@ -98,9 +108,43 @@ class _Loop:
             self._add(*cone.opening_cuts())
 
     def run(self, start: Route | None, give_up_above: float) -> Solution:
-        best, bound = self.best, -math.inf
+        best = self.best
+        rows = conditioning.rows_with_data([core for _, core in best.cores], self.scaled.scratch)
+        doubtful = list(conditioning.doubtful_rows(rows))
         if start is not None:
             self._offer_and_touch([start])
+        ending, bound = (
+            self._prove_twice(give_up_above, doubtful) if doubtful else self._prove(give_up_above)
+        )
+        bound = min(bound, best.objective - best.rounding)
+        return Solution(
+            ending, best.objective, bound, best.values, self.rounds, self.cuts, best.size
+        )
+
+    def _prove_twice(self, give_up_above: float, doubtful: list[conditioning.Doubtful]) -> _Claim:
+        """A claim stands only if a search with these rows relaxed finds no solution against it."""
+        errors = []
+        for attempt in range(2):
+            if attempt:
+                self.backend.loosen()
+                self.hidden = [row for row, _ in doubtful]
+                self._add(*(relaxed for _, relaxed in doubtful if relaxed is not None))
+            try:
+                self.claims.append(self._prove(give_up_above))
+            except SolverError as error:
+                errors.append(error)
+        if not self.claims:
+            raise errors[0]
+        standing = self._standing_claims()
+        if any(claim.ending == Ending.STOPPED for claim in self.claims):
+            return _Claim(Ending.STOPPED, min(x.bound for x in standing or [_UNPROVED]))
+        return max(standing, key=lambda claim: claim.bound, default=_UNPROVED)
+
+    def _standing_claims(self) -> list[_Claim]:
+        return [claim for claim in self.claims if not self.best.refutes(claim.bound)]
+
+    def _prove(self, give_up_above: float) -> _Claim:
+        best, bound = self.best, -math.inf
         while True:
             load(best.values)
             ending, loaded, proved = self._solve(warm=bool(best.values))
@@ -123,14 +167,12 @@ class _Loop:
             elif best.meets(bound) or (best.values and bound > give_up_above):
                 break
             elif not self._refine(routes):
-                self._explain_stall()
+                if not self._standing_claims():
+                    self._explain_stall()
                 break
             elif self.plain and self.cones and self.cones[0].is_substituted and routes[0]:
                 self._refine_below(int(routes[0].held.min()))
-        bound = min(bound, best.objective - best.rounding)
-        return Solution(
-            ending, best.objective, bound, best.values, self.rounds, self.cuts, best.size
-        )
+        return _Claim(ending, min(bound, best.objective))
 
     def _services_intact(self, core: CoreBlockData) -> bool:
         """Whether nothing but the cone cares about the service times, as when it was built."""
@@ -156,15 +198,23 @@ class _Loop:
     def _solve(self, warm: bool = False) -> Answer:
         """One round, with its bound in the user's units."""
         self.clock.lap("check" if self.rounds else "build")
-        answer = self.backend.solve(self.scaled.model, self.clock, warm)
+        with contextlib.ExitStack() as undo:
+            for row in self.hidden:
+                undo.callback(row.activate)
+                row.deactivate()
+            answer = self.backend.solve(self.scaled.model, self.clock, warm)
         self.clock.lap("solve")
         self.rounds, self.cuts_seen = self.rounds + 1, self.cuts
         return answer._replace(bound=(answer.bound - BOUND_NOISE) * self.scaled.unit)
 
     def _infeasible_or_unbounded(self) -> Ending:
         """Presolve may not know which. Without an objective, only one is possible."""
-        self.scaled.scratch.objective.expr = 0
-        ending = self._solve().ending
+        objective = self.scaled.scratch.objective
+        priced, objective.expr = objective.expr, 0
+        try:
+            ending = self._solve().ending
+        finally:
+            objective.expr = priced
         waits = (cone.block.wait for cone in self.cones)
         if ending == Ending.SOLVED and any(map(self.scaled.may_reward, waits)):
             raise UnsupportedProblem(f"the model is unbounded, perhaps by its wait. {_ONE_SIDED}")
