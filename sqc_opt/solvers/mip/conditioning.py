@@ -15,6 +15,9 @@ from pyomo.repn import generate_standard_repn
 from sqc_opt.solvers.mip.formulation import linear
 
 SMALL = 1e-6
+# Relaxed rows cost the bound some digits, so a search with them is held to a wider gap.
+RELAXED_GAP = 6e-7
+_ROUNDING = 2e-8
 
 
 class Doubtful(NamedTuple):
@@ -38,9 +41,9 @@ def rows_with_data(cores: list[BlockData], scratch: BlockData) -> list[Any]:
 
 
 def _relaxed(row: Any, constant: float, terms: list[tuple[float, Any]]) -> Any:
-    """The limits widen by all that the small terms could add, and by SMALL against rounding."""
-    low = -math.inf if row.lb is None else row.lb - constant - SMALL
-    high = math.inf if row.ub is None else row.ub - constant + SMALL
+    """The limits widen by all that the small terms could add, and a little against rounding."""
+    low = -math.inf if row.lb is None else row.lb - constant - _ROUNDING
+    high = math.inf if row.ub is None else row.ub - constant + _ROUNDING
     kept = []
     for c, x in terms:
         if abs(c) >= SMALL or None in x.bounds:

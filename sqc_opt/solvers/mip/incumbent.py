@@ -28,6 +28,7 @@ class Incumbent:
         self.coned = [(form, core) for form, core in self._queues if core._is_as_built("cone")]
         self.objective, self.rounding = math.inf, 0.0
         self.values: Values = []
+        self.gap = TARGET_GAP
 
     @property
     def size(self) -> float:
@@ -36,7 +37,7 @@ class Incumbent:
         return self._scaled.unit * OBJECTIVE_SIZE if is_zero else abs(self.objective)
 
     def meets(self, bound: float) -> bool:
-        return bool(self.values) and self.objective - bound <= TARGET_GAP * self.size
+        return bool(self.values) and self.objective - bound <= self.gap * self.size
 
     def refutes(self, bound: float) -> bool:
         return bool(self.values) and bound - self.objective > TARGET_GAP * self.size

@@ -127,6 +127,7 @@ class _Loop:
         for attempt in range(2):
             if attempt:
                 self.backend.loosen()
+                self.best.gap = conditioning.RELAXED_GAP
                 self.hidden = [row for row, _ in doubtful]
                 self._add(*(relaxed for _, relaxed in doubtful if relaxed is not None))
             try:
