@@ -94,7 +94,7 @@ class Result:
         """The result of a solver of your own: `optimal` if `bound` proves it, else `feasible`."""
         route = locate(problem.tree, path)
         metrics = measure(problem, route)
-        if bound > metrics.objective * (1 + OPTIMALITY_GAP):
+        if is_refuted(bound, metrics.objective):
             raise InputError(
                 f"{bound:.10g} is no lower bound: the path costs {metrics.objective:.10g}"
             )
@@ -119,6 +119,11 @@ class Result:
         if self.path is not None:
             lines += [f"{'path':<22}{self.path}", str(self.metrics)]
         return "\n".join([*lines, self.message] if self.message else lines)
+
+
+def is_refuted(bound: float, objective: float) -> bool:
+    """Whether a path with this objective shows that the lower bound is false."""
+    return bound > objective * (1 + OPTIMALITY_GAP)
 
 
 def relative_gap(objective: float, bound: float) -> float:

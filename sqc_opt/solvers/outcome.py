@@ -8,7 +8,7 @@ import numpy as np
 from sqc_opt._errors import SolverError
 from sqc_opt.model.metrics import Metrics, measure, project
 from sqc_opt.model.problem import Problem
-from sqc_opt.model.result import OPTIMALITY_GAP, Result, Status, relative_gap
+from sqc_opt.model.result import OPTIMALITY_GAP, Result, Status, is_refuted, relative_gap
 from sqc_opt.model.route import Route, broken_rules, oriented, to_path
 
 
@@ -39,7 +39,7 @@ def conclude(problem: Problem, outcome: Outcome) -> Result:
         message = _joined(problem, caveat, note)
         return Result(status, bound=0.0 if caveat else bound, message=message, problem=problem)
 
-    if bound > metrics.objective * (1 + OPTIMALITY_GAP):
+    if is_refuted(bound, metrics.objective):
         raise SolverError(
             f"the lower bound {bound:.12g} fails the re-check: "
             f"the path found costs only {metrics.objective:.12g}"

@@ -9,7 +9,7 @@ from sqc_opt._errors import InputError, SolverError
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem
-from sqc_opt.model.result import OPTIMALITY_GAP, Result, Status
+from sqc_opt.model.result import OPTIMALITY_GAP, Result, Status, is_refuted
 from sqc_opt.model.route import broken_rules, locate, to_path
 from sqc_opt.solvers.outcome import overload_warning, spanning_tree_warning
 from sqc_opt.solvers.protocol import Solver, checked_time_limit, unsupported
@@ -96,7 +96,7 @@ class UsersSolver:
             )
             stats = {**claim.stats, "reported_objective": claim.objective}
             result = dataclasses.replace(result, bound=0.0, stats=stats)
-        if result.bound > metrics.objective * (1 + OPTIMALITY_GAP):
+        if is_refuted(result.bound, metrics.objective):
             raise BrokenRule(
                 f"{self.name} claims the bound {result.bound:.10g}, "
                 f"but its own path costs {metrics.objective:.10g}"

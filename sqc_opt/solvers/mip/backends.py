@@ -134,16 +134,19 @@ class Backend:
 
     def expect_edges(self, count: int) -> None:
         """Tune for an edges formulation of this size."""
-        if self.name == "highs" and count > 300:
-            self.options |= _HIGHS_TUNING_FOR_MANY_EDGES | self._users_options
+        if count > 300:
+            self._tune({"highs": _HIGHS_TUNING_FOR_MANY_EDGES})
 
     def expect_ties(self) -> None:
         """Tune for a row for each vertex, which keeps the tree's symmetries for HiGHS to find."""
-        if self.name == "highs":
-            self.options |= {"mip_detect_symmetry": True} | self._users_options
+        self._tune({"highs": {"mip_detect_symmetry": True}})
 
     def loosen(self) -> None:
-        self.options |= _LOOSER_TOLERANCES.get(self.name, {}) | self._users_options
+        self._tune(_LOOSER_TOLERANCES)
+
+    def _tune(self, by_solver: Mapping[str, dict[str, Any]]) -> None:
+        """The user's own options always prevail."""
+        self.options |= by_solver.get(self.name, {}) | self._users_options
 
     def solve(self, model: BlockData, clock: Clock, warm: bool = False) -> Answer:
         """Minimise the active objective. With `warm`, start from the variables' values."""

@@ -50,10 +50,8 @@ class Cone:
         self.is_kept, self.is_split = is_kept, False
         self.is_substituted = intact and not is_kept
         self._known: set[tuple[int, float]] = set()
-        self._terms, self._scratch = (
-            pyo.Var(np.flatnonzero(self.weight).tolist(), bounds=(0, None)),
-            scaled.scratch,
-        )
+        self._terms = pyo.Var(np.flatnonzero(self.weight).tolist(), bounds=(0, None))
+        self._scratch = scaled.scratch
 
     def is_due_to_split(self, rounds: int) -> bool:
         is_due = self.form.network.size <= SPLIT_UP_TO or rounds >= SPLIT_AFTER

@@ -52,12 +52,12 @@ class Incumbent:
                 form.write(core, route)
         self._offer(routes)
 
-    def offer_variants(self, polished: Routes) -> None:
+    def offer_variants(self, routes: Routes, polished: Routes) -> None:
         """Offer the variables' values with the ends tidied, as they stand, and with Q raised.
 
-        `polished` has been offered already. The variables keep their values.
+        The variables describe `routes`, and keep their values. `polished` has been offered already.
         """
-        raw, routes = values_of(self._variables), self.routes()
+        raw = values_of(self._variables)
         tried = [_shape(polished)]
         for variant in (self.routes((0, 1)), self.routes((0,)), self.routes((1,)), routes):
             if _shape(variant) not in tried:

@@ -20,8 +20,12 @@ Returned = TypeVar("Returned")
 
 # Code that changes shared state and puts it back has to run to its end.
 _FRAGILE_FUNCTIONS = (
-    *("__enter__", "__exit__", "__del__"),
-    *("identify_variables", "load_from", "load_solution"),
+    "__enter__",
+    "__exit__",
+    "__del__",
+    "identify_variables",
+    "load_from",
+    "load_solution",
 )
 _FRAGILE_MODULES = ("pyomo.common.config", "pyomo.common.tee")
 

@@ -232,8 +232,9 @@ class _Loop:
         if polished:
             self._offer_and_touch(polished)
             load(raw)
-        self.best.offer_variants(polished)
-        return self.best.routes()
+        routes = self.best.routes()
+        self.best.offer_variants(routes, polished)
+        return routes
 
     def _round_and_clip(self) -> None:
         for x in self.variables:

@@ -67,5 +67,5 @@ def network_of(problem: Problem) -> Network:
         work=np.concatenate([load, work[0] - load]),
         access=np.array(access),
         service=work[0],
-        service_square=float(rooted.weight @ rooted.service**2),
+        service_square=problem._service_square,
     )

@@ -59,10 +59,11 @@ class Scaled:
         self.sign = -1 if objectives and objectives[0].sense == pyo.maximize else 1
         self.objective = objectives[0].expr if objectives else 0.0
         self._cost = _linear_part(self.objective, "the objective")
-        built = {id(body) for core in cores_of(model) for _, body in core._snapshot.rows}
+        cores = cores_of(model)
+        built = {id(body) for core in cores for _, body in core._snapshot.rows}
         rows = list(model.component_data_objects(pyo.Constraint, active=True))
         self._own_rows = [row for row in rows if id(row.expr) in built]
-        waits = {id(core.component("wait")) for core in cores_of(model)}
+        waits = {id(core.component("wait")) for core in cores}
         self._users_rows = [_measured(row, waits) for row in rows if id(row.expr) not in built]
         self._ordered_sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
 
@@ -93,15 +94,13 @@ class Scaled:
         return priced or self.has_row_with(variable)
 
     def has_row_with(self, variable: Any) -> bool:
-        bodies = (row.constraint.body for row in self._users_rows)
-        return any(x is variable for body in bodies for x in variables_in(body))
+        return _any_holds([row.constraint.body for row in self._users_rows], [variable])
 
     def mentions(self, variables: Any) -> bool:
         """Whether the objective or one of the user's rows holds any of these variables."""
-        wanted = set(map(id, variables))
         parts = [self.objective, *(row.constraint.body for row in self._users_rows)]
         parts += [x for ordered_set in self._ordered_sets for x in ordered_set.get_variables()]
-        return any(id(x) in wanted for part in parts for x in variables_in(part))
+        return _any_holds(parts, variables)
 
     def suspend(self, component: Any) -> None:
         self._undo.callback(component.activate)
@@ -167,6 +166,11 @@ class Scaled:
             if used and used[-1] - used[0] >= ordered_set.level:
                 return ordered_set
         return next((row for row in self._own_rows if not _excess(row) <= 10 * FEASIBILITY), None)
+
+
+def _any_holds(expressions: list[Any], variables: Any) -> bool:
+    wanted = set(map(id, variables))
+    return any(id(x) in wanted for part in expressions for x in variables_in(part))
 
 
 def _measured(constraint: Any, waits: set[int]) -> _Row:
