@@ -1,8 +1,10 @@
 """What has been released keeps working. tests/data/released/ only ever gains entries."""
 
+import csv
 import dataclasses
 import json
 import pickle
+import shutil
 
 import pytest
 import surface
@@ -12,7 +14,8 @@ from support import DATA, example1
 import sqc_opt as sqc
 
 FOLDER = DATA / "released"
-RELEASED = json.loads((FOLDER / "surface.json").read_text())
+SECOND = FOLDER / "374b6b4"
+RELEASES = [json.loads(x.read_text()) for x in sorted(FOLDER.rglob("surface.json"))]
 
 # Defaults that still do what they did, wherever that was no error.
 WIDER = {("formulation", "'paths'"): "None"}
@@ -39,26 +42,31 @@ def accepts_every_call(now, released):
 
 def test_every_name_and_parameter():
     now = surface.python_names()
-    assert RELEASED["python_names"].keys() <= now.keys()
-    for name, released in RELEASED["python_names"].items():
-        if released is not None:
-            accepts_every_call(now[name], released)
+    for release in RELEASES:
+        assert release["python_names"].keys() <= now.keys()
+        for name, released in release["python_names"].items():
+            if released is not None:
+                accepts_every_call(now[name], released)
 
 
 def test_every_flag_and_its_default():
-    assert RELEASED["flags"].items() <= surface.flags().items()
+    now = surface.flags()
+    for release in RELEASES:
+        assert release["flags"].items() <= now.items()
 
 
 def test_every_json_key(no_study_figures):
-    assert set(RELEASED["json_keys"]) <= set(surface.json_keys())
+    assert {key for x in RELEASES for key in x["json_keys"]} <= set(surface.json_keys())
 
 
 def test_every_method_and_block_component():
-    assert set(RELEASED["methods"]) <= set(sqc.methods())
-    assert set(RELEASED["pyomo_names"]) <= set(surface.pyomo_names())
+    assert {name for x in RELEASES for name in x["methods"]} <= set(sqc.methods())
+    assert {name for x in RELEASES for name in x["pyomo_names"]} <= set(surface.pyomo_names())
 
 
-@pytest.mark.parametrize("page", sorted(FOLDER.glob("docs/*.md")), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", sorted(FOLDER.rglob("*.md")), ids=lambda page: str(page.relative_to(FOLDER))
+)
 def test_the_examples_of_the_released_manual(page, cli, folder, no_study_figures):
     text = page.read_text(encoding="utf-8")
     for released, now in REWORDED.items():
@@ -86,3 +94,29 @@ def test_a_pickled_result():
     assert vars(result.metrics) == pytest.approx(vars(again.metrics), rel=1e-12)
     assert result.to_dict().keys() == again.to_dict().keys()
     assert str(result).startswith("optimal by bnb")
+
+
+def test_pickles_and_a_problem_file_with_every_setting():
+    tree, problem, path, result = pickle.loads((SECOND / "objects.pickle").read_bytes())
+    assert problem == result.problem == sqc.Problem.load(SECOND / "problem.json")
+    assert (problem.tree, problem.avoid, problem.replace(length=None).ends) == (
+        tree,
+        (0,),
+        "anchored",
+    )
+    again = sqc.solve(problem)
+    assert path == result.path == again.path
+    assert vars(result.metrics) == pytest.approx(vars(again.metrics), rel=1e-12)
+    assert "minimum spanning tree" in again.message
+
+
+def test_study_results_in_format_version_2_and_the_files_of_a_study(folder):
+    shutil.copytree(DATA / "study-v2", folder, dirs_exist_ok=True)
+    released = json.loads((SECOND / "study.json").read_text())
+    study = sqc.run_study("study.toml", out=".")
+    assert study.reused == len(study.records) == 6
+    assert set(released["record"]) <= study.records[0].keys()
+    assert set(released["files"]) <= {x.name for x in folder.iterdir()}
+    for name, columns in released["columns"].items():
+        header = next(csv.reader((folder / name).read_text().splitlines()))
+        assert header[: len(columns)] == columns, name

@@ -1,0 +1,2 @@
+def heuristic(problem, seed=0):
+    return [seed]
