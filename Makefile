@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-lowest lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/sqc-opt compare --example example1 --length 4
@@ -12,6 +12,13 @@ test: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q sqc_opt
 	$(BIN)/sqc-opt compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# The cross-checks of the methods and of both routes, on the lowest versions that we allow.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet $$($(PYTHON) .ci/lowest.py) pytest pytest-xdist hypothesis --editable .
+	.venv-lowest/bin/sqc-opt compile
+	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m crosscheck
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

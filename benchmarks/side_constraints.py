@@ -3,6 +3,8 @@
 import collections
 import concurrent.futures
 import csv
+import functools
+import itertools
 import json
 import multiprocessing
 import sys
@@ -19,12 +21,13 @@ import sqc_opt as sqc
 from sqc_opt.solvers.registry import compile_all
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "pyomo_plugin"))
+import moving_ends
 import side_rows
 
 
-def _ending(seed, method):
+def _ending(check, seed, method):
     try:
-        return side_rows.check(seed, method=method)
+        return check(seed, method=method)
     except AssertionError:
         print(f"false claim: seed {seed}, method {method}", file=sys.stderr)
         return "false claims"
@@ -34,15 +37,14 @@ def _ending(seed, method):
 
 
 def differential(options):
-    """The tests' random side rows, many times over."""
+    """The tests' random models, many times over."""
     seeds = range(options.million // 100)
     context = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(None, context, compile_all) as pool:
-        for method in ("mip", "auto"):
-            found = collections.Counter(
-                pool.map(_ending, seeds, [method] * len(seeds), chunksize=50)
-            )
-            what = f"{len(seeds):,} random models, method={method}"
+        for kind, method in itertools.product((side_rows, moving_ends), ("mip", "auto")):
+            ending = functools.partial(_ending, kind.check, method=method)
+            found = collections.Counter(pool.map(ending, seeds, chunksize=50))
+            what = f"{len(seeds):,} models with {kind.__name__.replace('_', ' ')}, method={method}"
             yield row(f"{what}: false claims", found.pop("false claims", 0), "", 0)
             yield from (
                 [f"{what}: {ending}", f"{n:,}", "", ""] for ending, n in found.most_common()

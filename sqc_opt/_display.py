@@ -20,6 +20,17 @@ class Rounded(float):
     """A figure that tables show with two decimals, and CSV in full."""
 
 
+class Caveat(str):
+    """A note that figures must not be read without. CSV and data frames give it a column."""
+
+
+def with_caveats(
+    header: Sequence[str], rows: Sequence[Sequence[Any]], notes: Sequence[str]
+) -> tuple[Sequence[str], Sequence[Sequence[Any]]]:
+    text = " ".join(note for note in notes if isinstance(note, Caveat))
+    return ([*header, "caveat"], [[*row, text] for row in rows]) if text else (header, rows)
+
+
 class Symbolic(str):
     """Text of ours that LaTeX shows as these lines, which are already in its markup."""
 
@@ -102,7 +113,10 @@ def facts_as_html(facts: dict[str, Cell], *notes: str) -> str:
     )
 
 
-def as_frame(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Any:
+def as_frame(
+    header: Sequence[str], rows: Sequence[Sequence[Any]], notes: Sequence[str] = ()
+) -> Any:
+    header, rows = with_caveats(header, rows, notes)
     try:
         import pandas
     except ImportError:

@@ -66,6 +66,12 @@ def legend_beside(axes: Axes, names: Sequence[str], title: str | None = None) ->
         text.set(text=textwrap.fill(name, 24), parse_math=False)
 
 
+def footnote(figure: Any, text: str) -> None:
+    if text:
+        width = int(15 * figure.get_figwidth())
+        figure.supxlabel(textwrap.fill(text, width), fontsize=8.5, parse_math=False)
+
+
 def check_format(file: FilePath) -> str:
     kind = pathlib.Path(file).suffix.lower().removeprefix(".")
     if kind not in FORMATS:

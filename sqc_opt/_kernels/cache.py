@@ -73,14 +73,12 @@ def _version() -> str:
 
 
 def fingerprint(package: pathlib.Path) -> str:
-    """A hash of every file that defines kernels, and of the one that holds their tolerances.
+    """A hash of the package's source.
 
-    numba notices a change to a kernel's own file, but not to a helper in another file. After an
-    upgrade it would run the old helper, so any change gets a fresh folder.
+    numba notices a change to a kernel's own file, but not to a helper or a constant in another.
+    After an upgrade it would run the old one, so any change gets a fresh folder.
     """
     digest = hashlib.sha256()
     for source in sorted(package.rglob("*.py")):
-        text = source.read_bytes()
-        if b"@helper" in text or b"@kernel" in text or source.stem in ("machine", "tolerances"):
-            digest.update(text)
+        digest.update(source.relative_to(package).as_posix().encode() + source.read_bytes())
     return digest.hexdigest()[:16]

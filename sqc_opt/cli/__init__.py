@@ -9,7 +9,7 @@ import typer
 
 from sqc_opt._version import __version__
 from sqc_opt.cli import checking, solving, studying
-from sqc_opt.cli.running import guarded
+from sqc_opt.cli.running import Command, guarded
 
 app = typer.Typer(
     add_completion=False,
@@ -30,7 +30,7 @@ for _command in (
     studying.study,
     solving.compile,
 ):
-    app.command()(guarded(_command))
+    app.command(cls=Command)(guarded(_command))
 
 
 def _show_version(wanted: bool) -> None:

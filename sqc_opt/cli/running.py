@@ -1,6 +1,7 @@
 """What surrounds every command: its output, its errors and its exit status."""
 
 import contextlib
+import copy
 import functools
 import json
 import os
@@ -10,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import typer
+import typer.core
 
 from sqc_opt._errors import InputNotice, MissingSolver, SolverError, SqcError
 from sqc_opt._memory import is_out_of_memory
@@ -19,6 +21,25 @@ class Output(NamedTuple):
     document: Callable[[], Any]  # for --json
     show: Callable[[], None]  # for people
     good: bool = True
+
+
+class Command(typer.core.TyperCommand):
+    """Refuses a flag that is given two values, of which only the last would count."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        single = [x for x in self.params if x.param_type_name == "option" and not x.multiple]
+        collecting = copy.copy(self)
+        collecting.params = [copy.copy(x) for x in self.params]
+        for parameter in collecting.params:
+            parameter.multiple = parameter.param_type_name == "option"
+        given = collecting.make_parser(ctx).parse_args(list(args))[0]
+        for option in single:
+            if len(values := list(dict.fromkeys(given.get(str(option.name)) or ()))) > 1:
+                flag = "/".join([*option.opts, *option.secondary_opts])
+                both = f"{values[0]!r} and {values[1]!r}"
+                print(f"error: {flag} takes one value, and is given {both}", file=sys.stderr)
+                raise typer.Exit(2)
+        return super().parse_args(ctx, args)
 
 
 def note(text: str) -> None:

@@ -114,13 +114,12 @@ def evaluate(
 ) -> Output:
     """Print the figures of a given path."""
     from sqc_opt.cli import display, inputs, paths
-    from sqc_opt.model import route
+    from sqc_opt.model import caveats, route
     from sqc_opt.model.metrics import measure
     from sqc_opt.model.problem import view_of
     from sqc_opt.model.real_queue import wait_on
     from sqc_opt.model.result import jsonable
     from sqc_opt.model.rules import broken_rules
-    from sqc_opt.solvers.outcome import overload_warning
 
     inputs.check_targets(given, table=assignments)
     problem = inputs.problem_of(given)
@@ -128,8 +127,13 @@ def evaluate(
     metrics, wait = measure(view_of(problem), found), wait_on(view_of(problem), found)
     if broken := broken_rules(view_of(problem), found, metrics):
         note(f"the path breaks the problem's rules: {'; '.join(broken)}.")
-    if warning := overload_warning(metrics):
-        note(warning)
+    for warning in (
+        caveats.overload_warning(metrics),
+        caveats.real_wait_warning(view_of(problem), found),
+        caveats.spanning_tree_warning(problem.tree),
+    ):
+        if warning:
+            note(warning)
     if assignments is not None:
         sqc.assignments(problem, route.to_path(problem.tree, found)).save(assignments)
         note(f"wrote {assignments}")

@@ -113,7 +113,9 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
     else:
         axes.set_axis_off()
         axes.set_aspect(layouts.aspect(points), adjustable="datalim")
-    axes.set_title(subject.title, fontsize=11, parse_math=False, wrap="$" not in subject.title)
+    caveat = "on the minimum spanning tree only" if tree_view(tree).is_spanning_tree else ""
+    title = "\n".join(filter(None, (subject.title, caveat)))
+    axes.set_title(title, fontsize=11, parse_math=False, wrap="$" not in title)
     if own_figure is not None:
         own_figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
 

@@ -7,6 +7,7 @@ from sqc_opt._display import Cell, as_frame
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
 from sqc_opt.io import writers
+from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.metrics import project
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import PathLike, locate, to_path
@@ -34,6 +35,7 @@ class Assignments(Mapping[Hashable, Assignment]):
             [end] if end.toward is not None else [] for end in (found.start, found.end)
         )
         self._stations = [*before, *found.vertices, *after]
+        self._notes = list(filter(None, [spanning_tree_warning(problem.tree)]))
 
     def __getitem__(self, vertex: Hashable) -> Assignment:
         try:
@@ -50,11 +52,12 @@ class Assignments(Mapping[Hashable, Assignment]):
         return len(self._view.tree)
 
     def __repr__(self) -> str:
-        return f"Assignments({len(self):,} vertices, {len(self._stations):,} stations)"
+        where = ", on the minimum spanning tree" if self._notes else ""
+        return f"Assignments({len(self):,} vertices, {len(self._stations):,} stations{where})"
 
     def to_pandas(self) -> Any:
         """One row for each vertex, with the columns vertex, station, distance and share."""
-        return as_frame(["vertex", *Assignment._fields], list(self._rows()))
+        return as_frame(["vertex", *Assignment._fields], list(self._rows()), self._notes)
 
     def save(self, file: FilePath) -> None:
         """Write those rows as .csv, .md or .tex."""
@@ -63,7 +66,7 @@ class Assignments(Mapping[Hashable, Assignment]):
             return label if isinstance(label, int) else str(label)
 
         rows = [(cell(vertex), cell(station), *rest) for vertex, station, *rest in self._rows()]
-        writers.write_table(file, ["vertex", *Assignment._fields], rows)
+        writers.write_table(file, ["vertex", *Assignment._fields], rows, self._notes)
 
     def _rows(self) -> Iterator[tuple[Any, ...]]:
         places = self._view.rooted.vertex.argsort()

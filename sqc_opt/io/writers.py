@@ -6,7 +6,7 @@ import pathlib
 import re
 from collections.abc import Iterable, Sequence
 
-from sqc_opt._display import Cell, numeric_columns, shown
+from sqc_opt._display import Cell, numeric_columns, shown, with_caveats
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, make_folder, write_text
 from sqc_opt.io.latex import as_latex
@@ -49,7 +49,12 @@ def write_table(
 ) -> None:
     suffix = check_format(file)
     render = as_markdown if suffix == ".md" else as_latex
-    write_text(file, as_csv(header, rows) if suffix == ".csv" else render(header, rows, notes))
+    write_text(
+        file,
+        as_csv(*with_caveats(header, rows, notes))
+        if suffix == ".csv"
+        else render(header, rows, notes),
+    )
 
 
 def write_tree(tree: Tree, folder: FilePath) -> list[str]:

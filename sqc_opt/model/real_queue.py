@@ -24,6 +24,7 @@ from sqc_opt.model.view import View
 MOST_STATIONS = 100
 GROUPS = (50, 100, 200, 400)
 SETTLED = 4e-5
+ROUGH_GROUPS = 12
 # A server has forgotten where it began after this many busy periods, so more count as this many.
 MOST_ARRIVALS = 48
 
@@ -41,7 +42,8 @@ def real_wait(problem: Problem, path: PathLike) -> float:
     return wait_on(view_of(problem), locate(problem.tree, path))
 
 
-def wait_on(view: View, route: Route) -> float:
+def wait_on(view: View, route: Route, is_rough: bool = False) -> float:
+    """A rough one has about three digits, and takes a fraction of the time on a long path."""
     full = measure(view._replace(is_full=True), route)
     if full.queue_delay == math.inf:
         return math.inf
@@ -55,7 +57,8 @@ def wait_on(view: View, route: Route) -> float:
 
     in_service = weight, view.rate * service, view.service_cv
     position, last_term = view.rate * positions_of(view, route, served), math.inf
-    for count in GROUPS if stations > MOST_STATIONS else [stations]:
+    counts = GROUPS if stations > MOST_STATIONS else [stations]
+    for count in [min(stations, ROUGH_GROUPS)] if is_rough else counts:
         before = last_term
         last_term = _last_term(count, station, served, position, excess, *in_service)
         if abs(last_term - before) <= SETTLED * (wait + last_term):

@@ -2,21 +2,24 @@
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from sqc_opt._errors import UnsupportedProblem, notify
+from sqc_opt._errors import SolverError, UnsupportedProblem, notify
 from sqc_opt._memory import collector_paused
+from sqc_opt.model.caveats import real_wait_warning, spanning_tree_warning
 from sqc_opt.model.result import Status
 from sqc_opt.model.route import locate
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.plugin import inspection
+from sqc_opt.plugin.decomposition.adrift import with_paths_adrift
 from sqc_opt.plugin.decomposition.method import decompose
 from sqc_opt.plugin.warm_start import warm_start
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.mip.formulations import pins
 from sqc_opt.solvers.mip.formulations.block import CoreBlockData, cores_of
 from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN
 from sqc_opt.solvers.mip.formulations.formulation import load, values_of
@@ -24,8 +27,14 @@ from sqc_opt.solvers.mip.solving import cases
 from sqc_opt.solvers.mip.solving.backends import Backend
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
 from sqc_opt.solvers.mip.solving.log import Log
+from sqc_opt.solvers.mip.solving.loop import PushedWait
 from sqc_opt.solvers.mip.solving.rows import Rows
 from sqc_opt.solvers.registry import resolve
+
+_PINNED = (
+    "Nothing is proved: {}, which only the paths formulation allows. It leaves each end inside an "
+    "edge where that minimises the cost, so a better or a feasible path may have been missed."
+)
 
 
 class Request(NamedTuple):
@@ -41,7 +50,7 @@ class Conclusion(NamedTuple):
     sign: int  # −1 if the model maximises
     solution: Solution
     is_proved: bool
-    is_within_users_gap: bool
+    is_as_asked: bool  # within the user's gap, or the best with pinned ends
     message: str
 
 
@@ -52,8 +61,7 @@ def solve(model: BlockData, request: Request, clock: Clock) -> Conclusion:
     # Built first, so that a misspelled solver or option is reported whichever method runs.
     backend = Backend(request.solver, request.options, log)
     with collector_paused():
-        obstacle = inspection.beyond_one_core(model)
-        algorithm, solution = _by_best_algorithm(model, obstacle, request, backend, clock)
+        algorithm, solution, why_pinned = _with_free_ends(model, request, backend, clock)
 
     # Solvers differ in whether a relative gap is a share of the objective or of the bound.
     size = max(solution.size, abs(solution.bound)) if solution.bound > -math.inf else 0.0
@@ -61,20 +69,55 @@ def solve(model: BlockData, request: Request, clock: Clock) -> Conclusion:
     is_within = solution.objective - solution.bound <= allowed + OPTIMALITY_GAP * size
     is_proved = solution.is_within(OPTIMALITY_GAP)
     message = _why_infeasible(model, clock) if solution.ending == Ending.INFEASIBLE else ""
-    if obstacle and (caveat := inspection.fixed_ends_caveat(model)):
+    if (caveat := inspection.fixed_ends_caveat(model)) and inspection.beyond_one_core(model):
         notify(caveat)
-        message = f"{message} {caveat}".strip()
+        message = f"{message} {caveat}"
+    is_as_asked = bool(allowed) and is_within
+    if why_pinned and solution.ending != Ending.UNBOUNDED:
+        is_as_asked, is_proved = is_as_asked or is_proved, False
+        ending = Ending.STALLED if solution.ending == Ending.INFEASIBLE else solution.ending
+        solution = solution._replace(ending=ending, bound=-math.inf)
+        notify(message := _PINNED.format(why_pinned))
+    message = " ".join(dict.fromkeys(filter(None, (message.strip(), *_caveats(model, solution)))))
     log.progress(f"{algorithm} took {clock.elapsed:.3g} s", solution.bound, solution.objective)
     log.write(message and f"sqc: {message}\n")
-    return Conclusion(
-        algorithm, log.sign, solution, is_proved, bool(allowed) and is_within, message
-    )
+    return Conclusion(algorithm, log.sign, solution, is_proved, is_as_asked, message)
+
+
+def _with_free_ends(
+    model: BlockData, request: Request, backend: Backend, clock: Clock
+) -> tuple[str, Solution, str]:
+    """The algorithm, its solution, and why the default blocks had to stay pinned, if they did."""
+    pinned = [core for core in cores_of(model) if core._is_pinned]
+    try:
+        with contextlib.ExitStack() as undo:
+            for core in pinned:
+                pins.unpin(core, undo)
+            found = _by_best_algorithm(model, request, backend, clock)
+            return *found, inspection.pinned_for_good(model)
+    except (PushedWait, SolverError) as error:
+        if not pinned:
+            raise
+        return *_by_best_algorithm(model, request, backend.renewed(), clock), error.args[0]
+
+
+def _caveats(model: BlockData, solution: Solution) -> Iterator[str]:
+    """What `solve` would say of each core's path."""
+    for core in cores_of(model):
+        view = core._form.data.view
+        yield spanning_tree_warning(view.tree)
+        if view.max_wait < math.inf and solution.values:
+            with contextlib.ExitStack() as undo:
+                undo.callback(load, values_of([x for x, _ in solution.values]))
+                load(solution.values)
+                route = core._form.read(core)
+            yield "" if route is None else real_wait_warning(view, route)
 
 
 def _by_best_algorithm(
-    model: BlockData, obstacle: str | None, request: Request, backend: Backend, clock: Clock
+    model: BlockData, request: Request, backend: Backend, clock: Clock
 ) -> tuple[str, Solution]:
-    """`obstacle` is what makes the model more than one unchanged core and its cost."""
+    obstacle = inspection.beyond_one_core(model)
     plain = obstacle is None
     if plain and request.method != "mip":
         if (solution := _by_bnb(cores_of(model)[0], clock)) is not None:
@@ -87,9 +130,10 @@ def _by_best_algorithm(
             "use method='auto' or 'mip'"
         )
     rows = Rows(model)
+    inspection.check_used(model, rows.used.values())
     start = warm_start(rows) if request.is_warm else None
     if request.method == "auto":
-        start = decompose(rows, backend, clock, start)
+        start = with_paths_adrift(decompose(rows, backend, clock, start), rows, backend, clock)
         if start.ending != Ending.STALLED:
             return "decomposition", start
     found = cases.minimise(rows, backend, clock, plain, start)

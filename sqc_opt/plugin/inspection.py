@@ -1,5 +1,6 @@
 """What kind of model the solver has been given."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -10,6 +11,7 @@ from pyomo.gdp import Disjunct
 from sqc_opt._errors import InputError, UnsupportedProblem
 from sqc_opt.model.checks import listing
 from sqc_opt.solvers.mip.formulations.block import CoreBlockData, cores_of
+from sqc_opt.solvers.mip.formulations.coefficients import ends_can_move
 from sqc_opt.solvers.mip.formulations.edges import Edges
 from sqc_opt.solvers.mip.formulations.paths import Paths
 
@@ -29,10 +31,31 @@ def check(model: BlockData) -> None:
             )
     transformed = _transformed_cores(model)
     for core, cause in transformed:
-        if isinstance(core._form, Edges) and not core._form.allow_overload:
+        if isinstance(core._form, Edges) and not (core._form.allow_overload or core._is_pinned):
             raise UnsupportedProblem(f"{core.name} {cause}, or use formulation='paths'")
     if not transformed and not cores_of(model):
         raise UnsupportedProblem("the model holds no active CoreBlock; use a general solver")
+
+
+def check_used(model: BlockData, variables: Iterable[Any]) -> None:
+    """Refuse a variable of a core whose rows are not in force, since nothing then holds it."""
+    known = {id(x) for x in (*cores_of(model), *(core for core, _ in _transformed_cores(model)))}
+    for x in variables:
+        if (
+            isinstance(core := x.parent_block(), CoreBlockData)
+            and id(core) not in known
+            and not x.fixed
+        ):
+            raise UnsupportedProblem(
+                f"{core.name} is deactivated or outside the model, but the objective or a "
+                "constraint still uses it; activate it, or take its terms out"
+            )
+
+
+def pinned_for_good(model: BlockData) -> str:
+    """Why the ends of a default block cannot be set free, if so."""
+    names = [core.name for core, _ in _transformed_cores(model) if core._is_pinned]
+    return f"a transformation has rewritten {listing(names)}" if names else ""
 
 
 def _transformed_cores(model: BlockData) -> list[tuple[CoreBlockData, str]]:
@@ -44,10 +67,10 @@ def _transformed_cores(model: BlockData) -> list[tuple[CoreBlockData, str]]:
         outer: Any = block
         while outer is not model and outer.ctype is not Disjunct:
             outer = outer.parent_block()
-        if outer is not model:
+        if outer is not model and outer.transformation_block is not None:
             cause = f"is inside the Disjunct {outer.name}, where its cone cannot be solved"
             found.append((block, f"{cause}; declare it outside, with only your own rows inside"))
-        elif block.active and block._is_rescaled():
+        elif outer is model and block.active and block._is_rescaled():
             cause = "was rewritten, as by core.scale_model, so that its cone cannot be solved"
             found.append((block, f"{cause}; leave the scaling to sqc"))
     return found
@@ -68,12 +91,10 @@ def beyond_one_core(model: BlockData) -> str | None:
 
 def fixed_ends_caveat(model: BlockData) -> str:
     """For a model that is more than a core and its cost."""
-    # An exact length leaves one open end no choice.
     names = [
         core.name
         for core in cores_of(model)
-        if isinstance(core._form, Paths)
-        and core._form.data.view.open_ends > bool(core._form.data.view.length)
+        if isinstance(core._form, Paths) and ends_can_move(core._form.data.view)
     ]
     if not names:
         return ""

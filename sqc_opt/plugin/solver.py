@@ -29,6 +29,7 @@ _CONDITIONS = {
     "TIME": TerminationCondition.maxTimeLimit,
     "LIMIT": TerminationCondition.iterationLimit,
     "TARGET": TerminationCondition.objectiveLimit,
+    "STALLED": TerminationCondition.unknown,
 }
 
 
@@ -95,7 +96,7 @@ class SqcSolver(SolverBase):
 
         solution = found.solution
         results.termination_condition = _CONDITIONS[solution.ending.name]
-        if found.is_proved or (found.is_within_users_gap and not solution.ending.is_early):
+        if found.is_proved or (found.is_as_asked and not solution.ending.is_early):
             results.termination_condition = TerminationCondition.convergenceCriteriaSatisfied
         if solution.values:
             results.solution_status = (

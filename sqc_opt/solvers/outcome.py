@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sqc_opt._errors import SolverError
+from sqc_opt.model.caveats import overload_warning, real_wait_warning, spanning_tree_warning
 from sqc_opt.model.metrics import Metrics, measure, project
 from sqc_opt.model.result import Result, Status, is_refuted, relative_gap
 from sqc_opt.model.route import Route, oriented, to_path
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
-from sqc_opt.model.view import View, tree_view
+from sqc_opt.model.view import View
 
 
 class Outcome(NamedTuple):
@@ -63,31 +64,13 @@ def conclude(view: View, outcome: Outcome, why_none: Callable[[], str] = str) ->
     else:
         status = Status.TIME_LIMIT
         note = f"The time limit stopped the search; the path is within {gap:.2%} of the optimum."
-    message = _joined(view, caveat, note, overload_warning(metrics))
+    message = _joined(view, caveat, note, overload_warning(metrics), real_wait_warning(view, route))
     path = to_path(view.tree, oriented(view.tree, route))
     return Result(status, path, metrics, metrics.objective, bound, message=message)
 
 
-def overload_warning(metrics: Metrics) -> str:
-    if metrics.queue_delay < math.inf:
-        return ""
-    warning = f"The queue is overloaded (utilization {metrics.utilization:.4g})"
-    if metrics.objective < math.inf:
-        return f"{warning}; the objective is finite only because waiting has weight 0."
-    return f"{warning}."
-
-
-def spanning_tree_warning(view: View) -> str:
-    if not tree_view(view.tree).is_spanning_tree:
-        return ""
-    return (
-        "The network has cycles: an optimum here is optimal for its minimum spanning tree only, "
-        "not for the whole network."
-    )
-
-
 def _joined(view: View, *sentences: str) -> str:
-    return " ".join(filter(None, (*sentences, spanning_tree_warning(view))))
+    return " ".join(filter(None, (*sentences, spanning_tree_warning(view.tree))))
 
 
 def _why_unstable(view: View, least_loaded: Metrics) -> str:

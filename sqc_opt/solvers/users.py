@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sqc_opt._errors import InputError, SolverError
+from sqc_opt.model.caveats import overload_warning, spanning_tree_warning
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
@@ -18,7 +19,6 @@ from sqc_opt.model.route import locate, to_path
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.solvers.clock import Clock, checked_time_limit
-from sqc_opt.solvers.outcome import overload_warning, spanning_tree_warning
 from sqc_opt.solvers.protocol import Solver, unsupported
 
 
@@ -180,7 +180,7 @@ class UsersSolver:
             raise BrokenRule(f"{self.name} says {claim.status} but returned the path {path}")
 
         result = dataclasses.replace(claim, path=path, metrics=metrics, objective=metrics.objective)
-        notes = [overload_warning(metrics), spanning_tree_warning(view_of(problem))]
+        notes = [overload_warning(metrics), spanning_tree_warning(problem.tree)]
         if isinstance(answer, Result) and not math.isclose(
             claim.objective, metrics.objective, rel_tol=OPTIMALITY_GAP
         ):

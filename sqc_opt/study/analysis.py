@@ -6,6 +6,9 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from sqc_opt._display import Caveat
+from sqc_opt.model.caveats import spanning_tree_warning
+from sqc_opt.model.checks import listing
 from sqc_opt.model.result import Status, excess
 from sqc_opt.study.plan import Plan
 from sqc_opt.study.records import Record
@@ -72,7 +75,12 @@ class Analysis:
 
     def alarm(self) -> list[str]:
         text = f"DISAGREEMENT between exact methods on {len(self.disputed)} of the problems."
-        return [text] if self.disputed else []
+        return [*([text] if self.disputed else []), *self.caveats()]
+
+    def caveats(self) -> list[str]:
+        names = [x.name for x in self.plan.instances if spanning_tree_warning(x.tree)]
+        text = f"These were solved on their minimum spanning trees only: {listing(names)}."
+        return [Caveat(text)] if names else []
 
     def time_note(self) -> str:
         return (

@@ -90,5 +90,6 @@ def scaling_plot(analysis: Analysis, axes: Axes) -> Axes:
 def _finish(axes: Axes, analysis: Analysis) -> None:
     _figures.legend_beside(axes, analysis.methods)
     axes.grid(alpha=0.3)
+    _figures.footnote(axes.figure, " ".join(analysis.caveats()))
     if analysis.disagreements:
         axes.set_title("DISAGREEMENT between exact methods", color="red")

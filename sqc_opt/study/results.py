@@ -75,8 +75,9 @@ class Study:
     def to_pandas(self, table: str | None = None) -> Any:
         """The records as a data frame, or the table with that name, such as "by-size"."""
         if table is None:
-            return as_frame(list(self.records[0]), [list(row.values()) for row in self.records])
-        return as_frame(*self._table(table)[:2])
+            rows = [list(row.values()) for row in self.records]
+            return as_frame(list(self.records[0]), rows, self._analysis.caveats())
+        return as_frame(*self._table(table))
 
     def plot(self, name: str = "quality", file: FilePath | None = None) -> Figure:
         """Draw the figure "quality", "profile" or "scaling"."""

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from sqc_opt import _figures
+from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.result import Result, Status
 
 if TYPE_CHECKING:
@@ -42,6 +43,8 @@ def draw(
     if not is_numeric:
         optimum.set_xticks(across, list(map(written, values)), parse_math=False)
     cells = [x for row in results for x in row]
+    if cells[0].problem is not None:
+        _figures.footnote(figure, spanning_tree_warning(cells[0].problem.tree))
     is_proved = all(x.status == Status.OPTIMAL for x in cells if x.path)
     label = first.replace("_", " ")
     if has_mixed_ends(varied, cells):

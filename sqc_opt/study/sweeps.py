@@ -14,11 +14,11 @@ from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
 from sqc_opt.io import writers
 from sqc_opt.model import checks
-from sqc_opt.model.problem import Problem, problem_with, taken_apart, view_of
+from sqc_opt.model.caveats import spanning_tree_warning
+from sqc_opt.model.problem import Problem, problem_with, taken_apart
 from sqc_opt.model.result import FrozenDict, Result, Status, jsonable
 from sqc_opt.model.tree import Tree
 from sqc_opt.solvers.entry import solve
-from sqc_opt.solvers.outcome import spanning_tree_warning
 from sqc_opt.solvers.registry import MethodLike
 from sqc_opt.study import sweep_chart
 from sqc_opt.study.symbols import MEANINGS, SYMBOLS, as_symbol
@@ -89,7 +89,7 @@ class Sweep:
             for values, x in cells
         ]
         figures = ["status", "objective", "bound", "path_length", *_METRICS[1:], "seconds", "path"]
-        return as_frame([*self.varied, *figures], rows)
+        return as_frame([*self.varied, *figures], rows, self._table()[2])
 
     def __str__(self) -> str:
         return printable(spelled(writers.as_markdown(*self._table())))
@@ -121,7 +121,7 @@ class Sweep:
         notes += [MEANINGS.get(key, "") for key in self.varied]
         if sweep_chart.has_mixed_ends(self.varied, results):
             notes.append(_MIXED_ENDS)
-        notes += [spanning_tree_warning(view_of(x.problem)) for x in results[:1] if x.problem]
+        notes += [spanning_tree_warning(x.problem.tree) for x in results[:1] if x.problem]
         return header, rows, list(dict.fromkeys(filter(None, notes)))
 
 

@@ -112,4 +112,4 @@ def runs(analysis: Analysis, flat: Sequence[dict[str, Any]]) -> Table:
         ]
         for row, record in zip(flat, analysis.records, strict=True)
     ]
-    return header, rows, []
+    return header, rows, analysis.caveats()

@@ -9,6 +9,7 @@ import numpy as np
 from sqc_opt._display import printable
 from sqc_opt._errors import InputError
 from sqc_opt.model import checks
+from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.metrics import measure, project
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
@@ -134,6 +135,6 @@ def simulate(
         batches,
         confidence,
         seed,
-        message,
+        f"{message} {spanning_tree_warning(problem.tree)}".strip(),
         wait_on(view, route),
     )

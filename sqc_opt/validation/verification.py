@@ -7,6 +7,7 @@ from typing import Any
 
 from sqc_opt._display import Cell, facts_as_html, printable
 from sqc_opt._errors import SolverError
+from sqc_opt.model.caveats import real_wait_warning, spanning_tree_warning
 from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
@@ -14,7 +15,6 @@ from sqc_opt.model.result import FrozenDict, Result, Status, jsonable, relative_
 from sqc_opt.model.route import PathLike, locate, to_path
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
-from sqc_opt.solvers.outcome import spanning_tree_warning
 from sqc_opt.solvers.registry import resolve
 from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less
 
@@ -135,8 +135,9 @@ def verify(
     if len(methods) < 2:
         sentences += ["No independent method confirmed this."] if methods else []
         sentences += [f"Not confirmed by {name}, which {why}." for name, why in skipped.items()]
-    if (warning := spanning_tree_warning(view)) not in " ".join(sentences):
-        sentences.append(warning)
+    for warning in (real_wait_warning(view, route), spanning_tree_warning(view.tree)):
+        if warning not in " ".join(sentences):
+            sentences.append(warning)
     given, proofs = to_path(problem.tree, route), (methods, FrozenDict(skipped))
     return Verdict(
         optimal, not violations, violations, given, metrics, gap, best, *proofs, " ".join(sentences)

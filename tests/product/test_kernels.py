@@ -124,7 +124,7 @@ def test_the_compile_command_fills_the_cache(cli):
 def test_a_change_to_any_kernel_gets_a_fresh_cache(tmp_path):
     copy = shutil.copytree(ROOT / "sqc_opt", tmp_path / "copy")
     seen = {cache.fingerprint(copy)}
-    for name in ("solvers/combinatorial/bnb/legs.py", "model/rooting.py", "model/tolerances.py"):
+    for name in ("solvers/combinatorial/bnb/goal.py", "model/rooting.py", "model/view.py"):
         with (copy / name).open("a") as source:
             source.write("\n")
         seen.add(cache.fingerprint(copy))

@@ -102,6 +102,7 @@ def test_a_block_takes_edges_where_paths_would_refuse():
     assert model.objective() == pytest.approx(sqc.solve(problem).objective)
 
 
+@pytest.mark.crosscheck
 def test_the_budget_model_by_both_routes():
     model_for = runpy.run_path(str(ROOT / "models" / "budget.py"))["model_for"]
     problem = sqc.Problem(sqc.example("power_case33bw"), arrival_rate=0.0969)

@@ -23,6 +23,7 @@ def test_random_side_rows_against_a_filtered_search(first):
     assert found["within the user's gap"] and found["iterationLimit"]
 
 
+@pytest.mark.crosscheck
 def test_random_side_rows_by_decomposition():
     found = collections.Counter(side_rows.check(seed, method="auto") for seed in range(150))
     assert found["optimal by decomposition"] > 60 and found["infeasible"] > 5

@@ -44,6 +44,7 @@ def test_the_reference_optima_of_the_bundled_networks(method):
     assert solved >= (18 if method in ("bnb", "edge-mip") else 15)
 
 
+@pytest.mark.crosscheck
 @pytest.mark.parametrize("vertices", range(1, 9))
 def test_all_methods_agree_on_every_tree_shape(vertices):
     chance, extras = random.Random(vertices), random.Random(-vertices)

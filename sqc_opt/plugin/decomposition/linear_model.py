@@ -56,6 +56,8 @@ def linear_model(rows: Rows, inequalities: list[Inequality]) -> LinearModel:
     # By id: the core, the variable's number among that core's features, and its unit there.
     known = {key: (k, *x) for k, core in enumerate(rows.cores) for key, x in features_of(core)}
     private = {id(x) for core in rows.cores for x in core._snapshot.variables}
+    parts = (core.component(name) for core in rows.cores for name in ("adrift", "drift"))
+    adrift = {id(x) for part in parts if part is not None for x in part.values()}  # see adrift.py
     closed: list[list[int]] = [[] for _ in rows.cores]
     required: list[list[int]] = [[] for _ in rows.cores]
     cost = rows.cost
@@ -86,6 +88,8 @@ def linear_model(rows: Rows, inequalities: list[Inequality]) -> LinearModel:
     entries: list[list[tuple[int, int, float]]] = [[] for _ in range(len(rows.cores) + 1)]
     for number, row in enumerate(kept):
         for coefficient, x in zip(row.coefficients.tolist(), row.variables, strict=True):
+            if id(x) in adrift:
+                continue
             if id(x) not in known:
                 if id(x) in private:
                     raise Stall(f"it uses {x.name}, which is private to the block")

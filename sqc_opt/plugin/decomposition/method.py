@@ -146,10 +146,10 @@ class _Case:
     def _try_the_mixture(self, model: LinearModel, generation: Generation) -> None:
         """The LP often mixes one candidate at several offsets. Their mean is then the optimum."""
         mixed = [[x for _, x in generation.mixture(k)] for k in range(len(model.pricers))]
-        if all(mixed):
-            listed = [
-                x.distinct(np.array(some)) for x, some in zip(model.pricers, mixed, strict=True)
-            ]
+        if not all(mixed):
+            return
+        listed = [x.distinct(np.array(some)) for x, some in zip(model.pricers, mixed, strict=True)]
+        if all(map(len, listed)):
             closing = Closing(model, listed)
             closing.solve(self.backend, self.clock, self._cutoff())
             if closing.objective < self._cutoff():

@@ -20,7 +20,7 @@ from sqc_opt.solvers.combinatorial.bnb.method import cheapest_under
 from sqc_opt.solvers.combinatorial.bnb.shortlist import Shortlist, first_of_each
 from sqc_opt.solvers.combinatorial.bnb.tolls import Tolls
 from sqc_opt.solvers.mip.formulations.block import CoreBlockData
-from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN
+from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN, ends_can_move
 from sqc_opt.solvers.mip.formulations.edges import Edges
 from sqc_opt.solvers.mip.formulations.paths import Paths
 
@@ -110,7 +110,10 @@ class ColumnPricer(_Pricer):
 
 
 class PathPricer(_Pricer):
-    """For the `edges` formulation, `bnb` searches the tree."""
+    """For the `edges` formulation, `bnb` searches the tree.
+
+    Its ends keep no margin, which only lowers its bounds. They are given one here.
+    """
 
     @staticmethod
     def width(core: CoreBlockData) -> int:
@@ -123,12 +126,10 @@ class PathPricer(_Pricer):
         if self.has_queue:
             view = view._replace(max_utilization=min(view.max_utilization, 1 - LOAD_MARGIN))
         assert isinstance(core._form, Edges)
-        self.delay_unit = core._form.delay_unit
+        self.delay_unit, self._stop = core._form.delay_unit, core._form.stop
         self.view, self.wait = view, self.matrix[:, [4 * n]].toarray()[:, 0]
         self._by_dart = self.matrix[:, 2 * n : 4 * n].tocsc()
-        self.is_open = view.open_ends > bool(
-            view.length
-        )  # an exact length leaves one end no choice
+        self.is_open = ends_can_move(view)
 
     def cheapest(
         self, weights: Floats, count: int, below: float, clock: Clock, least: float | None = None
@@ -155,7 +156,9 @@ class PathPricer(_Pricer):
         return Priced(finds, first, rest)
 
     def distinct(self, candidates: Candidates) -> Candidates:
-        """The first of those that differ only in where their ends were put."""
+        """Of those that can meet the length, the first that differ in more than their offsets."""
+        longest = candidates["length"] + self._stop[self.ends(candidates)[1]].sum(axis=0)
+        candidates = candidates[longest >= self.view.shortest]
         return candidates[first_of_each(candidates)]
 
     def ends(self, candidates: Candidates) -> tuple[Any, Any]:
@@ -165,10 +168,17 @@ class PathPricer(_Pricer):
         return np.where(darts > 0, self.data.tail[darts], tips), darts
 
     def offsets(self, candidates: Candidates) -> Floats:
-        """(1, x, y) where the search has put the ends."""
-        return np.array(
-            [np.ones(len(candidates)), candidates["covered_a"], candidates["covered_b"]]
-        )
+        """(1, x, y) where the search has put the ends, or as near as the margins allow."""
+        found = np.array([candidates["covered_a"], candidates["covered_b"]])
+        stop = self._stop[self.ends(candidates)[1]]
+        if self.view.length:
+            found = found + np.maximum(0, found - stop)[::-1]
+        return np.array([np.ones(len(candidates)), *np.minimum(found, stop)])
+
+    def is_shifted(self, candidates: Candidates) -> Any:
+        """Where one end has made up for the other's margin, which may break a cap."""
+        found = np.array([candidates["covered_a"], candidates["covered_b"]])
+        return (self.offsets(candidates)[1:] > found).any(axis=0)
 
     def linear(self, candidates: Candidates) -> Floats:
         """Each row without Q, as multiples of (1, x, y)."""
@@ -203,7 +213,7 @@ class PathPricer(_Pricer):
 
     def corners(self, candidates: Candidates) -> Floats:
         """(1, x, y) at the five corners, some perhaps equal, of what the rule on length allows."""
-        edge_x, edge_y = self.data.length[self.ends(candidates)[1]]
+        edge_x, edge_y = self._stop[self.ends(candidates)[1]]
         left = np.clip(self.view.length_cap - candidates["length"], 0, edge_x + edge_y)
         x, y, zero = np.minimum(edge_x, left), np.minimum(edge_y, left), 0 * left
         on_cap = [(x, np.clip(left - x, 0, y)), (np.clip(left - y, 0, x), y)]
@@ -213,9 +223,7 @@ class PathPricer(_Pricer):
     def route(self, candidate: Any, at: Floats | None = None) -> Route:
         one = np.array([candidate])
         places, darts = (x[:, 0] for x in self.ends(one))
-        # An end stops short of a vertex that is not on the path, if only by the last digit.
-        most = np.nextafter(self.data.length[darts], 0)
-        offsets = np.clip((self.offsets(one)[:, 0] if at is None else at)[1:], 0, most)
+        offsets = np.clip((self.offsets(one)[:, 0] if at is None else at)[1:], 0, self._stop[darts])
         return between(self.view.tree, *map(self.data.end, places, darts, offsets))
 
 

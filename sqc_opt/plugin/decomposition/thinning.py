@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.plugin.decomposition.linear_model import LinearModel
@@ -14,7 +15,10 @@ MOST_COMPARISONS = 300_000_000
 
 
 class _Span(NamedTuple):
-    """By row and candidate: its figure with the ends as priced, and the range as they move."""
+    """By row and candidate: its figure with the ends as priced, and the range as they move.
+
+    The figure is NaN, and beats no other, where those ends may not be allowed.
+    """
 
     candidates: Candidates
     figures: Floats
@@ -34,9 +38,12 @@ def noise_of(model: LinearModel) -> Floats:
 def thinned(model: LinearModel, listed: list[Candidates], cutoff: float) -> list[Candidates]:
     """If these have a solution below `cutoff`, those that are left have one as good."""
     spans = [_span(pricer, some) for pricer, some in zip(model.pricers, listed, strict=True)]
-    noise, above, below = noise_of(model), model.matrix.maximum(0), model.matrix.minimum(0)
-    for part in (above, below):
-        part.eliminate_zeros()
+    noise, entries = noise_of(model), model.matrix.tocoo()
+    # Without stored zeros, which would turn an infinite bound into NaN.
+    above, below = (
+        sparse.csr_array((entries.data[x], (entries.row[x], entries.col[x])), entries.shape)
+        for x in (entries.data > 0, entries.data < 0)
+    )
     own_low, own_high = (
         above @ model.lower + below @ model.upper,
         above @ model.upper + below @ model.lower,
@@ -85,6 +92,7 @@ def _span(pricer: Pricer, candidates: Candidates) -> _Span:
         low, high = np.minimum(low, at), np.maximum(high, at)
     # The tangent bounds Q from below only.
     low[pricer.wait < 0], high[pricer.wait > 0] = -math.inf, math.inf
+    figures[:, pricer.is_shifted(candidates)] = math.nan
     return _Span(candidates, figures, low, high)
 
 
@@ -97,7 +105,7 @@ def _unbeaten(span: _Span, is_capped: Any, is_floored: Any, noise: Floats) -> An
     best = best[:, waiting]
     while len(waiting) and work < MOST_COMPARISONS:
         kept.append(waiting[0])
-        stays = (best < figures[:, waiting[:1]]).any(axis=0)
+        stays = ~(best >= figures[:, waiting[:1]]).all(axis=0)
         stays[0] = False
         waiting, best, work = waiting[stays], best[:, stays], work + 30_000 + best.size
     return np.concatenate([np.array(kept, int), waiting])

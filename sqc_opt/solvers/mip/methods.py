@@ -143,7 +143,7 @@ class EdgeMip(_MipMethod):
         view, near, best, cost, proved = data.view, None, None, math.inf, -math.inf
         while True:
             near = widened(data, near, cost)
-            form = Edges(data, not view.needs_stability, near.inside)
+            form = Edges(data, not view.needs_stability, near.inside, is_plain=True)
             route, bound, finished, *_ = self._minimise(form, clock, stats, best, near.cost_outside)
             if route is not None and (found := price_of(view, route)) < cost:
                 best, cost = route, found

@@ -12,8 +12,8 @@ from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import Route, oriented, to_path
-from sqc_opt.solvers.mip.formulations import columns
-from sqc_opt.solvers.mip.formulations.coefficients import coefficients_of
+from sqc_opt.solvers.mip.formulations import columns, pins
+from sqc_opt.solvers.mip.formulations.coefficients import coefficients_of, ends_can_move
 from sqc_opt.solvers.mip.formulations.edges import Edges
 from sqc_opt.solvers.mip.formulations.formulation import Checkpoint, Formulation
 from sqc_opt.solvers.mip.formulations.paths import Paths
@@ -29,6 +29,7 @@ class CoreBlockData(BlockData):
     _problem: Problem
     _form: Formulation
     _snapshot: Snapshot
+    _is_pinned = False  # see pins.py
 
     @property
     def problem(self) -> Problem:
@@ -47,6 +48,13 @@ class CoreBlockData(BlockData):
         form.build(self, checkpoint)
         self._form, self._snapshot = form, Snapshot.of(self)
 
+    def _build_pinned(self, form: Edges) -> None:
+        form.build(self, lambda: None)
+        if not form.allow_overload:
+            pins.bound_the_wait(form, self)
+        self._form, self._snapshot, self._is_pinned = form, Snapshot.of(self), True
+        pins.pin(form, self)
+
     def _is_as_built(self, name: str) -> bool:
         """Whether the rows of this name are all active and unchanged."""
         built = {id(body) for _, body in self._snapshot.rows}
@@ -63,7 +71,7 @@ class CoreBlockData(BlockData):
         names = ("one_path", "vertex_held", "edge_covered")
         if not all(map(self._is_as_built, names)) or any(map(_is_relaxed, self.pick.values())):
             return []
-        return [*self.holds.values(), *self.whole.values()]
+        return list(self.whole.values())
 
     def _route(self) -> Route:
         if self.component("holds") is None:
@@ -100,7 +108,10 @@ class _Recipe(NamedTuple):
         kind = self.check(problem)
         block._problem, data = problem, coefficients_of(view_of(problem))
         with collector_paused():
-            block._build(kind(data, self.allow_overload))
+            if kind is Paths and self.formulation is None and ends_can_move(data.view):
+                block._build_pinned(Edges(data, self.allow_overload))
+            else:
+                block._build(kind(data, self.allow_overload))
 
     def check(self, problem: Problem) -> type[Paths | Edges]:
         """The formulation that will state this problem."""
@@ -132,7 +143,8 @@ class CoreBlock(pyo.Block):
     formulation
         "paths" is linear and suits any MILP solver. "edges" has O(n) variables and a cone: solve
         it with `SolverFactory("sqc")`, SCIP or Gurobi. The default is "paths" where its columns
-        fit, and else "edges".
+        fit, and else "edges". "paths" cannot move an end inside an edge, so there `sqc` solves a
+        default block as "edges".
     allow_overload
         Where Q has no weight, also admit paths with ρ ≥ 1. There is then no `queue_delay`.
     """

@@ -10,10 +10,13 @@ import numpy as np
 
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.route import End, Route
+from sqc_opt.model.tolerances import RULE_TOLERANCE
 from sqc_opt.model.view import View
 
 # Where ρ < 1 must be a row, it is ρ ≤ 1 − this: twice the usual feasibility tolerance.
 LOAD_MARGIN = 2e-6
+# An end that can move stays this share of its edge away from a vertex that is not on the path.
+END_MARGIN = 1e-6
 
 
 class Coefficients(NamedTuple):
@@ -44,6 +47,17 @@ class Coefficients(NamedTuple):
             self.dart(places[1], places[0]) if route.start_gap else 0,
             self.dart(places[-2], places[-1]) if route.end_gap else 0,
         )
+
+
+def ends_can_move(view: View) -> bool:
+    """An exact length leaves one open end no choice."""
+    return view.open_ends > bool(view.length)
+
+
+def end_margins(data: Coefficients) -> Floats:
+    """By dart. With any less, the tolerance on an exact length would let an end touch a vertex."""
+    share = END_MARGIN if ends_can_move(data.view) else 0.0
+    return np.maximum(share * data.length, 2 * RULE_TOLERANCE * (data.view.length or 0))
 
 
 def coefficients_of(view: View) -> Coefficients:

@@ -7,10 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.tolerances import RULE_TOLERANCE
 from sqc_opt.model.tree import Tree
 from sqc_opt.model.view import View
 from sqc_opt.solvers.mip.formulations import offsets
-from sqc_opt.solvers.mip.formulations.coefficients import Coefficients, coefficients_of
+from sqc_opt.solvers.mip.formulations.coefficients import (
+    Coefficients,
+    coefficients_of,
+    ends_can_move,
+)
 from sqc_opt.solvers.mip.formulations.offsets import Walks
 from sqc_opt.solvers.mip.formulations.walking import (
     MAX_WALKS,
@@ -112,9 +117,10 @@ def priced(
     delay = delay_of(view, np.maximum(0, offsets.bilinear(forms.moment, at, at)), load)
     cost = prices.constant + prices.length * length + prices.access * access
     cost += prices.travel * travel + prices.queue * delay
-    # An end that is best at a vertex repeats the column that ends there.
-    noise = 1e-13 * length
-    keep = np.all((exits == 0) | ((at[1:] > noise) & (at[1:] < edges - noise)), axis=0)
+    # An end that is best at a vertex, or within the tolerance on length, repeats the column that
+    # ends there. Under a cap, that one may be just too long.
+    noise = length * (1e-13 if view.is_capped and ends_can_move(view) else RULE_TOLERANCE)
+    keep = np.all((exits == 0) | ((at[1:] > 1e-13 * length) & (at[1:] < edges - noise)), axis=0)
     keep &= is_bearable(view, load, delay, allow_overload) & (cost < below)
     ends = np.array([walks.start, walks.tip])
     return Columns(ends, exits, at[1:], walks.top, length, access, travel, load, delay, cost).take(

@@ -17,7 +17,7 @@ from sqc_opt.model.route import End, Route, between, snapped
 from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS, SERVICE_RULES
 from sqc_opt.model.tolerances import RULE_TOLERANCE
 from sqc_opt.solvers.mip.formulations import formulation, offsets
-from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN, Coefficients
+from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN, Coefficients, end_margins
 from sqc_opt.solvers.mip.formulations.formulation import (
     Checkpoint,
     add_rows,
@@ -41,13 +41,22 @@ class Edges:
         (7)  the rows that define the terms σ_k of S2 from the covered times; see squares.py
         (8)  Σ weight_k σ_k² ≤ (2 Q / λ) · idle
 
+    A dart's reach ends a margin short of its head. A user's rows can make it best to hold no vertex
+    at all, so with continuous ends g_e = 1 sets the path adrift inside edge e, with the share t_e
+    of that edge above it. g_e then stands in for z_v in (1) to (3).
+
     Variables are scaled to be near 1. The named expressions are in the user's units.
     """
 
     covers = PAPERS_SETTINGS | QUEUE_SETTINGS | SERVICE_RULES
 
-    def __init__(self, data: Coefficients, allow_overload: bool, inside: Any = None) -> None:
-        """`inside`, if given, marks the only places that the path may hold."""
+    def __init__(
+        self, data: Coefficients, allow_overload: bool, inside: Any = None, is_plain: bool = False
+    ) -> None:
+        """`inside`, if given, marks the only places that the path may hold.
+
+        A plain block meets no rows of a user's, so it needs neither margins nor paths adrift.
+        """
         self.data, self.allow_overload = data, allow_overload
         view, n = data.view, data.size
         self.inside = np.ones(n, bool) if inside is None else inside
@@ -66,11 +75,16 @@ class Edges:
                     self.spread > 0, load / np.maximum(view.rate * self.spread, 1e-200), math.inf
                 ),
             )
-        self.reach = np.minimum(data.length, most)
+        self.margin = np.zeros(2 * n) if is_plain else end_margins(data)
+        self.stop = np.maximum(0, data.length - self.margin)  # the farthest that an inner end lies
+        self.reach = np.minimum(self.stop, most)
         is_open = ~(view.avoided[data.tail] | view.avoided[data.head])
         leaves, arrives = self.inside[data.tail] & is_open, self.inside[data.head]
         self.edges = (1 + np.flatnonzero(((data.length <= most) & leaves & arrives)[1:n])).tolist()
         self.darts = np.flatnonzero((self.reach > 0) & leaves).tolist() if view.open_ends else []
+        self.room = self.stop - self.margin  # for a path inside one edge
+        may_drift = view.open_ends == 2 and view.through is None and not is_plain
+        self.inner = [e for e in self.darts if may_drift and e < n and self.room[e] > view.shortest]
 
         trip = min(view.length_cap / view.speed, 1 / view.rate, data.access[0])
         self.time_unit = (trip + math.sqrt(data.service_square)) or 1 / view.rate
@@ -87,6 +101,8 @@ class Edges:
         block.whole = formulation.variables(self.edges, domain=pyo.Binary)
         block.entered = formulation.variables(self.darts, domain=pyo.Binary)
         block.share = formulation.variables(self.darts, domain=pyo.UnitInterval)
+        block.adrift = formulation.variables(self.inner, domain=pyo.Binary)
+        block.drift = formulation.variables(self.inner, domain=pyo.UnitInterval)
         self._add_path_rows(block, z, checkpoint)
         self._add_figures(block, z, checkpoint)
         prices = self.data.view.prices
@@ -129,13 +145,28 @@ class Edges:
             using[dart].append((1, x))
             leaving[data.tail[dart]].append((1, x))
 
-        count = linear([*zip(self.inside, z, strict=True), *((-1, x) for x in f.values())])
+        g, t = block.adrift, block.drift
+        for edge, x in g.items():
+            using[edge].append((-1, x))
+            leaving[data.tail[edge]].append((-1, x))
+
+        held = [*zip(self.inside, z, strict=True), *((1, x) for x in g.values())]
+        count = linear([*held, *((-1, x) for x in f.values())])
         block.connected = pyo.Constraint(expr=count == 1)
         rows = (linear([*xs, (-1, z[data.tail[d]])]) <= 0 for d, xs in enumerate(using) if xs)
         add_rows(block, "edge_needs_vertex", rows, checkpoint)
         rows = (linear([*xs, (-2, z[v])]) <= 0 for v, xs in enumerate(leaving) if xs)
         add_rows(block, "degree", rows, checkpoint)
         add_rows(block, "share_needs_entry", (s[d] <= p[d] for d in self.darts), checkpoint)
+        add_rows(block, "drift_needs_entry", (g[e] <= p[e] for e in g), checkpoint)
+        add_rows(block, "drift_needs_edge", (t[e] <= g[e] for e in g), checkpoint)
+        parts = self.reach, self.room, self.margin, -self.stop
+        rows = (
+            linear(zip([x[e] / self.stop[e] for x in parts], (s[e], t[e], g[e], p[e]), strict=True))
+            <= 0
+            for e in g
+        )
+        add_rows(block, "inside_edge", rows, checkpoint)
         if view.open_ends == 1 and self.darts:
             block.anchored = pyo.Constraint(expr=linear((1, x) for x in p.values()) <= 1)
         if view.through is not None:
@@ -167,8 +198,12 @@ class Edges:
         for index, edge in enumerate(self.edges):
             saved[index] += data.access[edge]
         gains = ((-amount, var) for amount, (_, _, var) in zip(saved, pieces, strict=True))
-        access = linear([*zip(data.access * self.inside, z, strict=True), *gains])
-        block.access_time = pyo.Expression(expr=access)
+        access = [*zip(data.access * self.inside, z, strict=True), *gains]
+        for e in self.inner:  # T1 of a single point rises by 1 − 2w as it moves down an edge
+            rise = max(0.0, 1 - 2 * data.beyond[e]) / view.speed
+            access.append((data.access[data.tail[e]] + rise * self.margin[e], block.adrift[e]))
+            access.append((rise * self.room[e], block.drift[e]))
+        block.access_time = pyo.Expression(expr=linear(access))
 
     def _add_queue(self, block: BlockData, checkpoint: Checkpoint) -> None:
         data, view, n = self.data, self.data.view, self.data.size
@@ -219,20 +254,20 @@ class Edges:
         free.subtract([*whole, *data.tail[whole].tolist(), *data.tail[darts].tolist()])
         if len(held) != len(whole) + 1 or min(free.values()) < 0:
             return None
-        shares = (min(1.0, max(0.0, block.share[d].value or 0)) for d in darts)
+        shares = (max(0.0, block.share[d].value or 0) for d in darts)
         ends = [(data.tail[d], d, s * self.reach[d]) for d, s in zip(darts, shares, strict=True)]
         return ends + [(place, 0, 0.0) for place in free.elements()]
 
     def read(self, block: BlockData, snap: tuple[int, ...] = ()) -> Route | None:
-        """An end listed in `snap` that has covered its whole edge takes in the vertex there."""
+        """An end listed in `snap` that has gone as far as it can takes in the vertex there."""
         ends = self._ends(block)
         if ends is None:
-            return None
+            return self._read_adrift(block)
         data, view = self.data, self.data.view
         darts = [dart for _, dart, _ in ends]
-        # An end stops short of a vertex that is not on the path, if only by the last digit.
-        most = np.nextafter(data.length[darts], 0)
-        at = np.minimum([offset for *_, offset in ends], most)
+        last = np.nextafter(data.length[darts], 0)
+        at = np.minimum([offset for *_, offset in ends], last)
+        most = np.clip(self.stop[darts], at, last)
         at[at < 1e-9 * self.reach[darts]] = 0
         # A solver meets the length to its own tolerance. Open ends make up the difference.
         if "length_rule" in block.component_map(active=True):
@@ -247,11 +282,29 @@ class Edges:
         points = (data.end(place, dart, x) for (place, dart, _), x in zip(ends, at, strict=True))
         return between(view.tree, *points)
 
+    def _read_adrift(self, block: BlockData) -> Route | None:
+        edge = next((e for e, g in block.adrift.items() if (g.value or 0) > 1 - 1e-4), None)
+        if edge is None:
+            return None
+        data, view = self.data, self.data.view
+        length = max(0.0, block.share[edge].value or 0) * self.reach[edge]
+        length = min(view.length or length, view.length_cap, self.room[edge])
+        above = max(0.0, block.drift[edge].value or 0) * self.room[edge]
+        above = self.margin[edge] + min(above, self.room[edge] - length)
+        route = between(
+            view.tree, *(data.end(data.tail[edge], edge, above + x) for x in (0, length))
+        )
+        return route._replace(covered=np.array([length]))
+
+    def keeps_margins(self, route: Route) -> bool:
+        ends = zip((route.start_gap, route.end_gap), self.data.open_darts(route), strict=True)
+        return all(gap >= 0.99 * self.margin[dart] for gap, dart in ends if gap)
+
     def polished(self, block: BlockData) -> Route | None:
         """The path with the same vertices and open edges, and the offsets that minimise F."""
         ends = self._ends(block)
         if ends is None:
-            return None
+            return self._read_adrift(block)
         data, tree = self.data, self.data.view.tree
         (start, exit_x, _), (tip, exit_y, _) = ends
         places = between(tree, End(start), End(tip)).places
@@ -267,7 +320,13 @@ class Edges:
         data, n, held = self.data, self.data.size, set(route.held.tolist())
         covered = np.zeros(n)
         covered[np.maximum(route.places[:-1], route.places[1:])] = route.covered
-        darts, top = data.open_darts(route), min(held)
+        darts, top = data.open_darts(route), min(held, default=0)
+        if not held:
+            darts = (int(route.places.max()), 0)
+            above = route.start_gap if route.places[1] == darts[0] else route.end_gap
+        for edge, g in block.adrift.items():
+            assign(g, is_adrift := not held and edge in darts)
+            assign(block.drift[edge], is_adrift and (above - self.margin[edge]) / self.room[edge])
         for place, z in enumerate(block.holds.values()):
             assign(z, place in held)
         for edge, f in block.whole.items():

@@ -37,33 +37,19 @@ class Paths:
 
     def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
         columns, tree, n = self.columns, self.data.view.tree, self.data.size
-        z = formulation.add_vertex_variables(block, tree, pyo.UnitInterval)
+        z = formulation.add_vertex_variables(block, tree, pyo.Binary)
         block.pick = formulation.variables(range(len(columns.cost)), domain=pyo.Binary)
-        # The root has no edge above it. Its f is 0, which also keeps row (1) from being empty.
         block.whole = pyo.Var(range(n), domain=pyo.UnitInterval)
-        block.whole[0].setub(0)
+        block.whole[0].setub(0)  # the root has no edge above it
         y, f = list(block.pick.values()), list(block.whole.values())
         checkpoint()
 
-        tops: list[list[Any]] = [[(-1, z[v]), (1, f[v])] for v in range(n)]
-        flows: list[list[Any]] = [[(-1, f[v])] for v in range(n)]
+        add_choice_rows(block, self.data, columns, y, z, dict(enumerate(f)), checkpoint)
         covered: list[list[Any]] = [[(self.data.view.rooted.length[v], f[v])] for v in range(n)]
-        for child, parent in enumerate(self.data.view.rooted.parent[1:].tolist(), 1):
-            flows[parent].append((1, f[child]))
-        for pick, top, *ends in zip(y, columns.top.tolist(), *columns.ends.tolist(), strict=True):
-            tops[top].append((1, pick))
-            for end in ends:
-                if end != top:
-                    flows[end].append((1, pick))
-            flows[top].append((ends.count(top) - 2, pick))
         for end, column in zip(*np.nonzero(columns.exits), strict=True):
             covered[columns.exits[end, column] % n].append(
                 (columns.offsets[end, column], y[column])
             )
-
-        block.one_path = pyo.Constraint(expr=linear((1, x) for x in [*y, f[0]]) == 1)
-        add_rows(block, "vertex_held", (linear(terms) == 0 for terms in tops), checkpoint)
-        add_rows(block, "edge_covered", (linear(terms) == 0 for terms in flows), checkpoint)
         formulation.add_covered(block, tree, [linear(terms) for terms in covered])
         for name in FIGURES[:-1] if self.allow_overload else FIGURES:
             checkpoint()
@@ -93,3 +79,36 @@ class Paths:
         rows = (self.columns.ends, self.columns.exits, self.columns.offsets)
         ends = (self.data.end(*(row[end, column] for row in rows)) for end in (0, 1))
         return between(self.data.view.tree, *ends)
+
+
+def add_choice_rows(
+    block: BlockData,
+    data: Coefficients,
+    columns: Columns,
+    y: list[Any],
+    z: list[Any],
+    f: dict[int, Any],
+    checkpoint: Checkpoint,
+) -> None:
+    """Rows (1) to (3) of `Paths`. An edge without an f is never covered."""
+    tops: list[list[Any]] = [[(-1, x)] for x in z]
+    flows: list[list[Any]] = [[] for _ in z]
+    parent = data.view.rooted.parent.tolist()
+    for edge, whole in f.items():
+        tops[edge].append((1, whole))
+        flows[edge].append((-1, whole))
+        if edge:
+            flows[parent[edge]].append((1, whole))
+    for pick, top, *ends in zip(y, columns.top.tolist(), *columns.ends.tolist(), strict=True):
+        tops[top].append((1, pick))
+        for end in ends:
+            if end != top:
+                flows[end].append((1, pick))
+        flows[top].append((ends.count(top) - 2, pick))
+    # Without any column, a variable that is 0 keeps row (1) from being empty.
+    block.one_path = pyo.Constraint(
+        expr=linear((1, x) for x in y or ([f[0]] if 0 in f else z[:1])) == 1
+    )
+    add_rows(block, "vertex_held", (linear(terms) == 0 for terms in tops), checkpoint)
+    rows = (linear(terms) == 0 for terms in flows if any(c for c, _ in terms))
+    add_rows(block, "edge_covered", rows, checkpoint)

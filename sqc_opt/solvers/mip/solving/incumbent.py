@@ -134,6 +134,10 @@ class Incumbent:
             or any(x.value != fixed for x, fixed in self._fixed)
             or any(map(_outside_domain, self._checked))
             or any(map(has_wrong_length, (core for _, core in self.cores), routes))
+            or not all(
+                x is None or y.keeps_margins(x)
+                for (y, _), x in zip(self.cores, routes, strict=True)
+            )
             or any(map(breaks_a_cap, (core for _, core in self.cores), routes))
         ):
             return

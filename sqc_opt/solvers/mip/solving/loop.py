@@ -30,10 +30,14 @@ from sqc_opt.solvers.mip.solving.scaling import Scaled
 # In the solver's units: what its tolerances may hide from its bound.
 BOUND_NOISE = 1e-6
 
-_ONE_SIDED = (
-    "In the edges formulation queue_delay may only be bounded from above or minimised; "
-    "formulation='paths' allows any use of it, but only on trees small enough to list all paths"
-)
+
+class PushedWait(UnsupportedProblem):
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]}. In the edges formulation queue_delay may only be bounded from above "
+            "or minimised; formulation='paths' allows any use of it, but only on trees small "
+            "enough to list all paths"
+        )
 
 
 _UNPROVED = Round(Ending.SOLVED)
@@ -61,7 +65,8 @@ class Loop:
         self.recent: list[list[float | None]] = []  # the solver's last solutions
         self.rounded: set[int] = set()  # the variables that its last one left off an integer
         backend.expect_edges(sum(len(form.edges) for form, _ in self.best.cores))
-        self.intact = {id(x) for _, x in self.best.cores if plain or not x._snapshot.loosening()}
+        # Asked before the cones are suspended.
+        self.intact = {id(x) for x in self.rows.cores if plain or not x._snapshot.loosening()}
         self.cones = [
             cuts.Cone(form, core, scaled, self._services_intact(form, core), interface.gets_cones)
             for form, core in self.best.coned
@@ -233,11 +238,11 @@ class Loop:
             objective.expr = priced
         waits = (cone.block.wait for cone in self.cones)
         if ending == Ending.SOLVED and any(map(self.rows.may_reward, waits)):
-            raise UnsupportedProblem(f"the model is unbounded, perhaps by its wait. {_ONE_SIDED}")
+            raise PushedWait("the model is unbounded, perhaps by its wait")
         if ending == Ending.SOLVED:
             from sqc_opt.solvers.mip.solving.rays import may_be_unbounded  # scipy is slow to import
 
-            if not may_be_unbounded(self.rows):
+            if len(self.intact) == len(self.rows.cores) and not may_be_unbounded(self.rows):
                 raise SolverError(
                     f"{self.backend.name} calls the model unbounded, which it is not; "
                     "give your variables units in which they are nearer to 1"
@@ -326,9 +331,7 @@ class Loop:
         for form, core in self.best.coned:
             is_high = (core.wait.value or 0) > form.least_wait(core) * (1 + 1e-6) + 1e-6
             if is_high and self.rows.may_reward(core.wait):
-                raise UnsupportedProblem(
-                    f"the model pushes {core.name}.queue_delay up. {_ONE_SIDED}"
-                )
+                raise PushedWait(f"the model pushes {core.name}.queue_delay up")
         if not self.best.values:
             row = self.rows.broken()
             raise SolverError(

@@ -7,11 +7,11 @@ from sqc_opt.solvers.mip.solving.rows import Rows
 
 
 def may_be_unbounded(rows: Rows) -> bool:
-    """False if the model is linear, and no direction improves it without end.
+    """False if a linear model with intact cores has no direction that improves it without end.
 
     A direction keeps each row on its side of 0, so this LP has none of the model's limits.
     """
-    if rows.nonlinear_part() or any(core._snapshot.loosening() for core in rows.cores):
+    if rows.nonlinear_part():
         return True
     open_ended = [x for x in rows.used.values() if not x.fixed and None in x.bounds]
     column = {id(x): i for i, x in enumerate(open_ended)}

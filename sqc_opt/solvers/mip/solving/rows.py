@@ -30,7 +30,7 @@ class Rows:
         self._implied = {id(x) for core in self.cores for x in core._implied_integers()}
         parts = (core.component(name) for core in self.cores for name in ("pick", "whole"))
         self._figures = {id(x) for part in parts if part is not None for x in part.values()}
-        shares = (core.component("share") for core in self.cores)
+        shares = (core.component(name) for core in self.cores for name in ("share", "drift"))
         self._shares = {id(x) for part in shares if part is not None for x in part.values()}
         self.own = [row for row in active if id(row.expr) in built]
         self.users = [self.row(row) for row in active if id(row.expr) not in built]
@@ -52,7 +52,7 @@ class Rows:
                     "solver takes; choose among its values with binary variables"
                 )
         # Those of a Disjunct, or of a model around this one, are used without being declared here.
-        declared = {id(x): x for x in model.component_data_objects(pyo.Var)}
+        declared = {id(x): x for x in model.component_data_objects(pyo.Var, active=True)}
         self.variables = list((declared | self.used).values())
 
     def row(self, constraint: Any) -> Row:

@@ -1,0 +1,74 @@
+"""Paths inside one edge, which hold no vertex and which the pricers therefore never find.
+
+Slid up its edge until it holds the vertex there, such a path changes only T1, for the better, and
+that vertex's `on_path`. Where no row minds either, it is not needed. Elsewhere the MIP seeks it.
+"""
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+from scipy import sparse
+
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.mip.formulations.edges import Edges
+from sqc_opt.solvers.mip.formulations.formulation import linear
+from sqc_opt.solvers.mip.solving import cases
+from sqc_opt.solvers.mip.solving.backends import Backend
+from sqc_opt.solvers.mip.solving.endings import Ending, Solution
+from sqc_opt.solvers.mip.solving.rows import Rows
+
+
+def with_paths_adrift(found: Solution, rows: Rows, backend: Backend, clock: Clock) -> Solution:
+    """From a solution and a bound among paths that hold a vertex, to those among all."""
+    if not (needed := _needed(rows)):
+        return found
+    if found.ending.is_early:
+        return found._replace(bound=-math.inf)
+    with contextlib.ExitStack() as undo:
+        row = pyo.Constraint(expr=linear((1, x) for x in needed) >= 1)
+        undo.callback(rows.model.del_component, row)
+        rows.model.add_component(unique_component_name(rows.model, "sqc_adrift"), row)
+        rest = cases.minimise(Rows(rows.model), backend, clock, give_up_above=found.objective)
+    ending = found.ending if rest.ending == Ending.INFEASIBLE else rest.ending
+    return found.with_best_of(rest)._replace(
+        ending=ending, bound=min(found.bound, rest.bound), rounds=found.rounds + rest.rounds
+    )
+
+
+def _needed(rows: Rows) -> list[Any]:
+    """The variable g of each edge on which sliding may break a row, or raise the objective."""
+    triples = [
+        (core.adrift[edge], core.drift[edge], holds[core._form.data.tail[edge]])
+        for core in rows.cores
+        if isinstance(core._form, Edges)
+        for holds in [list(core.holds.values())]
+        for edge in core._form.inner
+    ]
+    if not triples:
+        return []
+    sides = [(rows.sign, rows.cost)] + [
+        (sign, row.form)
+        for row in rows.users
+        for sign, limit in ((1, row.constraint.ub), (-1, row.constraint.lb))
+        if limit is not None
+    ]
+    column = {key: i for i, key in enumerate({id(x) for triple in triples for x in triple})}
+    entries = [
+        (sign * coefficient, number, column[id(x)])
+        for number, (sign, form) in enumerate(sides)
+        for coefficient, x in zip(form.coefficients.tolist(), form.variables, strict=True)
+        if id(x) in column
+    ]
+    values, *where = np.reshape(entries, (-1, 3)).T
+    matrix = sparse.csc_array((values, np.array(where, int)), (len(sides), len(column)))
+    g, t, z = (matrix[:, [column[id(x)] for x in some]] for some in zip(*triples, strict=True))
+    is_hurt = (z - g - 1e-12 * abs(z) > 0) + (z - g - t - 1e-12 * abs(z) > 0)
+    return [
+        adrift
+        for (adrift, _, top), count in zip(triples, is_hurt.sum(axis=0), strict=True)
+        if count or top.fixed or top.ub < 1
+    ]

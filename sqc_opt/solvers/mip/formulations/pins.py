@@ -1,0 +1,66 @@
+"""The default block where ends can move: `edges`, with rows that pin it to the columns of `paths`.
+
+Pinned, it has no cone and suits any MILP solver. `sqc` takes the pins out for its own solve.
+"""
+
+import contextlib
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+
+from sqc_opt.solvers.mip.formulations import formulation
+from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN
+from sqc_opt.solvers.mip.formulations.columns import columns_of
+from sqc_opt.solvers.mip.formulations.edges import Edges
+from sqc_opt.solvers.mip.formulations.formulation import add_rows, linear
+from sqc_opt.solvers.mip.formulations.paths import add_choice_rows
+
+
+def bound_the_wait(form: Edges, block: BlockData) -> None:
+    """By a Q that no path exceeds. `gdp.bigm` works out its M from the variables' bounds."""
+    view = form.data.view
+    trip = min(view.longest, view.tree.diameter) / view.speed
+    idle = max(LOAD_MARGIN, 1 - view.rate * (view.mean_service + trip / 2))
+    moment = trip * (trip + 2 * view.mean_service) + view.service_square
+    block.wait.setub(1.01 * min(view.max_wait, view.rate * moment / (2 * idle)) / form.delay_unit)
+
+
+def pin(form: Edges, block: BlockData) -> None:
+    columns = columns_of(form.data, form.allow_overload)
+    is_kept = np.isin(columns.exits, [0, *form.darts]).all(axis=0)
+    columns = columns.take(
+        is_kept & (form.allow_overload | (columns.utilization < 1 - LOAD_MARGIN))
+    )
+    block.pins = pins = pyo.Block(concrete=True)
+    pins.pick = formulation.variables(range(len(columns.cost)), domain=pyo.Binary)
+    y, z = list(pins.pick.values()), list(block.holds.values())
+    add_choice_rows(pins, form.data, columns, y, z, dict(block.whole.items()), lambda: None)
+
+    ends: dict[int, list[tuple[float, Any]]] = defaultdict(list)
+    for end, column in zip(*np.nonzero(columns.exits), strict=True):
+        dart = int(columns.exits[end, column])
+        ends[dart].append((min(1, columns.offsets[end, column] / form.reach[dart]), y[column]))
+    add_rows(pins, "share", (linear(ends[d]) == s for d, s in block.share.items()))
+    add_rows(
+        pins, "entry", (linear((1, x) for _, x in ends[d]) == p for d, p in block.entered.items())
+    )
+    if not form.allow_overload:
+        waits = zip((columns.queue_delay / form.delay_unit).tolist(), y, strict=True)
+        pins.wait = pyo.Constraint(expr=formulation.scaled_row(waits) == block.wait)
+    for rows in _replaced(block):
+        rows.deactivate()
+
+
+def unpin(block: BlockData, undo: contextlib.ExitStack) -> None:
+    undo.callback(block.pins.activate)
+    block.pins.deactivate()
+    for rows in _replaced(block):
+        undo.callback(rows.deactivate)
+        rows.activate()
+
+
+def _replaced(block: BlockData) -> list[Any]:
+    return [x for x in map(block.component, ("mean_trip", "cone")) if x is not None]
