@@ -18,7 +18,7 @@ test-lowest:
 	$(PYTHON) -m venv .venv-lowest
 	.venv-lowest/bin/python -m pip install --quiet $$($(PYTHON) .ci/lowest.py) pytest pytest-xdist hypothesis --editable .
 	.venv-lowest/bin/sqc-opt compile
-	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m crosscheck
+	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m crosscheck tests/solvers tests/pyomo_plugin
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -9,9 +9,9 @@ import settings
 import side_constraints
 
 import sqc_opt
-from sqc_opt.io.writers import as_markdown
+from sqc_opt.present.table import Table
 from sqc_opt.solvers.registry import compile_all
-from sqc_opt.study.records import environment
+from sqc_opt.study.running.environment import environment
 
 PARTS = {
     part.__name__: part
@@ -56,8 +56,8 @@ def main():
 
     compile_all()
     for name in options.parts or PARTS:
-        table = as_markdown([name, "measured", "target", "met"], list(PARTS[name](options)))
-        print(table, flush=True)
+        table = Table([name, "measured", "target", "met"], list(PARTS[name](options)))
+        print(table.markdown(), flush=True)
     print(environment())
 
 

@@ -12,8 +12,6 @@ from sqc_opt._version import __version__
 from sqc_opt.plugin import registration as _registration
 
 if _typing.TYPE_CHECKING:
-    from sqc_opt.drawing.picture import plot
-    from sqc_opt.io.assignments import Assignments, assignments
     from sqc_opt.io.examples import example
     from sqc_opt.io.reader import read_tree
     from sqc_opt.model.metrics import Metrics, evaluate
@@ -22,6 +20,8 @@ if _typing.TYPE_CHECKING:
     from sqc_opt.model.real_queue import real_wait
     from sqc_opt.model.result import Result, Status
     from sqc_opt.model.tree import Tree
+    from sqc_opt.present.assignments import Assignments, assignments
+    from sqc_opt.present.drawing.picture import plot
     from sqc_opt.solvers.alternatives import alternatives
     from sqc_opt.solvers.entry import solve
     from sqc_opt.solvers.mip.formulations.block import CoreBlock
@@ -37,8 +37,8 @@ if _typing.TYPE_CHECKING:
     from sqc_opt.validation.verification import Verdict, verify
 
 _HOMES = {
-    "drawing.picture": ["plot"],
-    "io.assignments": ["Assignments", "assignments"],
+    "present.drawing.picture": ["plot"],
+    "present.assignments": ["Assignments", "assignments"],
     "io.examples": ["example"],
     "io.reader": ["read_tree"],
     "model.metrics": ["Metrics", "evaluate"],

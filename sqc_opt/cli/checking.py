@@ -96,7 +96,7 @@ def crosscheck(
     """
     from sqc_opt.cli import inputs
     from sqc_opt.solvers.registry import EXACT_METHODS, resolve
-    from sqc_opt.solvers.users import UsersSolver
+    from sqc_opt.solvers.user_defined import UsersSolver
     from sqc_opt.validation import samples
 
     solvers = [resolve(name) for name in ([solver] if solver else EXACT_METHODS)]
@@ -142,13 +142,14 @@ def _on_one_problem(solvers: list[Any], problem: Any, lenient: bool) -> Findings
 def _on_samples(
     solvers: list[Any], plan: Any, save: str, given: dict[str, Any], vary: list[str], lenient: bool
 ) -> Findings:
-    from sqc_opt.cli import display, inputs
+    from sqc_opt.cli import inputs
     from sqc_opt.model.settings import relabelled
+    from sqc_opt.present import console
     from sqc_opt.validation import counterexamples
 
     settings = relabelled(inputs.settings_in(given), lambda x: int(x) if x.isdecimal() else x)
     checked, done, total = {}, itertools.count(1), len(solvers) * plan.size
-    with display.progress("problems") as report:
+    with console.progress("problems") as report:
         for solver in solvers:
             failure, checked[solver.name] = counterexamples.search(
                 solver, plan, save, settings, vary, lenient, lambda: report(next(done), total)

@@ -5,20 +5,20 @@ import threading
 from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
 
-from sqc_opt import _figures
 from sqc_opt._errors import InputError
 from sqc_opt._files import check_target
 from sqc_opt.cli import flags
 from sqc_opt.cli.running import note
-from sqc_opt.io import writers
 from sqc_opt.io.examples import example
 from sqc_opt.io.reader import read_network
 from sqc_opt.model.drafts.options import Notices, Options
 from sqc_opt.model.problem import Problem, problem_with, taken_apart
 from sqc_opt.model.settings import labelled
 from sqc_opt.model.tree import Tree
+from sqc_opt.present import figures
+from sqc_opt.present.table import check_table_format
 from sqc_opt.solvers.registry import resolve
-from sqc_opt.solvers.users import UsersSolver
+from sqc_opt.solvers.user_defined import UsersSolver
 
 
 def settings_in(given: dict[str, Any]) -> dict[str, Any]:
@@ -30,9 +30,9 @@ def check_targets(
 ) -> None:
     """Refuse an output file that cannot be written, before the work is done."""
     if table is not None:
-        writers.check_format(table)
+        check_table_format(table)
     if plot is not None:
-        _figures.check_format(plot)
+        figures.check_format(plot)
     for target in filter(None, (*files, table, plot)):
         check_target(target, sources=[given.get("file"), given.get("nodes")])
 
@@ -101,6 +101,6 @@ def held_to(method: Any, time_limit: float | None) -> AbstractContextManager[Any
     """A user's method runs in a process of its own, so that the time limit holds if it hangs."""
     if time_limit is None or not isinstance(found := resolve(method), UsersSolver):
         return nullcontext(method)
-    from sqc_opt.study.isolation import Isolated
+    from sqc_opt.study.running.isolation import Isolated
 
     return closing(Isolated(found, time_limit))

@@ -28,8 +28,9 @@ def solve(
     as_json: flags.Json = False,
 ) -> Output:
     """Find the best path."""
-    from sqc_opt.cli import display, inputs
+    from sqc_opt.cli import inputs
     from sqc_opt.model.result import jsonable, timing
+    from sqc_opt.present import console
 
     inputs.check_targets(given, save, table=assignments, plot=plot)
     if alternatives is not None and (method, solver) != ("bnb", None):
@@ -55,12 +56,12 @@ def solve(
         print(f"{result.status} by {result.method} in {timing(result)}")
         if result.metrics is not None:
             print(f"path: {result.path}")
-            print(f"lower bound: {display.figure(result.bound)} (gap {result.gap:.1e})\n")
-            display.metrics(result.metrics, waits[0], problem.second_moment == "full")
+            print(f"lower bound: {console.figure(result.bound)} (gap {result.gap:.1e})\n")
+            console.metrics(result.metrics, waits[0], problem.second_moment == "full")
         if result.message:
             print(result.message)
         if ranked:
-            display.ranking(ranked, waits)
+            console.ranking(ranked, waits)
 
     def document() -> dict[str, Any]:
         pairs = zip(ranked or [result], waits, strict=True)
@@ -85,7 +86,8 @@ def compare(
     as_json: flags.Json = False,
 ) -> Output:
     """Solve by several methods, and check that they agree."""
-    from sqc_opt.cli import display, inputs
+    from sqc_opt.cli import inputs
+    from sqc_opt.present import console
     from sqc_opt.validation.comparison import as_list, summary, table_of
 
     problem = inputs.problem_of(given)
@@ -96,9 +98,9 @@ def compare(
     results = report.results.values()
 
     def show() -> None:
-        display.table(*table_of(report))
+        console.show(table_of(report))
         if report.conflicts:
-            display.alarm([*report.conflicts, summary(report)])
+            console.alarm([*report.conflicts, summary(report)])
         else:
             print(summary(report))
 
@@ -113,13 +115,14 @@ def evaluate(
     as_json: flags.Json = False,
 ) -> Output:
     """Print the figures of a given path."""
-    from sqc_opt.cli import display, inputs, paths
+    from sqc_opt.cli import inputs, paths
     from sqc_opt.model import caveats, route
     from sqc_opt.model.metrics import measure
     from sqc_opt.model.problem import view_of
     from sqc_opt.model.real_queue import wait_on
     from sqc_opt.model.result import jsonable
     from sqc_opt.model.rules import broken_rules
+    from sqc_opt.present import console
 
     inputs.check_targets(given, table=assignments)
     problem = inputs.problem_of(given)
@@ -140,7 +143,7 @@ def evaluate(
 
     def show() -> None:
         print(f"path: {route.to_path(problem.tree, found)}\n")
-        display.metrics(metrics, wait, problem.second_moment == "full")
+        console.metrics(metrics, wait, problem.second_moment == "full")
 
     return Output(lambda: jsonable(metrics) | {"real_wait": jsonable(wait)}, show)
 

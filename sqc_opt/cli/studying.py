@@ -36,8 +36,9 @@ def sweep(
     as_json: flags.Json = False,
 ) -> Output:
     """Tabulate the optimum by arrival rate and length, or by any one or two settings."""
-    from sqc_opt.cli import display, inputs
+    from sqc_opt.cli import inputs
     from sqc_opt.model.settings import labelled
+    from sqc_opt.present import console
 
     varied: dict[str, list[Any]] = {}
     for key, text in (("arrival_rate", arrival_rates), ("length", lengths)):
@@ -68,7 +69,7 @@ def sweep(
         if file is not None:
             write(file)
             note(f"wrote {file}")
-    return Output(table.to_dict, lambda: display.table(*table._table()))
+    return Output(table.to_dict, lambda: console.show(table._table()))
 
 
 @flags.with_flags(flags.SETTINGS)
@@ -91,7 +92,6 @@ def generate(
     as_json: flags.Json = False,
 ) -> Output:
     """Write a seeded random tree."""
-    from sqc_opt.io.writers import write_tree
     from sqc_opt.model.settings import labelled
 
     tree = sqc.generate(vertices, shape, data, seed)
@@ -102,8 +102,19 @@ def generate(
         flag = next(iter(given)).replace("_", "-")
         raise sqc.InputError(f"CSV tables cannot hold --{flag}; write a .json problem file")
     else:
-        files = write_tree(tree, out)
+        files = _write_tables(tree, out)
     return Output(lambda: {"files": files}, lambda: print(f"wrote {' and '.join(files)}"))
+
+
+def _write_tables(tree: Any, folder: str) -> list[str]:
+    from sqc_opt._files import make_folder
+    from sqc_opt.present.table import Table
+
+    edges, nodes = (make_folder(folder) / name for name in ("edges.csv", "nodes.csv"))
+    demand = zip(tree.vertices, tree.rate.tolist(), tree.service.tolist(), strict=True)
+    Table(["u", "v", "length"], tree.edges).save(edges)
+    Table(["node", "rate", "service"], list(demand)).save(nodes)
+    return [str(edges), str(nodes)]
 
 
 def study(
@@ -128,21 +139,21 @@ def study(
 
     Run it again to resume or extend it: only new and changed runs are done.
     """
-    from sqc_opt.cli import display
     from sqc_opt.model.result import jsonable
-    from sqc_opt.study.tables import summary_data
+    from sqc_opt.present import console
+    from sqc_opt.study.reports.overview import summary_data
 
     folder = out or f"{pathlib.Path(file).stem}-results"
-    with display.progress("runs") as report:
+    with console.progress("runs") as report:
         found = sqc.run_study(
             file, workers=workers, scheduler=scheduler, out=folder, progress=report
         )
 
     def show() -> None:
-        display.table(*found._table("summary"))
+        console.show(found._table("summary"))
         print(f"Reused {found.reused:,} of {len(found.records):,} runs.")
         print(f"Results, tables and figures are in {folder}")
-        display.alarm([f"DISAGREEMENT on {text}" for text in found.disagreements])
+        console.alarm([f"DISAGREEMENT on {text}" for text in found.disagreements])
 
     def document() -> dict[str, Any]:
         header, rows, _ = summary_data(found._analysis)

@@ -1,1 +1,1 @@
-"""Reading networks from files as people have them, and writing tables."""
+"""Reading networks from files as people have them."""

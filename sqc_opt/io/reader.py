@@ -7,10 +7,12 @@ from typing import Any
 
 from sqc_opt._errors import InputError
 from sqc_opt._memory import collector_paused
-from sqc_opt.io import dimacs, foreign, graph_formats, grids, headers, tabular, xml_graphs
-from sqc_opt.io.headers import Search
-from sqc_opt.io.sources import Sheets, Source, open_source
-from sqc_opt.io.tables import Layout
+from sqc_opt.io import grids, unread_formats
+from sqc_opt.io.graphs import dimacs, text_formats, xml_formats
+from sqc_opt.io.sources.opening import Sheets, Source, open_source
+from sqc_opt.io.tables import drafting, headers
+from sqc_opt.io.tables.layout import Layout, Search
+from sqc_opt.io.tables.second_tables import heads_demand
 from sqc_opt.model import storage
 from sqc_opt.model.drafts import columns
 from sqc_opt.model.drafts.draft import Draft, finish
@@ -99,7 +101,7 @@ def _network(edges: Any, nodes: Any, options: Options, notices: Notices) -> Tree
     else:
         is_alone = nodes is None and (isinstance(content, str) or len(content) == 1)
         used = _layout(source, Search("edges", options, notices, may_hold_demand=is_alone))
-        draft = tabular.read_edges(used, options, notices)
+        draft = drafting.read_edges(used, options, notices)
         if nodes is None and isinstance(content, dict):
             others = _sheets_besides(used, content)
             layout = _other_sheet(Source(name, others), Search("nodes", for_nodes, notices, draft))
@@ -107,7 +109,7 @@ def _network(edges: Any, nodes: Any, options: Options, notices: Notices) -> Tree
         search = Search("nodes", for_nodes, notices, draft)
         layout = _layout(open_source(nodes, "nodes", options, notices), search)
     if layout is not None:
-        tabular.read_nodes(layout, draft, options, notices)
+        drafting.read_nodes(layout, draft, options, notices)
     elif (
         not isinstance(found, Graph)
         and not draft.by_vertex
@@ -125,19 +127,19 @@ def _not_a_table(
     if re.match(r'\{\s*["}]', start) and '"sqc-opt problem"' in start[:200]:
         suffix = ".json"  # whatever its labels look like
     elif not re.search(r"<(graphml|gexf)\b|^\s*graph\s*\[", start, re.M):  # or its attributes
-        foreign.refuse_text(text, name)
+        unread_formats.refuse_text(text, name)
     if start.startswith(("<?xml", "<graphml", "<gexf", "<!")) or suffix in (".graphml", ".gexf"):
-        return xml_graphs.from_xml(text, name)
+        return xml_formats.from_xml(text, name)
     if re.match(r'\{\s*["}]|\[\s*[\[{]', start) or suffix == ".json":
-        graph_formats.check_nesting(text, name)
+        text_formats.check_nesting(text, name)
         document = storage.parse_json(text, name)
         if storage.is_problem(document):
             return problem_from_document(document, name)
-        return graph_formats.from_node_link(document, name)
+        return text_formats.from_node_link(document, name)
     if re.search(r"^\s*graph\s*\[", start, re.M) or suffix == ".gml":
-        return graph_formats.from_gml(text, name)
-    if graph_formats.is_edge_list(start):
-        return graph_formats.from_edge_list(text, name)
+        return text_formats.from_gml(text, name)
+    if text_formats.is_edge_list(start):
+        return text_formats.from_edge_list(text, name)
     if dimacs.PROBLEM_LINE.match(text):
         return dimacs.read_dimacs(text, name, options, notices)
     return None
@@ -188,8 +190,7 @@ def _sheets_besides(used: Layout, sheets: Sheets) -> Sheets:
 
 
 def _mentions_demand(sheet: list[grids.Grid]) -> bool:
-    roles = (set(map(columns.role_of, row)) for grid in sheet for row in grid.top[:20])
-    return any("node" in found and found & {"rate", "service"} for found in roles)
+    return any(heads_demand(row) for grid in sheet for row in grid.top[:20])
 
 
 def _other_sheet(source: Source, search: Search) -> Layout | None:

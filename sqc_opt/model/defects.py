@@ -18,6 +18,14 @@ class NotATree(InputError):
     has_cycle = has_equal_numbers = False
 
 
+def components(n: int, u: Indices, v: Indices) -> Indices:
+    """By vertex, the number of its part of the network."""
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(u)), (u, v)), shape=(n, n))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1])
+
+
 def diagnose(labels: Sequence[Hashable], u: Indices, v: Indices) -> NotATree:
     from scipy.sparse import coo_array, csgraph
 

@@ -3,9 +3,9 @@
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 
-from sqc_opt._display import printable
 from sqc_opt._errors import InputError
 from sqc_opt.model import checks
+from sqc_opt.present.cells import printable
 
 
 @dataclass(frozen=True)

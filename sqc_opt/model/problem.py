@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from sqc_opt._display import printable
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, read_bytes
 from sqc_opt.model import checks, storage
 from sqc_opt.model.settings import PAPERS_SETTINGS
 from sqc_opt.model.tree import Tree
 from sqc_opt.model.view import OPEN_ENDS, Prices, View
+from sqc_opt.present.cells import printable
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,13 +9,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
-from sqc_opt._display import Cell, facts_as_html, printable
 from sqc_opt._errors import InputError
 from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import PathLike, locate, to_path
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
+from sqc_opt.present.cells import Cell, printable
+from sqc_opt.present.table import Table
 
 
 class Status(enum.StrEnum):
@@ -125,7 +126,9 @@ class Result:
         facts: dict[str, Cell] = {"status": str(self.status), "method": self.method}
         if self.metrics is not None:
             facts |= {"path": str(self.path), **dataclasses.asdict(self.metrics)}
-        return facts_as_html(facts | {"bound": self.bound, "time": timing(self)}, self.message)
+        return Table.of_facts(
+            facts | {"bound": self.bound, "time": timing(self)}, self.message
+        ).html()
 
 
 def timing(result: Result, seconds: str = "{:.3g} s") -> str:

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sqc_opt._display import Cell, facts_as_html
 from sqc_opt._errors import InputError
 from sqc_opt.model import checks, defects, rooting
 from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.present.cells import Cell
+from sqc_opt.present.table import Table
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -149,7 +150,7 @@ class Tree:
             "diameter": self.diameter,
             "total rate": self._total_rate or "not given",
         }
-        return facts_as_html(facts, *self.notices)
+        return Table.of_facts(facts, *self.notices).html()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Tree):

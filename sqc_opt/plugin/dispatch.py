@@ -23,12 +23,12 @@ from sqc_opt.solvers.mip.formulations import pins
 from sqc_opt.solvers.mip.formulations.block import CoreBlockData, cores_of
 from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN
 from sqc_opt.solvers.mip.formulations.formulation import load, values_of
-from sqc_opt.solvers.mip.solving import cases
-from sqc_opt.solvers.mip.solving.backends import Backend
+from sqc_opt.solvers.mip.solving.backends.calling import Backend
+from sqc_opt.solvers.mip.solving.backends.log import Log
+from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
-from sqc_opt.solvers.mip.solving.log import Log
-from sqc_opt.solvers.mip.solving.loop import PushedWait
-from sqc_opt.solvers.mip.solving.rows import Rows
+from sqc_opt.solvers.mip.solving.loop import branching
+from sqc_opt.solvers.mip.solving.loop.rounds import PushedWait
 from sqc_opt.solvers.registry import resolve
 
 _PINNED = (
@@ -136,7 +136,7 @@ def _by_best_algorithm(
         start = with_paths_adrift(decompose(rows, backend, clock, start), rows, backend, clock)
         if start.ending != Ending.STALLED:
             return "decomposition", start
-    found = cases.minimise(rows, backend, clock, plain, start)
+    found = branching.minimise(rows, backend, clock, plain, start)
     return "mip", found._replace(rounds=found.rounds + (start.rounds if start else 0))
 
 

@@ -24,7 +24,7 @@ def register_with_pyomo() -> None:
 def _register() -> None:
     try:
         # By name, so that importing the package does not depend on what the solver imports.
-        legacy = importlib.import_module("sqc_opt.plugin.legacy")
+        legacy = importlib.import_module("sqc_opt.plugin.older_interface")
         factory = sys.modules[_FACTORY].SolverFactory
         factory.register("sqc", doc="Stochastic queue core")(
             legacy.SqcSolver, legacy.LegacySqcSolver

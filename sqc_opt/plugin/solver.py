@@ -17,7 +17,7 @@ from pyomo.core.base.block import BlockData
 
 from sqc_opt._errors import InputError
 from sqc_opt._version import __version__
-from sqc_opt.solvers.mip.solving.interrupts import interruptible
+from sqc_opt.solvers.mip.solving.backends.interrupts import interruptible
 
 METHODS = ("auto", "bnb", "mip")
 OWN_OPTIONS = ("method", "solver", "time_limit", "logfile", "warmstart")

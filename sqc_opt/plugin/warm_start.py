@@ -7,9 +7,9 @@ import numpy as np
 from sqc_opt.model.route import End, Route, between
 from sqc_opt.solvers.mip.formulations.block import CoreBlockData
 from sqc_opt.solvers.mip.formulations.formulation import load, values_of
+from sqc_opt.solvers.mip.solving.check.incumbent import Incumbent
+from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
-from sqc_opt.solvers.mip.solving.incumbent import Incumbent
-from sqc_opt.solvers.mip.solving.rows import Rows
 
 
 def warm_start(rows: Rows) -> Solution:

@@ -10,7 +10,7 @@ from sqc_opt._errors import InputError, SolverError
 from sqc_opt.model import checks
 from sqc_opt.model.problem import Problem
 from sqc_opt.solvers.protocol import Method, Solver
-from sqc_opt.solvers.users import UsersSolver
+from sqc_opt.solvers.user_defined import UsersSolver
 
 MethodLike = str | Solver | Callable[[Problem], Any]
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, read_bytes
-from sqc_opt.io.decoding import decode
 from sqc_opt.io.examples import example
 from sqc_opt.io.reader import read_network
+from sqc_opt.io.sources.decoding import decode
 from sqc_opt.model.drafts.options import Notices, Options
 from sqc_opt.model.problem import Problem, taken_apart
 from sqc_opt.model.tree import Tree

@@ -5,16 +5,16 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sqc_opt._display import symbolic
 from sqc_opt._errors import InputError
-from sqc_opt.io.latex import escaped
 from sqc_opt.model import checks
 from sqc_opt.model.problem import RELATIVE, SETTINGS, Problem, problem_with
 from sqc_opt.model.settings import labelled
 from sqc_opt.model.tree import Tree
+from sqc_opt.present.cells import symbolic
+from sqc_opt.present.latex import escaped
+from sqc_opt.present.symbols import as_symbol
 from sqc_opt.solvers.registry import MIP_METHODS, resolve
-from sqc_opt.solvers.users import UsersSolver
-from sqc_opt.study.symbols import as_symbol
+from sqc_opt.solvers.user_defined import UsersSolver
 
 DEFAULTS = {"time_limit": 60, "shift": 0.01, "repeats": 1, "seed": 0}
 
@@ -137,7 +137,7 @@ def contenders_of(entry: Any, own_name: str | None = None) -> Iterator[Contender
                 raise InputError(
                     f"solver={solver!r} is for path-mip and edge-mip, not for {method}"
                 )
-            from sqc_opt.solvers.mip.solving.backends import Backend
+            from sqc_opt.solvers.mip.solving.backends.calling import Backend
 
             solver_name = Backend(solver).name
             name += "" if own_name else f" ({solver_name})"

@@ -6,25 +6,25 @@ import functools
 import pathlib
 from typing import TYPE_CHECKING, Any
 
-from sqc_opt import _figures
-from sqc_opt._display import Table, as_frame, as_html, as_text, printable
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, make_folder, write_text
-from sqc_opt.io.writers import write_table
 from sqc_opt.model.problem import RELATIVE, settings_of
-from sqc_opt.study import charts, quality, records, tables
-from sqc_opt.study.analysis import Analysis
+from sqc_opt.present import figures
+from sqc_opt.present.table import Table
 from sqc_opt.study.plan import Plan
-from sqc_opt.study.records import Record
+from sqc_opt.study.reports import charts, overview, quality
+from sqc_opt.study.reports.analysis import Analysis
+from sqc_opt.study.storage import records
+from sqc_opt.study.storage.records import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ALARM_FILE = "DISAGREEMENTS.txt"
 _TABLES = {
-    "summary": tables.summary,
-    "times": tables.times,
-    "objectives": tables.objectives,
+    "summary": overview.summary,
+    "times": overview.times,
+    "objectives": overview.objectives,
     "by-size": quality.by_size,
     "by-instance": quality.by_instance,
     "wilcoxon": quality.wilcoxon,
@@ -76,13 +76,13 @@ class Study:
         """The records as a data frame, or the table with that name, such as "by-size"."""
         if table is None:
             rows = [list(row.values()) for row in self.records]
-            return as_frame(list(self.records[0]), rows, self._analysis.caveats())
-        return as_frame(*self._table(table))
+            return Table(list(self.records[0]), rows, self._analysis.caveats()).frame()
+        return self._table(table).frame()
 
     def plot(self, name: str = "quality", file: FilePath | None = None) -> Figure:
         """Draw the figure "quality", "profile" or "scaling"."""
         draw = _chosen(_FIGURES, name, "figure")
-        return _figures.drawn(
+        return figures.drawn(
             lambda figure: draw(self._analysis, figure.add_subplot()), (6.4, 4.2), file
         )
 
@@ -96,15 +96,14 @@ class Study:
         return f"Study({len(self._plan.runs):,} runs, {self.reused:,} reused, agree={self.agree})"
 
     def __str__(self) -> str:
-        return printable(as_text(*self._overview()))
+        return self._overview().text()
 
     def _repr_html_(self) -> str:
-        return as_html(*self._overview())
+        return self._overview().html()
 
     def _overview(self) -> Table:
-        header, rows, notes = self._table("summary")
         reuse = f"Reused {self.reused:,} of {len(self._plan.runs):,} runs."
-        return header, rows, [*notes, *self.disagreements, *([reuse] if self.reused else [])]
+        return self._table("summary").with_notes(*self.disagreements, *[reuse] * bool(self.reused))
 
     def _table(self, name: str) -> Table:
         return _chosen(_TABLES, name, "table")(self._analysis)
@@ -114,18 +113,18 @@ class Study:
             write_text(folder / ALARM_FILE, "\n".join(self.disagreements) + "\n")
         else:
             (folder / ALARM_FILE).unlink(missing_ok=True)
-        write_table(folder / "runs.csv", *tables.runs(self._analysis, self.records))
+        overview.runs(self._analysis, self.records).save(folder / "runs.csv")
         for name in _TABLES:
             table = self._table(name)
             for suffix in ("md", "tex"):
-                write_table(folder / f"{name}.{suffix}", *table)
-            data = tables.summary_data(self._analysis) if name == "summary" else table
-            write_table(folder / f"{name}.csv", *data)
+                table.save(folder / f"{name}.{suffix}")
+            data = overview.summary_data(self._analysis) if name == "summary" else table
+            data.save(folder / f"{name}.csv")
         for name in _FIGURES:
-            first, *others = (folder / f"{name}.{suffix}" for suffix in _figures.FORMATS)
+            first, *others = (folder / f"{name}.{suffix}" for suffix in figures.FORMATS)
             figure = self.plot(name, first)
             for file in others:
-                _figures.save(figure, file)
+                figures.save(figure, file)
 
 
 def _chosen(options: dict[str, Any], name: str, kind: str) -> Any:

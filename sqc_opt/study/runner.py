@@ -10,12 +10,15 @@ from sqc_opt._errors import InputError, notify
 from sqc_opt._files import FilePath, make_folder
 from sqc_opt.model import checks
 from sqc_opt.model.drafts.options import Notices
-from sqc_opt.study import definition, executors, own_code, records
-from sqc_opt.study.fingerprints import fingerprints
+from sqc_opt.study import definition
 from sqc_opt.study.plan import Plan, Run
-from sqc_opt.study.records import Record
 from sqc_opt.study.results import Study
-from sqc_opt.study.supervisor import Job, packed
+from sqc_opt.study.running import executors
+from sqc_opt.study.running.environment import environment
+from sqc_opt.study.running.supervisor import Job, packed
+from sqc_opt.study.storage import own_code, records
+from sqc_opt.study.storage.keys import keys_of
+from sqc_opt.study.storage.records import Record
 from sqc_opt.validation.comparison import conflict
 
 
@@ -79,7 +82,7 @@ def run_study(
     workers = checks.count("workers", workers, 1)
     folder = None if out is None else make_folder(out)
     with contextlib.nullcontext() if folder is None else records.opened(folder, plan.name) as log:
-        digests = fingerprints(plan)
+        digests = keys_of(plan)
         done = {} if log is None else log.reusable(plan, digests)
         reused, report = len(done), progress or (lambda *_: None)
         report(reused, len(plan.runs))
@@ -138,7 +141,7 @@ def _done(
                 )
             known: Any = {
                 "recipe": run.instance.recipe or None,
-                "environment": records.environment(),
+                "environment": environment(),
             }
             known |= {"seed": run.seed, "fingerprint": fingerprint}
             yield Record(*run.key[:3], len(run.instance.tree), **known | fields)

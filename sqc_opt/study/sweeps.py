@@ -8,20 +8,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from sqc_opt import _figures
-from sqc_opt._display import Cell, Table, as_frame, as_html, printable, spelled, symbolic
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
-from sqc_opt.io import writers
 from sqc_opt.model import checks
 from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.problem import Problem, problem_with, taken_apart
 from sqc_opt.model.result import FrozenDict, Result, Status, jsonable
 from sqc_opt.model.tree import Tree
+from sqc_opt.present import figures
+from sqc_opt.present.cells import Cell, printable, spelled, symbolic
+from sqc_opt.present.symbols import MEANINGS, SYMBOLS, as_symbol
+from sqc_opt.present.table import Table
 from sqc_opt.solvers.entry import solve
 from sqc_opt.solvers.registry import MethodLike
-from sqc_opt.study import sweep_chart
-from sqc_opt.study.symbols import MEANINGS, SYMBOLS, as_symbol
+from sqc_opt.study.reports import sweep_chart
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,11 +59,11 @@ class Sweep:
 
     def save(self, file: FilePath) -> None:
         """Write the table as .csv, .md or .tex."""
-        writers.write_table(file, *self._table())
+        self._table().save(file)
 
     def plot(self, file: FilePath | None = None) -> Figure:
         """Draw the optimum by the first setting, and the trade-off between access and waiting."""
-        return _figures.drawn(
+        return figures.drawn(
             lambda x: sweep_chart.draw(x, self.varied, self.results), (10, 4), file
         )
 
@@ -88,14 +88,14 @@ class Sweep:
             ]
             for values, x in cells
         ]
-        figures = ["status", "objective", "bound", "path_length", *_METRICS[1:], "seconds", "path"]
-        return as_frame([*self.varied, *figures], rows, self._table()[2])
+        columns = ["status", "objective", "bound", "path_length", *_METRICS[1:], "seconds", "path"]
+        return Table([*self.varied, *columns], rows, self._table().notes).frame()
 
     def __str__(self) -> str:
-        return printable(spelled(writers.as_markdown(*self._table())))
+        return printable(spelled(self._table().markdown()))
 
     def _repr_html_(self) -> str:
-        return as_html(*self._table())
+        return self._table().html()
 
     def _table(self) -> Table:
         (first, values), *second = self.varied.items()
@@ -122,7 +122,7 @@ class Sweep:
         if sweep_chart.has_mixed_ends(self.varied, results):
             notes.append(_MIXED_ENDS)
         notes += [spanning_tree_warning(x.problem.tree) for x in results[:1] if x.problem]
-        return header, rows, list(dict.fromkeys(filter(None, notes)))
+        return Table(header, rows, list(dict.fromkeys(filter(None, notes))))
 
 
 def _cell(result: Result) -> Cell:

@@ -7,14 +7,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from sqc_opt._display import Cell, Table, as_frame, as_html, printable
 from sqc_opt._errors import InputError, MissingSolver, SolverError
 from sqc_opt.model.problem import Problem, require_problem, view_of
 from sqc_opt.model.result import FrozenDict, Result, Status, excess, jsonable, timing
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
+from sqc_opt.present.cells import Cell
+from sqc_opt.present.table import Table
 from sqc_opt.solvers.protocol import unsupported
 from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, resolve
-from sqc_opt.solvers.users import UsersSolver
+from sqc_opt.solvers.user_defined import UsersSolver
 
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNSTABLE)
 
@@ -78,17 +79,13 @@ class Report:
             ]
             for name, x in self.results.items()
         ]
-        return as_frame(header, rows)
+        return Table(header, rows).frame()
 
     def __str__(self) -> str:
-        header, rows, notes = table_of(self)
-        cells: list[Any] = [header, *rows]
-        lines = [f"{a:<13} {b:<11} {c:<17} {d:<9} {e}" for a, b, c, d, e, _ in cells]
-        return printable("\n".join([*lines, *notes, *self.conflicts, summary(self)]))
+        return table_of(self).with_notes(*self.conflicts, summary(self)).text()
 
     def _repr_html_(self) -> str:
-        header, rows, notes = table_of(self)
-        return as_html(header, rows, [*notes, *self.conflicts, summary(self)])
+        return table_of(self).with_notes(*self.conflicts, summary(self)).html()
 
 
 def table_of(report: Report) -> Table:
@@ -102,7 +99,7 @@ def table_of(report: Report) -> Table:
         )
     notes = list(dict.fromkeys(x.message for x in report.results.values() if x.message))
     notes += [f"Left out: {name} {reason}." for name, reason in report.skipped.items()]
-    return ["method", "status", "objective", "excess", "seconds", "path"], rows, notes
+    return Table(["method", "status", "objective", "excess", "seconds", "path"], rows, notes)
 
 
 def compare(

@@ -9,7 +9,6 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from sqc_opt._display import Cell, facts_as_html, printable
 from sqc_opt._errors import InputError, MissingSolver, SolverError, UnsupportedProblem
 from sqc_opt._files import FilePath
 from sqc_opt.model import checks, storage
@@ -18,8 +17,10 @@ from sqc_opt.model.result import Result, jsonable
 from sqc_opt.model.rules import PLAINEST
 from sqc_opt.model.settings import named_vertices
 from sqc_opt.model.view import tree_view
+from sqc_opt.present.cells import Cell, printable
+from sqc_opt.present.table import Table
 from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, resolve
-from sqc_opt.solvers.users import BrokenRule, Crash, UsersSolver, describe_crash
+from sqc_opt.solvers.user_defined import BrokenRule, Crash, UsersSolver, describe_crash
 from sqc_opt.validation import samples
 from sqc_opt.validation.comparison import conflict, describe, is_less, is_proof
 from sqc_opt.validation.shrinking import made_positive, shrink
@@ -72,9 +73,9 @@ class Failure:
 
     def _repr_html_(self) -> str:
         facts: dict[str, Cell] = {"solver": self.solver, "finding": self.kind}
-        return facts_as_html(
+        return Table.of_facts(
             facts, self.message, *str(self).splitlines()[self.message.count("\n") + 1 :]
-        )
+        ).html()
 
 
 def find_counterexample(

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sqc_opt._display import Cell, facts_as_html, printable
 from sqc_opt._errors import SolverError
 from sqc_opt.model.caveats import real_wait_warning, spanning_tree_warning
 from sqc_opt.model.metrics import Metrics, measure
@@ -15,6 +14,8 @@ from sqc_opt.model.result import FrozenDict, Result, Status, jsonable, relative_
 from sqc_opt.model.route import PathLike, locate, to_path
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
+from sqc_opt.present.cells import Cell, printable
+from sqc_opt.present.table import Table
 from sqc_opt.solvers.registry import resolve
 from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less
 
@@ -73,7 +74,7 @@ class Verdict:
             "gap": self.gap,
             "proved by": ", ".join(self.methods) or None,
         }
-        return facts_as_html(facts, self.message)
+        return Table.of_facts(facts, self.message).html()
 
 
 def verify(

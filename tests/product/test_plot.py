@@ -8,8 +8,8 @@ from matplotlib.path import Path
 from support import example1, tree_of
 
 import sqc_opt as sqc
-from sqc_opt.drawing.layouts import tidy_layout
 from sqc_opt.model.view import tree_view
+from sqc_opt.present.drawing.layouts import tidy_layout
 
 
 def test_ends_and_demand_are_drawn_where_and_as_large_as_they_are(tmp_path):

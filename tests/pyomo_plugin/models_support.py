@@ -4,7 +4,7 @@ from support import example1
 
 import sqc_opt as sqc
 from sqc_opt._errors import MissingSolver
-from sqc_opt.solvers.mip.solving.backends import Backend
+from sqc_opt.solvers.mip.solving.backends.calling import Backend
 
 both_formulations = pytest.mark.parametrize("formulation", ["paths", "edges"])
 

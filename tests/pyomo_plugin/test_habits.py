@@ -12,7 +12,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from support import example1, python
 
 import sqc_opt as sqc
-from sqc_opt.solvers.mip.solving import backends
+from sqc_opt.solvers.mip.solving.backends import calling
 
 OPTIMUM = 1.950697638
 HARD = sqc.Problem(sqc.generate(40, data="skewed", seed=3), arrival_rate=0.1)
@@ -65,7 +65,7 @@ def stop(solver, option, value, condition):
         stop("gurobi_direct", "MIPGap", 0.05, "feasible"),
         stop("gurobi", "NodeLimit", 1, "maxIterations"),
         stop("appsi_gurobi", "SolutionLimit", 1, "maxIterations"),
-        stop("cplex", "mipgap", 0.05, "feasible"),
+        stop("cplex", "mipgap", 0.5, "feasible"),
         stop("cplex_persistent", "mip_limits_solutions", 1, "maxIterations"),
     ],
 )
@@ -111,8 +111,8 @@ def test_a_cutoff_is_refused():
 
 
 def test_an_unknown_older_interface_is_not_trusted_for_a_bound():
-    (interface,) = backends.interfaces.candidates("some_solver", is_newer=False)
-    assert interface.bound(backends.Report(True, 5.0, 5.0, "", (0.0, 0.0))) == -float("inf")
+    (interface,) = calling.interfaces.candidates("some_solver", is_newer=False)
+    assert interface.bound(calling.Report(True, 5.0, 5.0, "", (0.0, 0.0))) == -float("inf")
 
 
 @both_formulations

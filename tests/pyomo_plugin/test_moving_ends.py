@@ -131,10 +131,11 @@ def test_a_deactivated_core_in_the_objective_is_refused(formulation):
 
 @both_formulations
 def test_a_solvers_false_unbounded_is_caught(formulation, monkeypatch):
-    from sqc_opt.solvers.mip.solving import backends, endings
+    from sqc_opt.solvers.mip.solving import endings
+    from sqc_opt.solvers.mip.solving.backends import calling
 
     claims = iter([endings.Ending.UNBOUNDED, endings.Ending.SOLVED])
-    monkeypatch.setattr(backends.Backend, "solve", lambda *_: endings.Round(next(claims)))
+    monkeypatch.setattr(calling.Backend, "solve", lambda *_: endings.Round(next(claims)))
     with pytest.raises(sqc.SolverError, match="calls the model unbounded, which it is not"):
         solved(model_of(formulation), options={"method": "mip"})
 

@@ -52,7 +52,7 @@ def test_the_solver_is_in_both_factories(case):
 
 
 def test_a_broken_plug_in_leaves_pyomo_working():
-    script = "import sys, sqc_opt; sys.modules['sqc_opt.plugin.legacy'] = None; "
+    script = "import sys, sqc_opt; sys.modules['sqc_opt.plugin.older_interface'] = None; "
     done = python("-c", script + "import pyomo.environ; print('imported')")
     assert done.stdout == "imported\n"
     assert '"sqc" is not available' in done.stderr

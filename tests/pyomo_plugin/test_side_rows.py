@@ -43,6 +43,10 @@ def test_side_rows_that_were_hard_to_get_right(seed, link):
     assert side_rows.check(seed, method="mip", link=link) in ("optimal", "within the user's gap")
 
 
+def test_rounding_in_a_figure_that_dwarfs_its_row():
+    assert side_rows.check(765, method="auto") == "optimal by decomposition"
+
+
 # With M on a continuous variable, HiGHS calls the first infeasible, and cannot be given the second,
 # which has a limit on nodes. In the third, two such variables have to be set afterwards.
 @pytest.mark.parametrize(
@@ -166,7 +170,7 @@ def test_many_fixed_charges_need_no_branching_of_our_own():
 
 
 def test_the_quick_check_of_long_rows_claims_nothing_false(monkeypatch):
-    monkeypatch.setattr("sqc_opt.solvers.mip.solving.row.LONG_ROW", 0)
+    monkeypatch.setattr("sqc_opt.solvers.mip.solving.check.tolerance.LONG_ROW", 0)
     for method in ("mip", "auto"):
         found = [side_rows.check(seed, method=method) for seed in range(300, 340)]
         assert sum(x.startswith("optimal") for x in found) > 20
@@ -316,3 +320,15 @@ def test_an_ordinary_model_with_large_flows(seed, solver, formulation, method):
     results = side_rows.SolverFactory("sqc").solve(model, solver=solver, method=method)
     assert model.objective() == pytest.approx(plain.objective())
     assert results.extra_info.rounds < 40
+
+
+@both_routes
+def test_shares_that_add_up_only_to_ten_digits_are_accepted(method):
+    model = model_of("edges")
+    model.x, model.rows = pyo.Var(range(3), bounds=(0, 1)), pyo.ConstraintList()
+    for x in model.x.values():
+        model.rows.add(x == 0.3333333333)
+    model.rows.add(sum(model.x.values()) == 1)
+    model.rows.add(model.core.queue_delay <= 0.9 * model.x[0])
+    solved(model, options={"method": method})
+    assert model.objective() == pytest.approx(CAPPED)

@@ -66,6 +66,7 @@ def add_variable(model):
     return 2 * min(x.objective for _, x in SHORT)
 
 
+@pytest.mark.crosscheck
 @both_formulations
 @pytest.mark.parametrize(
     "change",

@@ -330,3 +330,20 @@ def test_two_nodes_tables_are_never_joined_by_row_or_dropped():
 def test_row_names_in_parquet():
     pd.DataFrame({"demand": [1, 3]}, index=["a", "b"]).to_parquet("n.parquet")
     assert rates_of(read("a,b,1\n", "n.parquet")) == {"a": 1, "b": 3}
+
+
+@pytest.mark.parametrize(
+    ("given", "is_edge"),
+    [
+        ("u,v\nu,a\na,v\n", None),  # it would close a cycle
+        ("u,v\nu,a\na,b\nb,u\nv,c\n", True),  # it joins two parts, though there are edges enough
+        ("0,1,2\n0,2,5\n2,3,1\n3,0,1\n1,4,7\n", True),
+    ],
+)
+def test_the_number_of_edges_is_no_sign_of_a_header(given, is_edge):
+    options = {"unit_lengths": True, "spanning_tree": True}
+    if is_edge:
+        assert len(read(given, **options)) == 5
+    else:
+        with pytest.raises(sqc.InputError, match="--header or --no-header"):
+            read(given, **options)

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from support import DATA
 
 import sqc_opt as sqc
-from sqc_opt.io import sources
+from sqc_opt.io.sources import opening
 
 pytestmark = [
     pytest.mark.usefixtures("folder"),
@@ -105,15 +105,15 @@ def test_networkx_reads_as_its_file_does():
 def test_size_limits_hold_before_reading_and_while_unpacking(monkeypatch):
     with open("huge", "wb") as file:
         file.write(b"<graphml>")
-        file.truncate(sources.MAX_GRAPH_BYTES + 1)
+        file.truncate(opening.MAX_GRAPH_BYTES + 1)
     with pytest.raises(sqc.InputError, match="limit of 512 MB"):
         sqc.read_tree("huge")
-    monkeypatch.setattr(sources, "MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr(opening, "MAX_FILE_BYTES", 2**20)
     with pytest.raises(sqc.InputError, match="limit of 1 MB"):
         sqc.read_tree(io.BytesIO(gzip.compress(TEXT * 50_000)))
 
 
-@pytest.mark.parametrize("where", ["io.sources.decode", "solvers.protocol.conclude"])
+@pytest.mark.parametrize("where", ["io.sources.opening.decode", "solvers.protocol.conclude"])
 def test_running_out_of_memory_is_one_line(cli, monkeypatch, where):
     def exhausted(*_):
         raise MemoryError

@@ -9,7 +9,7 @@ from support import ENDS, EXACT, assert_same_answer, covers, example1, records, 
 
 import sqc_opt as sqc
 from sqc_opt.solvers.combinatorial.sqlc import lemmas
-from sqc_opt.solvers.mip.solving import cuts
+from sqc_opt.solvers.mip.solving.loop import cuts
 from sqc_opt.validation import samples
 
 # By file: its problems, and those of them that sqlc covers.

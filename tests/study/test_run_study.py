@@ -11,10 +11,11 @@ from scipy import stats
 from support import example1
 
 import sqc_opt as sqc
-from sqc_opt.io.latex import as_latex
-from sqc_opt.study import definition, quality
-from sqc_opt.study.fingerprints import digest
-from sqc_opt.study.records import Record
+from sqc_opt.present.latex import as_latex
+from sqc_opt.study import definition
+from sqc_opt.study.reports import quality
+from sqc_opt.study.storage.keys import digest
+from sqc_opt.study.storage.records import Record
 
 CELL = """
 import random

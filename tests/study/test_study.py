@@ -12,12 +12,12 @@ import pytest
 from matplotlib.figure import Figure
 from support import DATA
 
-from sqc_opt import _figures
 from sqc_opt.model.drafts.options import Notices
-from sqc_opt.study import charts, tables
-from sqc_opt.study.analysis import Analysis, shifted_geometric_mean
+from sqc_opt.present import figures
 from sqc_opt.study.definition import load_study, locate_study
-from sqc_opt.study.records import Record
+from sqc_opt.study.reports import charts, overview
+from sqc_opt.study.reports.analysis import Analysis, shifted_geometric_mean
+from sqc_opt.study.storage.records import Record
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -46,7 +46,7 @@ def slow(problem):
 
 @pytest.fixture
 def svg_figures(monkeypatch):
-    monkeypatch.setattr(_figures, "FORMATS", ("svg",))  # the walk-through in the docs draws all
+    monkeypatch.setattr(figures, "FORMATS", ("svg",))  # the walk-through in the docs draws all
 
 
 @pytest.fixture
@@ -86,6 +86,7 @@ def test_a_crash_an_error_and_a_hang_are_rows(cli, define, svg_figures):
     assert [row["status"] for row in rows] == ["error", "error", "killed", "feasible"]
     assert "KeyError: 'oops'" in rows[1]["message"]
     assert rows[3]["recipe"]["seed"] == 4
+    assert json.loads(cli("study s.toml --json").stdout)["reused"] == 3  # not the one that died
     assert {"sqc-opt", "numba", "processor", "cores"} <= set(rows[3]["environment"])
 
 
@@ -236,13 +237,13 @@ def test_parameters_seeds_and_relative_settings_in_a_file(cli, folder, define):
 def test_a_cluster_without_workers_or_without_the_package(cli, define, monkeypatch):
     distributed = pytest.importorskip("distributed")
     define('["bnb"]')
-    monkeypatch.setattr("sqc_opt.study.executors.PATIENCE", 1)
+    monkeypatch.setattr("sqc_opt.study.running.executors.PATIENCE", 1)
     options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, processes=False, **options) as cluster:
         done = cli("study", "s.toml", "--scheduler", cluster.scheduler_address)
         assert (done.exit_code, "has no workers" in done.stderr) == (2, True)
-        monkeypatch.setitem(sys.modules, "sqc_opt.study.executors", None)
+        monkeypatch.setitem(sys.modules, "sqc_opt.study.running.executors", None)
         done = cli("study", "s.toml", "--scheduler", cluster.scheduler_address)
         assert (done.exit_code, "lacks sqc-opt" in done.stderr) == (2, True)
 
@@ -302,9 +303,23 @@ def test_means_and_profile_ratios(define, folder):
     first, second = charts.time_profile(analysis, Figure().add_subplot()).lines
     assert list(second.get_xdata()[:3]) == [1, 1, 4]
     assert first.get_ydata()[-1] == second.get_ydata()[-1] == pytest.approx(2 / 3)
-    header, rows, _ = tables.summary_data(analysis)
+    header, rows, _ = overview.summary_data(analysis)
     bnb, sqlc = (dict(zip(header, row, strict=True)) for row in rows)
     assert (bnb["time-outs"], bnb["total (s)"]) == (1, pytest.approx(30 ** (1 / 3), rel=0.01))
     assert (sqlc["worse"], sqlc["worst gap (%)"], analysis.disagreements) == (1, 50, [])
     assert sqlc["worst excess (%)"] == 100
     assert charts.quality_profile(analysis, Figure().add_subplot()).lines[1].get_xdata()[-2] == 100
+
+
+def test_a_new_module_beside_a_method_leaves_its_rows_alone(cli, folder, define):
+    define('["mine:liar"]', "[7]")
+    for reused in (0, 1):
+        assert json.loads(cli("study s.toml --json").stdout)["reused"] == reused
+        (folder / "other.py").write_text("STEP = 1\n")
+
+
+def test_rows_in_format_version_2_go_with_their_code(cli, folder, define):
+    shutil.copytree(DATA / "study-v2", folder, dirs_exist_ok=True)
+    (folder / "one_vertex.py").write_text("def heuristic(problem, seed=0):\n    return [2]\n")
+    for reused in (2, 6):
+        assert json.loads(cli("study study.toml --out . --json").stdout)["reused"] == reused

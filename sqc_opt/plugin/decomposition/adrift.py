@@ -16,10 +16,10 @@ from scipy import sparse
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.edges import Edges
 from sqc_opt.solvers.mip.formulations.formulation import linear
-from sqc_opt.solvers.mip.solving import cases
-from sqc_opt.solvers.mip.solving.backends import Backend
+from sqc_opt.solvers.mip.solving.backends.calling import Backend
+from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
-from sqc_opt.solvers.mip.solving.rows import Rows
+from sqc_opt.solvers.mip.solving.loop import branching
 
 
 def with_paths_adrift(found: Solution, rows: Rows, backend: Backend, clock: Clock) -> Solution:
@@ -32,7 +32,7 @@ def with_paths_adrift(found: Solution, rows: Rows, backend: Backend, clock: Cloc
         row = pyo.Constraint(expr=linear((1, x) for x in needed) >= 1)
         undo.callback(rows.model.del_component, row)
         rows.model.add_component(unique_component_name(rows.model, "sqc_adrift"), row)
-        rest = cases.minimise(Rows(rows.model), backend, clock, give_up_above=found.objective)
+        rest = branching.minimise(Rows(rows.model), backend, clock, give_up_above=found.objective)
     ending = found.ending if rest.ending == Ending.INFEASIBLE else rest.ending
     return found.with_best_of(rest)._replace(
         ending=ending, bound=min(found.bound, rest.bound), rounds=found.rounds + rest.rounds

@@ -16,9 +16,9 @@ from sqc_opt.plugin.decomposition.pricers import Candidates, PathPricer
 from sqc_opt.plugin.decomposition.program import Program
 from sqc_opt.plugin.decomposition.thinning import noise_of
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.solving.backends import Backend
+from sqc_opt.solvers.mip.solving.backends.calling import Backend
+from sqc_opt.solvers.mip.solving.check.incumbent import TARGET_GAP
 from sqc_opt.solvers.mip.solving.endings import Ending, Round
-from sqc_opt.solvers.mip.solving.incumbent import TARGET_GAP
 
 MOST_TERMS = 150_000
 MOST_ROUNDS = 40

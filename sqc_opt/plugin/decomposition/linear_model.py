@@ -14,9 +14,9 @@ from scipy import sparse
 from sqc_opt.model.checks import Floats
 from sqc_opt.plugin.decomposition.pricers import ColumnPricer, PathPricer, Pricer, features_of
 from sqc_opt.solvers.mip.formulations.paths import Paths
-from sqc_opt.solvers.mip.solving.rows import Rows
-from sqc_opt.solvers.mip.solving.scaling import unit_of
-from sqc_opt.solvers.mip.solving.switches import Inequality
+from sqc_opt.solvers.mip.solving.check.model_rows import Rows
+from sqc_opt.solvers.mip.solving.loop.big_m import Inequality
+from sqc_opt.solvers.mip.solving.loop.scaling import unit_of
 
 # Sums along the tree are kept for each row and vertex.
 MOST_SUMS = 30_000_000

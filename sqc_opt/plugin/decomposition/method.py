@@ -5,10 +5,8 @@ its paths exceed those prices. So only paths whose excess is below incumbent −
 """
 
 import contextlib
-import heapq
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -20,13 +18,13 @@ from sqc_opt.plugin.decomposition.generation import Generation
 from sqc_opt.plugin.decomposition.linear_model import LinearModel, Stall
 from sqc_opt.plugin.decomposition.thinning import thinned
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.formulation import assign, load, values_of
-from sqc_opt.solvers.mip.solving import cases, switches
-from sqc_opt.solvers.mip.solving.backends import Backend
-from sqc_opt.solvers.mip.solving.cases import Culprit
+from sqc_opt.solvers.mip.formulations.formulation import assign_within_bounds, load, values_of
+from sqc_opt.solvers.mip.solving.backends.calling import Backend
+from sqc_opt.solvers.mip.solving.check.incumbent import TARGET_GAP, Incumbent
+from sqc_opt.solvers.mip.solving.check.model_rows import Culprit, Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
-from sqc_opt.solvers.mip.solving.incumbent import TARGET_GAP, Incumbent
-from sqc_opt.solvers.mip.solving.rows import Rows
+from sqc_opt.solvers.mip.solving.loop import big_m, branching
+from sqc_opt.solvers.mip.solving.loop.branching import Searched
 
 FIRST_LIST = 50
 GROWTH = 8
@@ -40,24 +38,27 @@ MOST_NODES = 1_000
 
 def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None) -> Solution:
     """It ends as `STALLED`, with its incumbent and bound, where the MIP has to take over."""
-    count = 0
+    nodes, best = itertools.count(1), Incumbent(rows, checks_cores=False)
 
-    def solve(floor: float, best: Solution) -> tuple[Solution, Culprit | None]:
-        nonlocal count
-        count += 1
-        case = _Case(rows, backend, clock, floor, best.objective)
+    def search(case: branching.Case, known: Solution) -> Searched:
+        node, number = _Node(rows, backend, clock, best, case.bound, known), next(nodes)
+        halves: list[LinearModel] = []
         try:
-            if count == 1:
+            if number == 1:
                 linear_model.check(rows)
-            ending = case.run()
+            if number > MOST_NODES:
+                raise Stall("it needs too much branching")
+            ending, halves = node.search(case.part, is_first=number == 1)
         except TimeoutError:
             ending = Ending.TIME
         except (Stall, SolverError) as reason:
             backend.log.write(f"sqc: the MIP takes over, as {reason}\n")
             ending = Ending.STALLED
-        return case.best.solution(ending, case.bound)._replace(rounds=case.rounds), case.culprit
+        backend.log.progress(f"node {number}", node.bound, min(best.objective, known.objective))
+        found = best.solution(ending, node.bound)._replace(rounds=node.rounds)
+        return Searched(found, node.culprit, halves)
 
-    found = cases.explore(rows, solve, start)
+    found = branching.explore(rows, search, start)
     if found.values and (start is None or found.values is not start.values):
         # The cores' own rows hold by construction, and are many, so they are checked only once.
         with contextlib.ExitStack() as undo:
@@ -68,16 +69,21 @@ def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None
     return found
 
 
-class _Case:
+class _Node:
     def __init__(
-        self, rows: Rows, backend: Backend, clock: Clock, floor: float, known: float
+        self,
+        rows: Rows,
+        backend: Backend,
+        clock: Clock,
+        best: Incumbent,
+        bound: float,
+        known: Solution,
     ) -> None:
-        """`known` is the objective of a solution from elsewhere."""
+        """`known` may be a solution from elsewhere."""
         self.rows, self.backend, self.clock = rows, backend, clock
-        self.best, self.bound, self._known = Incumbent(rows, checks_cores=False), floor, known
+        self.best, self.bound, self._known = best, bound, known.objective
         self.culprit: Culprit | None = None
         self.rounds = 0
-        self._node_bound = floor  # of the part of the search in hand
 
     def _cutoff(self, with_users_gap: bool = False) -> float:
         """Only an objective below this is worth looking for."""
@@ -86,50 +92,30 @@ class _Case:
         users = max(options.relative_gap * size, options.absolute_gap) if with_users_gap else 0
         return best if best == math.inf else best - TARGET_GAP / 2 * size - users
 
-    def run(self) -> Ending:
-        inequalities = switches.inequalities(self.rows)
-        if inequalities is None:
-            self.bound = math.inf
-            return Ending.INFEASIBLE
-        model = linear_model.linear_model(self.rows, [x for x, _ in inequalities])
-        # The part with the lowest bound comes first.
-        waiting, done, numbers = [(self.bound, 0, model)], math.inf, itertools.count(1)
-        for node in itertools.count():
-            if not waiting or waiting[0][0] >= self._cutoff(with_users_gap=True):
-                break
-            if node == MOST_NODES:
-                raise Stall("it needs too much branching")
-            self._node_bound, _, model = heapq.heappop(waiting)
-            try:
-                ending, halves = self._search(model, is_first=node == 0)
-            finally:
-                self.bound = min(self._node_bound, done, *(x[0] for x in waiting[:1]))
-            self.backend.log.progress(
-                f"node {node + 1}", self.bound, min(self.best.objective, self._known)
-            )
-            if ending.is_early or self.culprit is not None:
-                return ending
-            for half in halves:
-                heapq.heappush(waiting, (self._node_bound, next(numbers), half))
-            done = done if halves else min(done, self._node_bound)
-        return Ending.INFEASIBLE if self.bound == math.inf else Ending.SOLVED
-
-    def _search(self, model: LinearModel, is_first: bool) -> tuple[Ending, list[LinearModel]]:
+    def search(self, model: LinearModel | None, is_first: bool) -> tuple[Ending, list[LinearModel]]:
         """Settle one part of the search, or return the parts that it splits into."""
+        if self.bound >= self._cutoff(with_users_gap=True):
+            return Ending.SOLVED, []
+        self.best.note_fixed()
+        if model is None:
+            if (inequalities := big_m.inequalities(self.rows)) is None:
+                self.bound = math.inf
+                return Ending.INFEASIBLE, []
+            model = linear_model.linear_model(self.rows, [x for x, _ in inequalities])
         generation = Generation(model, self.clock, self.backend.log)
         try:
             generation.run(self._cutoff(), is_first)
         finally:
-            self._node_bound = max(self._node_bound, generation.best.bound)
+            self.bound = max(self.bound, generation.best.bound)
             self.rounds += generation.rounds
         if (bound := generation.best.bound) == -math.inf:
             raise Stall("no prices give a finite bound")
 
         length, movable = FIRST_LIST, any(pricer.is_open for pricer in model.pricers)
-        if movable and self._node_bound < self._cutoff():
+        if movable and self.bound < self._cutoff():
             self._try_the_mixture(model, generation)
-        while self._node_bound < self._cutoff(with_users_gap=True):
-            is_far = self._node_bound - bound < 0.4 * (self._cutoff() - bound)
+        while self.bound < self._cutoff(with_users_gap=True):
+            is_far = self.bound - bound < 0.4 * (self._cutoff() - bound)
             if length > BRANCH_FROM and (is_far or length > BRANCH_FROM * GROWTH**2):
                 if not generation.is_settled:
                     raise Stall("its prices do not settle")
@@ -141,7 +127,7 @@ class _Case:
             if (ending := self._close(model, generation, length)) is not None:
                 return ending, []
             length *= GROWTH
-        return Ending.SOLVED, []
+        return Ending.INFEASIBLE if self.bound == math.inf else Ending.SOLVED, []
 
     def _try_the_mixture(self, model: LinearModel, generation: Generation) -> None:
         """The LP often mixes one candidate at several offsets. Their mean is then the optimum."""
@@ -175,7 +161,7 @@ class _Case:
         listed = thinned(model, listed, cutoff)
         self.rounds += 1
         if not all(map(len, listed)):
-            self._node_bound = max(self._node_bound, min(unlisted, cutoff))
+            self.bound = max(self.bound, min(unlisted, cutoff))
             return None
 
         closing = Closing(model, listed)
@@ -184,18 +170,16 @@ class _Case:
         )
         if found.ending == Ending.UNBOUNDED:
             raise Stall("it may be unbounded")
-        self._node_bound = max(self._node_bound, min(unlisted, cutoff, found.bound))
+        self.bound = max(self.bound, min(unlisted, cutoff, found.bound))
         if closing.objective < cutoff:
             self._offer(model, closing)
         if found.ending.is_early:
             return found.ending
         if self.culprit is not None:
             return Ending.SOLVED
-        if self._node_bound < self._cutoff(with_users_gap=True) and found.bound < min(
-            unlisted, cutoff
-        ):
+        if self.bound < self._cutoff(with_users_gap=True) and found.bound < min(unlisted, cutoff):
             # Longer lists would only offer the same solution again.
-            if self._node_bound >= self._cutoff() - 2 * TARGET_GAP * abs(self._node_bound):
+            if self.bound >= self._cutoff() - 2 * TARGET_GAP * abs(self.bound):
                 return Ending.SOLVED
             raise Stall("the best listed paths fail the re-check, or leave a gap")
         return None
@@ -204,7 +188,7 @@ class _Case:
         before = self.best.objective
         for variable, value in zip(model.variables, closing.values, strict=False):
             if not variable.fixed:
-                assign(variable, np.clip(value, *variable.bounds))
+                assign_within_bounds(variable, value)
         for pricer, route in zip(model.pricers, closing.routes(), strict=True):
             pricer.core._form.write(pricer.core, route)
         # Ends that have reached a vertex take it in if the rows allow, so the variants come first.
@@ -213,12 +197,4 @@ class _Case:
         else:
             self.best.offer(self.best.routes())
         if self.best.objective == before:
-            self.culprit = self._broken_switch()
-
-    def _broken_switch(self) -> Culprit | None:
-        for original in self.rows.missed():
-            row = self.rows.row(original.constraint)
-            for position in row.switches():
-                variable: Any = row.form.variables[position]
-                return variable, round(variable.value or 0)
-        return None
+            self.culprit = self.best.culprit(only_big=True)

@@ -3,34 +3,19 @@
 import math
 from collections.abc import Iterable
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.formulation import linear, load
-from sqc_opt.solvers.mip.solving import cases
-from sqc_opt.solvers.mip.solving.backends import Backend, own_highs_threads
+from sqc_opt.solvers.mip.solving.backends.calling import Backend
+from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.endings import Solution
-from sqc_opt.solvers.mip.solving.rows import Rows
+from sqc_opt.solvers.mip.solving.highs_lp import is_solved, quiet_lp
+from sqc_opt.solvers.mip.solving.loop import branching
 
 Terms = Iterable[tuple[float, int]]  # coefficients, and the numbers of their variables
-
-
-def quiet_lp() -> highspy.Highs:
-    lp = highspy.Highs()
-    lp.silent()
-    for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
-        lp.setOptionValue(option, 1e-10)
-    lp.setOptionValue("presolve", "off")
-    return lp
-
-
-def is_solved(lp: highspy.Highs) -> bool:
-    with own_highs_threads():
-        lp.run()
-    return bool(lp.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
 
 class Program:
@@ -67,7 +52,7 @@ class Program:
         return float(self._costs @ self.values + self._constant)
 
     def solve(self, backend: Backend, clock: Clock) -> Solution:
-        found = cases.minimise(Rows(self._mip, is_users=False), backend.renewed(quiet=True), clock)
+        found = branching.minimise(Rows(self._mip), backend.renewed(quiet=True), clock)
         if found.values:
             load(found.values)
             self.values = np.array([x.value or 0.0 for x in self._mip.x.values()])

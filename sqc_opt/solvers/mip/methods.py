@@ -18,10 +18,10 @@ from sqc_opt.solvers.mip.formulations.formulation import OutOfTime, load
 from sqc_opt.solvers.mip.formulations.paths import Paths
 from sqc_opt.solvers.mip.neighbourhood import least_cost, widened
 from sqc_opt.solvers.mip.sifting import sifted
-from sqc_opt.solvers.mip.solving import cases
-from sqc_opt.solvers.mip.solving.backends import Backend
-from sqc_opt.solvers.mip.solving.interrupts import interruptible
-from sqc_opt.solvers.mip.solving.rows import Rows
+from sqc_opt.solvers.mip.solving.backends.calling import Backend
+from sqc_opt.solvers.mip.solving.backends.interrupts import interruptible
+from sqc_opt.solvers.mip.solving.check.model_rows import Rows
+from sqc_opt.solvers.mip.solving.loop import branching
 from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.protocol import Method
 
@@ -82,7 +82,7 @@ class _MipMethod(Method):
             # Without its presolve, HiGHS takes quadratic time to set up one long row of binaries.
             backend.tune_highs(presolve="on")
         model.objective = pyo.Objective(expr=model.core.cost)
-        solution = cases.minimise(Rows(model), backend, clock, True, start, give_up_above)
+        solution = branching.minimise(Rows(model), backend, clock, True, start, give_up_above)
         stats["variables"] = max(stats["variables"], len(model.core._snapshot.variables))
         stats["rounds"] += solution.rounds
         stats["cuts"] += solution.cuts

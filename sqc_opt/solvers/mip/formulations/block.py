@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData, IndexedBlock, ScalarCustomBlockMixin
+from pyomo.core.base.block import BlockData, IndexedBlock
 
 from sqc_opt._errors import InputError, SolverError, UnsupportedProblem
 from sqc_opt._memory import collector_paused
@@ -12,6 +12,7 @@ from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import Route, oriented, to_path
+from sqc_opt.solvers.mip import pyomo_internals
 from sqc_opt.solvers.mip.formulations import columns, pins
 from sqc_opt.solvers.mip.formulations.coefficients import coefficients_of, ends_can_move
 from sqc_opt.solvers.mip.formulations.edges import Edges
@@ -88,6 +89,9 @@ class CoreBlockData(BlockData):
         return route
 
 
+_Block: Any = pyomo_internals.block_of(CoreBlockData)
+
+
 class _Recipe(NamedTuple):
     """The block's rule. It is no closure, so that an abstract model can be pickled."""
 
@@ -127,7 +131,7 @@ class _Recipe(NamedTuple):
         return FORMULATIONS[name]
 
 
-class CoreBlock(pyo.Block):
+class CoreBlock(_Block):
     """A Pyomo block whose feasible points are the problem's paths with ρ < 1.
 
     It has the expressions `cost` (F), `length`, `access_time`, `travel_time`, `utilization`,
@@ -148,8 +152,6 @@ class CoreBlock(pyo.Block):
     allow_overload
         Where Q has no weight, also admit paths with ρ ≥ 1. There is then no `queue_delay`.
     """
-
-    _ComponentDataClass = CoreBlockData
 
     def __new__(cls, *index: Any, **_: Any) -> Any:
         if cls is CoreBlock:
@@ -175,10 +177,10 @@ class CoreBlock(pyo.Block):
     def construct(self, data: Any = None) -> None:
         """Build the cores. Pyomo calls this."""
         super().construct(data)
-        self._rule = None  # it may hold a user's lambda, which would not pickle
+        pyomo_internals.forget_rule(self)  # it may hold a user's lambda, which would not pickle
 
 
-class ScalarCoreBlock(ScalarCustomBlockMixin, CoreBlockData, CoreBlock):
+class ScalarCoreBlock(pyomo_internals.ScalarBlockMixin, CoreBlockData, CoreBlock):
     """A `CoreBlock` without an index."""
 
 
@@ -191,7 +193,7 @@ def empty_core() -> CoreBlockData:
     return _BareCore(concrete=True)
 
 
-class _BareCore(ScalarCustomBlockMixin, CoreBlockData, pyo.Block):
+class _BareCore(pyomo_internals.ScalarBlockMixin, CoreBlockData, pyo.Block):
     pass
 
 

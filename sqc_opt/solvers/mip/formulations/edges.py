@@ -26,6 +26,7 @@ from sqc_opt.solvers.mip.formulations.formulation import (
     scaled_row,
 )
 from sqc_opt.solvers.mip.formulations.squares import Squares, squares_of
+from sqc_opt.solvers.mip.pyomo_internals import keep_bounds
 
 
 class Edges:
@@ -344,7 +345,7 @@ class Edges:
         """Admit only the paths whose highest vertex is `top`, until `undo` closes."""
         below = range(top, top + self.data.view.rooted.size[top])
         for place, z in enumerate(block.holds.values()):
-            undo.callback(setattr, z, "bounds", z.bounds)
+            keep_bounds(z, undo)
             z.bounds = (int(place == top), z.ub if place in below else 0)
 
     def settle_services(self, block: BlockData) -> None:

@@ -123,6 +123,12 @@ def assign(variable: Any, value: float) -> None:
     variable.set_value(float(value), skip_validation=True)
 
 
+def assign_within_bounds(variable: Any, value: float) -> None:
+    low, high = variable.bounds
+    value = value if low is None else max(low, value)
+    assign(variable, value if high is None else min(high, value))
+
+
 def values_of(variables: list[Any]) -> Values:
     return [(variable, variable.value) for variable in variables]
 

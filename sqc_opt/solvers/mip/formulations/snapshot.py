@@ -1,11 +1,14 @@
 """A block as it was built, to tell whether a user has changed it since."""
 
 import math
+import operator
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+
+from sqc_opt.solvers.mip.pyomo_internals import stored_range
 
 
 class Snapshot(NamedTuple):
@@ -24,7 +27,7 @@ class Snapshot(NamedTuple):
             for kind in (pyo.Constraint, pyo.Expression)
         )
         variables = list(block.component_data_objects(pyo.Var))
-        stored = [(x._lb, x._ub, x._domain) for x in variables]
+        stored = list(map(stored_range, variables))
         ranges = [_range(x) for x in variables]
         return cls(rows, expressions, variables, ranges, stored)
 
@@ -49,10 +52,8 @@ class Snapshot(NamedTuple):
 
     def _touched(self) -> Iterator[tuple[Any, tuple[Any, ...]]]:
         """Pyomo takes long to work out bounds, so those still stored as built are passed over."""
-        for x, built, (low, high, domain) in zip(
-            self.variables, self.ranges, self.stored, strict=True
-        ):
-            if x.fixed or x._lb is not low or x._ub is not high or x._domain is not domain:
+        for x, built, stored in zip(self.variables, self.ranges, self.stored, strict=True):
+            if x.fixed or any(map(operator.is_not, stored_range(x), stored)):
                 yield x, built
 
     def change(self) -> str | None:

@@ -1,0 +1,1 @@
+"""From bytes, archives, workbooks and frames to text or grids."""

@@ -1,0 +1,85 @@
+"""`assignments`: who is served where."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from sqc_opt._errors import InputError
+from sqc_opt._files import FilePath
+from sqc_opt.model.caveats import spanning_tree_warning
+from sqc_opt.model.metrics import project
+from sqc_opt.model.problem import Problem, view_of
+from sqc_opt.model.route import PathLike, locate, to_path
+from sqc_opt.model.view import place_of
+from sqc_opt.present.cells import Cell
+from sqc_opt.present.table import Table
+
+
+class Assignment(NamedTuple):
+    station: Hashable
+    distance: float
+    share: float
+
+
+class Assignments(Mapping[Hashable, Assignment]):
+    """By vertex: its `station` on the path, its `distance` from there, and its `share` of demand.
+
+    A station is a vertex's label, or a `Point` where the path ends inside an edge.
+    """
+
+    def __init__(self, problem: Problem, path: PathLike) -> None:
+        self._view = view_of(problem)
+        route = locate(problem.tree, path)
+        self._station, self._distance = project(problem.tree, route)
+        found = to_path(problem.tree, route)
+        before, after = (
+            [end] if end.toward is not None else [] for end in (found.start, found.end)
+        )
+        self._stations = [*before, *found.vertices, *after]
+        self._notes = list(filter(None, [spanning_tree_warning(problem.tree)]))
+
+    def __getitem__(self, vertex: Hashable) -> Assignment:
+        try:
+            place = place_of(self._view.tree, vertex)
+        except InputError:
+            raise KeyError(vertex) from None
+        distance, share = float(self._distance[place]), float(self._view.rooted.weight[place])
+        return Assignment(self._stations[self._station[place]], distance, share)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._view.tree.vertices)
+
+    def __len__(self) -> int:
+        return len(self._view.tree)
+
+    def __repr__(self) -> str:
+        where = ", on the minimum spanning tree" if self._notes else ""
+        return f"Assignments({len(self):,} vertices, {len(self._stations):,} stations{where})"
+
+    def to_pandas(self) -> Any:
+        """One row for each vertex, with the columns vertex, station, distance and share."""
+        return Table(["vertex", *Assignment._fields], list(self._rows()), self._notes).frame()
+
+    def save(self, file: FilePath) -> None:
+        """Write those rows as .csv, .md or .tex."""
+
+        def cell(label: Hashable) -> Cell:
+            return label if isinstance(label, int) else str(label)
+
+        rows = [(cell(vertex), cell(station), *rest) for vertex, station, *rest in self._rows()]
+        Table(["vertex", *Assignment._fields], rows, self._notes).save(file)
+
+    def _rows(self) -> Iterator[tuple[Any, ...]]:
+        places = self._view.rooted.vertex.argsort()
+        stations = map(self._stations.__getitem__, self._station[places].tolist())
+        numbers = (x[places].tolist() for x in (self._distance, self._view.rooted.weight))
+        return zip(self, stations, *numbers, strict=True)
+
+
+def assignments(problem: Problem, path: PathLike) -> Assignments:
+    """For each vertex, where on the path its customers are served.
+
+    >>> import sqc_opt as sqc
+    >>> sqc.assignments(sqc.Problem(sqc.example("example1")), ["v5", "v12"])["v9"][:2]
+    ('v12', 2.0)
+    """
+    return Assignments(problem, path)

@@ -1,0 +1,213 @@
+"""`plot`: the tree with its demand, and the core on top."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sqc_opt._errors import InputError
+from sqc_opt._files import FilePath
+from sqc_opt.model.checks import Floats
+from sqc_opt.model.path import Path
+from sqc_opt.model.problem import Problem
+from sqc_opt.model.result import Result
+from sqc_opt.model.route import Route, locate
+from sqc_opt.model.tree import Tree
+from sqc_opt.model.view import label_at, tree_view
+from sqc_opt.present import figures
+from sqc_opt.present.drawing import labels, layouts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+CORE, EDGE, DEMAND, RIVAL = "#d1410c", "#8d949c", "#2b6ca3", "#111111"
+MAX_LABELLED, MAX_NUMBERED = 45, 10
+# Above this, edges and vertices are pixels even in a PDF or SVG, which would otherwise be huge.
+MAX_VECTOR = 5_000
+
+
+def plot(
+    result: Any,
+    file: FilePath | None = None,
+    *,
+    ax: Axes | None = None,
+    title: str | None = None,
+    size: tuple[float, float] = (8, 6),
+) -> Figure:
+    """Draw a `Result`, a `Failure`, or a tree alone. A vertex's area shows its demand.
+
+    Vertices go to their coordinates if at least half have any, else into a tidy layout that hangs
+    from the weighted median. A counterexample, and any tree of up to 10 vertices, shows its lengths
+    and rates. `file` may end in .png, .pdf or .svg. Without it the figure is pyplot's, so that
+    `plt.show()` shows it. `ax` takes the drawing into axes of your own, and `size` is in inches.
+    The matplotlib figure is returned.
+    """
+    subject = _subject(result)
+    if title is not None:
+        subject = subject._replace(title=str(title))
+    if ax is None:
+        return figures.drawn(lambda x: _draw(x.add_subplot(), subject, x), size, file)
+    if file is not None:
+        figures.check_format(file)
+    _draw(ax, subject, None)
+    figure: Any = ax.figure
+    if file is not None:
+        figures.save(figure, file)
+    return figure
+
+
+class _Subject(NamedTuple):
+    tree: Tree
+    title: str
+    core: Path | None = None
+    rival: Result | None = None
+    is_counterexample: bool = False
+
+
+def _subject(given: Any) -> _Subject:
+    if isinstance(given, Tree | Problem):
+        return _Subject(given if isinstance(given, Tree) else given.tree, "")
+    # A Failure is known by its fields, since drawing does not depend on validation.
+    if isinstance(getattr(given, "expected", None), Result):
+        best, rival = given.expected, given.result
+        title = f"{given.solver}: {given.kind}"
+        if best.path and rival and rival.path:
+            title += f", {rival.objective:.6g} against {best.objective:.6g}"
+        return _Subject(given.problem.tree, title, best.path, rival, True)
+    if not isinstance(given, Result) or given.problem is None:
+        hint = "; use its own plot()" if type(given).__name__ in ("Sweep", "Study") else ""
+        raise InputError(
+            f"plot needs a Result from solve, a Failure or a Tree, not {type(given).__name__}{hint}"
+        )
+    title = f"{given.status} by {given.method}" if given.method else str(given.status)
+    if given.metrics is not None:
+        title += (
+            f": objective {given.objective:.6g}, length {given.metrics.length:.6g}, "
+            f"utilization {given.metrics.utilization:.2f}"
+        )
+    return _Subject(given.problem.tree, title, given.path)
+
+
+def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
+    tree = subject.tree
+    mapped = layouts.map_layout(tree)
+    points = layouts.tidy_layout(tree) if mapped is None else mapped
+    edges = np.stack([points[1:], points[tree_view(tree).rooted.parent[1:]]], axis=1)
+    _draw_tree(axes, tree, points, edges)
+    route = None if subject.core is None else locate(tree, subject.core)
+    lines = [] if route is None else [_draw_core(axes, route, points, len(tree))]
+    if subject.rival is not None and subject.rival.path is not None:
+        lines.append(line := _line_of(locate(tree, subject.rival.path), points))
+        style: Any = {"marker": "s", "markevery": [0, -1], "markersize": 9, "fillstyle": "none"}
+        axes.plot(*line.T, "--", color=RIVAL, zorder=4, label="the solver's path", **style)
+
+    axes.margins(0.1)
+    if mapped is None:
+        axes.set(xticks=[], ylabel="distance from the weighted median")
+        axes.spines[["top", "right", "bottom"]].set_visible(False)
+        axes.set_yticks([x for x in axes.get_yticks() if 0 <= x <= axes.get_ylim()[1]])
+        axes.invert_yaxis()
+    else:
+        axes.set_axis_off()
+        axes.set_aspect(layouts.aspect(points), adjustable="datalim")
+    caveat = "on the minimum spanning tree only" if tree_view(tree).is_spanning_tree else ""
+    title = "\n".join(filter(None, (subject.title, caveat)))
+    axes.set_title(title, fontsize=11, parse_math=False, wrap="$" not in title)
+    if own_figure is not None:
+        own_figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+
+    radii = np.maximum(np.sqrt(_areas(tree)) / 2, 1.2 if len(tree) <= 200 else 0)
+    ends = [[*line[end], 6] for line in lines for end in (0, -1)]
+    discs = np.array(ends).reshape(-1, 3)
+    discs = np.concatenate([discs, np.column_stack([points, radii])])
+    with_numbers = len(tree) <= (MAX_LABELLED if subject.is_counterexample else MAX_NUMBERED)
+    wanted = _labels(tree, points, radii, route, with_numbers)
+    if wanted:
+        labels.place(axes, wanted, discs, lines, edges[:MAX_VECTOR])
+
+
+def _areas(tree: Tree) -> Floats:
+    weight = tree_view(tree).rooted.weight
+    return weight / weight.max() * min(380.0, 6000 / (weight.sum() / weight.max()))
+
+
+def _draw_tree(axes: Axes, tree: Tree, points: Floats, segments: Floats) -> None:
+    from matplotlib.collections import LineCollection
+
+    n, pixels = len(tree), len(tree) > MAX_VECTOR
+    # Many edges go into one broken line, since an object for each takes too long.
+    broken = np.concatenate([segments, np.full((n - 1, 1, 2), np.nan)], axis=1).reshape(-1, 2)
+    lines = np.split(broken, range(1500, len(broken), 1500)) if n > 1 else []
+    width = float(np.interp(math.log10(n), [1.5, 5], [1.2, 0.25]))
+    axes.add_collection(
+        LineCollection(lines, colors=EDGE, linewidths=width, zorder=1, rasterized=pixels)
+    )
+    areas = _areas(tree)
+    shown = areas > (0.05 if pixels else 0)
+    axes.scatter(
+        points[shown, 0],
+        points[shown, 1],
+        s=areas[shown],
+        c=DEMAND,
+        alpha=0.6,
+        linewidths=0,
+        rasterized=pixels,
+    )
+    axes.scatter([], [], s=60, c=DEMAND, alpha=0.6, linewidths=0, label="demand, by area")
+    if n <= 200:
+        axes.scatter(points[:, 0], points[:, 1], s=5, c="#30353a", linewidths=0, zorder=4)
+
+
+def _line_of(route: Route, points: Floats) -> Floats:
+    line = points[route.places]
+    ends = line[[0, -1]]
+    for end, inner, gap in ((0, 1, route.start_gap), (-1, -2, route.end_gap)):
+        if gap:
+            whole = route.covered[end] + gap
+            whole += (route.start_gap + route.end_gap - gap) * (len(line) == 2)
+            ends[end] += (line[inner] - line[end]) * gap / whole
+    line[[0, -1]] = ends
+    return line
+
+
+def _draw_core(axes: Axes, route: Route, points: Floats, n: int) -> Floats:
+    line = _line_of(route, points)
+    ends = line[[0, -1]]
+    width = 4 if n <= 200 else 2.5
+    axes.plot(*line.T, color=CORE, linewidth=width, solid_capstyle="round", zorder=3, label="core")
+    inside = np.array([route.start_gap, route.end_gap]) > 0
+    axes.scatter(ends[~inside, 0], ends[~inside, 1], s=70, c=CORE, linewidths=0, zorder=3)
+    if inside.any():
+        style: dict[str, Any] = {"marker": "D", "c": "white", "edgecolors": CORE, "linewidths": 2}
+        axes.scatter(
+            ends[inside, 0], ends[inside, 1], s=45, zorder=5, label="end inside an edge", **style
+        )
+    return line
+
+
+def _labels(
+    tree: Tree, points: Floats, radii: Floats, route: Route | None, with_numbers: bool
+) -> list[labels.Label]:
+    """The core's ends come first, then in a small tree each vertex and edge that finds room."""
+    rooted = tree_view(tree).rooted
+    held = [] if route is None else route.held.tolist()
+    places = ends = [*held[:1], *held[-1:]]
+    if len(tree) <= MAX_LABELLED:
+        places = [*ends, *held, *np.argsort(-rooted.weight, kind="stable").tolist()]
+    found, style = [], {"fontsize": 9 if len(tree) <= 20 else 7.5}
+    for place in dict.fromkeys(places):
+        text = str(label_at(tree, place))[:30]
+        if with_numbers and tree.rate is not None:
+            text += f"\nrate {tree.rate[rooted.vertex[place]]:.4g}"
+        if with_numbers and rooted.service[place]:
+            text += f"\nservice {rooted.service[place]:.4g}"
+        radius = max(radii[place], 6 if place in ends or with_numbers else 2.5)
+        found.append(labels.Label(text, points[place], radius, style, 6 if place in ends else 4))
+    for place in range(1, len(tree)) if with_numbers else ():
+        middle = (points[place] + points[rooted.parent[place]]) / 2
+        text = f"length {rooted.length[place]:.4g}"
+        found.append(labels.Label(text, middle, 4, style | {"color": "#555b62"}, 5))
+    return found

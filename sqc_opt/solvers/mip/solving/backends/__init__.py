@@ -1,0 +1,1 @@
+"""The MIP solvers, as Pyomo's interfaces to them behave."""

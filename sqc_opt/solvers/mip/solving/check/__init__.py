@@ -1,0 +1,1 @@
+"""Whether a solution meets the model as the user wrote it."""

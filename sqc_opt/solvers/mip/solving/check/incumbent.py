@@ -1,0 +1,203 @@
+"""The best solution of a model so far.
+
+A solver's answer counts only once its Q has been raised to the true value and it still meets every
+row of the original model.
+"""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from sqc_opt.model.metrics import measure
+from sqc_opt.model.route import Route
+from sqc_opt.model.rules import CAPS
+from sqc_opt.solvers.mip.formulations.block import CoreBlockData
+from sqc_opt.solvers.mip.formulations.edges import Edges
+from sqc_opt.solvers.mip.formulations.formulation import Values, assign, load, values_of
+from sqc_opt.solvers.mip.solving.check.completion import Completion
+from sqc_opt.solvers.mip.solving.check.model_rows import Culprit, Rows
+from sqc_opt.solvers.mip.solving.endings import Ending, Solution
+
+TARGET_GAP = 1e-7
+
+Routes = list[Route | None]  # one for each core in the edges formulation
+
+
+class Incumbent:
+    def __init__(self, rows: Rows, plain: bool = False, checks_cores: bool = True) -> None:
+        self._checks_cores = checks_cores
+        self._rows, self._variables, self._plain = rows, rows.variables, plain
+        self.note_fixed()
+        self.cores = [(core._form, core) for core in rows.cores if isinstance(core._form, Edges)]
+        own = [x for core in rows.cores for x in core._snapshot.variables]
+        restricted = (x for core in rows.cores for x, _ in core._snapshot.restricted())
+        checked = (*(own if checks_cores else restricted), *rows.used.values())
+        self._checked = [x for x in checked if not x.fixed]
+        self.completion = Completion(rows)
+        self._queues = [(form, core) for form, core in self.cores if not form.allow_overload]
+        self.coned = [(form, core) for form, core in self._queues if core._is_as_built("cone")]
+        self.objective, self.rounding = math.inf, 0.0
+        self.values: Values = []
+        self.gap, self.absolute_gap = TARGET_GAP, 0.0
+        # An objective that is 0 has no relative gap, so a typical term's size stands in.
+        sizes = abs(rows.cost.coefficients)
+        self.size_of_zero = float(np.median(sizes)) if sizes.size else 1.0
+
+    def note_fixed(self) -> None:
+        """A solution must leave the variables that are fixed now at their values."""
+        self._fixed = values_of([x for x in self._variables if x.fixed])
+
+    @property
+    def size(self) -> float:
+        return self.size_of_zero if abs(self.objective) <= self.rounding else abs(self.objective)
+
+    def solution(self, ending: Ending, bound: float = -math.inf) -> Solution:
+        bound = min(bound, self.objective - self.rounding)
+        return Solution(ending, self.objective, bound, self.values, self.size)
+
+    def meets(self, bound: float) -> bool:
+        return (
+            bool(self.values) and self.objective - bound <= self.gap * self.size + self.absolute_gap
+        )
+
+    def refutes(self, bound: float) -> bool:
+        return bool(self.values) and bound - self.objective > TARGET_GAP * self.size
+
+    def routes(self, snap: tuple[int, ...] = ()) -> Routes:
+        return [form.read(core, snap) for form, core in self.cores]
+
+    def offer_routes(self, routes: Routes) -> None:
+        """Give the variables the values of these paths, and offer them."""
+        for (form, core), route in zip(self.cores, routes, strict=True):
+            if route is not None:
+                form.write(core, route)
+        self.offer(routes)
+
+    def is_ruled_out(self, core: CoreBlockData, route: Route | None) -> bool:
+        """Whether an intact core's path breaks a user's row, whatever the other variables are."""
+        if route is None or core.entered:
+            return False
+        settled = {*map(id, core.holds.values()), *map(id, core.whole.values())}
+        raw, wait = values_of(self._variables), core.component("wait")
+        core._form.write(core, route)
+        found = any(
+            all(
+                x.fixed or id(x) in settled or (x is wait and (c > 0) == row.is_too_high())
+                for c, x in zip(row.form.coefficients, row.form.variables, strict=True)
+            )
+            for row in self._rows.missed()
+            if row.form.rest is None and row.excess() < math.inf
+        )
+        load(raw)
+        return found
+
+    def offer_variants(self, routes: Routes, polished: Routes) -> None:
+        """Offer the variables' values with the ends tidied, as they stand, and with Q raised.
+
+        The variables describe `routes`, and keep their values. `polished` has been offered already.
+        """
+        raw = values_of(self._variables)
+        tried = [_shape(polished)]
+        for variant in (self.routes((0, 1)), self.routes((0,)), self.routes((1,)), routes):
+            if _shape(variant) not in tried:
+                tried.append(_shape(variant))
+                self.offer_routes(variant)
+                load(raw)
+        if self._plain and self.coned and self.coned[0][0].data.view.queue_weight and routes[0]:
+            # The polished ends are the best. The bare values could beat them only by the solver's
+            # tolerance, which Q magnifies near ρ = 1.
+            return
+        # Where the user took a cone away, Q is theirs to set, so it is raised only if it can be.
+        for queues in (self._queues, self.coned)[: 1 + (len(self.coned) < len(self._queues))]:
+            for form, core in queues:
+                assign(core.wait, form.least_wait(core))
+            self.offer(routes)
+            load(raw)
+        if not self._plain and any(form.darts for form, _ in self.cores):
+            self._offer_retreats(raw)
+
+    def _offer_retreats(self, raw: Values) -> None:
+        """Cuts approach a cap on Q from above, so pull the open ends back until it holds."""
+        for kept in (1 - 1e-7, 1 - 1e-5, 1 - 1e-3, 0.0):
+            if self.values and self._rows.value() >= self.objective:
+                return
+            for _, core in self.cores:
+                for share in core.share.values():
+                    assign(share, kept * (share.value or 0))
+            before = self.objective
+            self.offer_routes(self.routes())
+            load(raw)
+            if self.objective < before:
+                return
+
+    def offer(self, routes: Routes) -> None:
+        """Keep the current values if they are the best so far and feasible."""
+        value = self._rows.value()
+        if (
+            not self._is_better(value)
+            or any(x.value != fixed for x, fixed in self._fixed)
+            or any(map(_outside_domain, self._checked))
+            or any(map(has_wrong_length, (core for _, core in self.cores), routes))
+            or not all(
+                x is None or y.keeps_margins(x)
+                for (y, _), x in zip(self.cores, routes, strict=True)
+            )
+            or any(map(breaks_a_cap, (core for _, core in self.cores), routes))
+        ):
+            return
+        raw = values_of(list(self._rows.used.values()))
+        holds = self.completion.mend() and self._rows.broken_besides(self._checks_cores) is None
+        if holds and self._is_better(value := self._rows.value()):
+            self._keep(value)
+        load(raw)
+
+    def culprit(self, only_big: bool, rounded: Collection[int] = ()) -> Culprit | None:
+        """Of the variables' values, unless the continuous ones can be mended."""
+        raw = values_of(list(self._rows.used.values()))
+        found = None if self.completion.mend() else self._rows.culprit(only_big, rounded)
+        load(raw)
+        return found
+
+    def _is_better(self, value: float) -> bool:
+        # Earlier candidates are the cleaner ones, so the solver's tolerance must not displace them.
+        margin = TARGET_GAP / 4 * abs(self.objective) + self.rounding
+        return math.isfinite(value) and not (self.values and value >= self.objective - margin)
+
+    def _keep(self, value: float) -> None:
+        self.objective, self.values = value, values_of(self._variables)
+        self.rounding = self._rows.rounding()
+
+
+def has_wrong_length(core: CoreBlockData, route: Route | None) -> bool:
+    """The rule on length is stricter than a solver's tolerance."""
+    view = core._form.data.view
+    return (
+        route is not None
+        and not view.shortest <= route.length <= view.longest
+        and core._is_as_built("length_rule")
+    )
+
+
+def breaks_a_cap(core: CoreBlockData, route: Route | None) -> bool:
+    """So are the caps."""
+    view = core._form.data.view
+    if route is None or not view.is_capped:
+        return False
+    metrics = measure(view, route)
+    return any(cap.breach(view, route, metrics) and core._is_as_built(cap.setting) for cap in CAPS)
+
+
+def _shape(routes: Routes) -> list[Any]:
+    return [x and (x.held.tolist(), x.covered.tolist(), x.places[0]) for x in routes]
+
+
+def _outside_domain(variable: Any) -> bool:
+    value, (low, high) = variable.value, variable.bounds
+    return value is not None and not (
+        math.isfinite(value)
+        and (variable.is_continuous() or value == round(value))
+        and (low is None or value >= low - 1e-9)
+        and (high is None or value <= high + 1e-9)
+    )

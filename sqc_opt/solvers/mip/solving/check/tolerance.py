@@ -1,0 +1,176 @@
+"""One row of a model, its scale, and how far a solution may miss it."""
+
+import enum
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+from sqc_opt._errors import InputError
+from sqc_opt.model.checks import Floats
+from sqc_opt.model.tolerances import RULE_TOLERANCE
+from sqc_opt.solvers.mip.formulations.formulation import assign_within_bounds, variables_in
+
+FEASIBILITY = 1e-7
+# A few coefficients are big if they dwarf the rest by this factor. If there are more, it is the
+# small ones that are unusual.
+BIG_RATIO, MOST_BIG = 1e3, 12
+LONG_ROW = 200
+
+
+class Kind(enum.IntEnum):
+    """Of a variable. It says how exact the variable's terms are."""
+
+    INTEGER = 0
+    FREE = 1  # continuous and the user's; completion.py can give it all its digits
+    FIGURE = 2  # an integer whose coefficient is a computed figure, such as a column's Q
+    ROUGH = 3  # continuous, and only as exact as the solver left it
+    WAIT = 4  # a core's Q, which is rough too
+
+
+_ERRORS = np.array([0, 0, RULE_TOLERANCE, FEASIBILITY, FEASIBILITY])  # by kind, relative
+
+
+class Linear(NamedTuple):
+    constant: float
+    coefficients: Floats
+    variables: list[Any]
+    rest: Any  # the nonlinear terms, or None
+
+    @classmethod
+    def of(cls, expression: Any, name: str) -> "Linear":
+        form = generate_standard_repn(expression, quadratic=False)
+        coefficients = np.array(form.linear_coefs, float)
+        if not (np.isfinite(coefficients).all() and np.isfinite(form.constant)):
+            raise InputError(f"{name} has a coefficient that is not a finite number")
+        return cls(form.constant, coefficients, list(form.linear_vars), form.nonlinear_expr)
+
+    @classmethod
+    def of_row(cls, constraint: Any) -> "Linear":
+        return cls.of(constraint.body, constraint.name)._without_residues()
+
+    def _without_residues(self) -> "Linear":
+        """A binary's coefficient such as 5e-17 is what rounding has left of a 0."""
+        sizes = abs(self.coefficients)
+        tiny = np.flatnonzero(sizes < 1e-15 * min(1, sizes.max(initial=0)))
+        if not (dropped := {i for i in tiny.tolist() if self.variables[i].is_binary()}):
+            return self
+        kept = [i for i in range(len(sizes)) if i not in dropped]
+        return self._replace(
+            coefficients=self.coefficients[kept], variables=[self.variables[i] for i in kept]
+        )
+
+    def terms(self) -> Floats:
+        return self.coefficients * np.array([x.value or 0.0 for x in self.variables])
+
+
+class Row(NamedTuple):
+    """One of the user's, or one of a block's that the user has changed."""
+
+    constraint: Any
+    form: Linear
+    kinds: Any  # by term
+    big: list[int]  # the terms whose coefficients dwarf the row's scale, the largest first
+    is_exact: bool = False  # in its free terms, since an M would magnify their error
+
+    @classmethod
+    def of(cls, constraint: Any, form: Linear, kinds: Any) -> "Row":
+        row, sizes = cls(constraint, form, kinds, []), abs(form.coefficients)
+        order = np.argsort(-sizes, kind="stable")[: MOST_BIG + 1]
+        leading = np.logical_and.accumulate(kinds[order] != Kind.WAIT)
+        jumps = np.flatnonzero(leading[:-1] & (sizes[order][:-1] > BIG_RATIO * sizes[order][1:]))
+        if jumps.size:
+            return row._replace(big=order[: jumps[-1] + 1].tolist())
+        if 0 < len(sizes) <= MOST_BIG and kinds.max() == Kind.FREE:
+            # Where the rest is constant, as in 1 ≤ M (1 − z), it is what M leaves of the limit.
+            for side in filter(math.isfinite, row.limits()):
+                rest = abs(math.remainder(side, sizes.min()))
+                if 1e-11 * max(abs(side), sizes.max()) < rest < sizes.min() / BIG_RATIO:
+                    return row._replace(big=order.tolist())
+        return row
+
+    @property
+    def is_integer(self) -> Any:
+        return (self.kinds == Kind.INTEGER) | (self.kinds == Kind.FIGURE)
+
+    @property
+    def holds_wait(self) -> bool:
+        return bool((self.kinds == Kind.WAIT).any())
+
+    def limits(self) -> tuple[float, float]:
+        """With its constant moved over to them."""
+        low, high, constant = self.constraint.lb, self.constraint.ub, self.form.constant
+        return (
+            -math.inf if low is None else low - constant,
+            math.inf if high is None else high - constant,
+        )
+
+    def tolerance(self) -> float:
+        """What the row's inexact terms may be off by. It never grows with M in a big-M row."""
+        sizes, is_ordinary = abs(self.form.terms()), np.ones(len(self.kinds), bool)
+        is_ordinary[self.big] = False
+        if not sizes[is_ordinary].any():  # then the big terms cancel nothing but the limit
+            is_ordinary |= self.kinds != Kind.INTEGER
+        kinds, coefficients = self.kinds[is_ordinary], abs(self.form.coefficients)[is_ordinary]
+        error = float((_ERRORS[kinds] + 1e-15) @ sizes[is_ordinary])
+        error += 1e-15 * float(sizes[self.kinds == Kind.FIGURE].sum())
+        # A solver leaves a variable a little off 0. But Q grows with the square of a length, so a
+        # trace of it would buy a length that shows in the cost.
+        if (rough := coefficients[kinds == Kind.ROUGH]).size and not self.holds_wait:
+            error += 0.1 * FEASIBILITY * rough.min()
+        if not self.is_exact:
+            error += 1e-9 * coefficients[kinds == Kind.FREE].max(initial=0)
+        if self.form.rest is not None:
+            error += FEASIBILITY * max(0.1, abs(pyo.value(self.form.rest)))
+        # A figure's constant part, such as λG in ρ, was rounded too. It may hold an M, so it counts
+        # for no more than the least that a figure's variable would.
+        constant, figures = abs(self.form.constant), coefficients[kinds == Kind.FIGURE]
+        if figures.size:
+            return error + RULE_TOLERANCE * min(constant, figures.min())
+        return error if self.kinds.size else 1e-14 * constant
+
+    def excess(self) -> float:
+        """By how much the values miss the row. It is negative where they leave room."""
+        # Pyomo takes long over a long row, so it is asked only where rounding could decide.
+        form = self.form
+        if form.rest is None and len(form.variables) > LONG_ROW:
+            values = np.array([x.value for x in form.variables], float)  # None becomes NaN
+            body = form.constant + form.coefficients @ values
+            size = abs(form.constant) + abs(form.coefficients) @ np.maximum(1, abs(values))
+            if abs(rough := _beyond(self.constraint.lb, body, self.constraint.ub)) > 1e-5 * size:
+                return rough
+        return excess_of(self.constraint)
+
+    def is_broken(self) -> bool:
+        return not ((excess := self.excess()) <= 0 or excess <= self.tolerance())
+
+    def is_too_high(self) -> bool:
+        """Of a broken row: whether it is above its limits, and not below."""
+        return bool(
+            self.constraint.ub is not None and value_of(self.constraint.body) > self.constraint.ub
+        )
+
+
+def excess_of(constraint: Any) -> float:
+    """From the expression as written, in which M (1 − y) is exactly 0."""
+    low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+    if not math.isfinite(value := value_of(body)):
+        return math.inf
+    return _beyond(low, value, high)
+
+
+def _beyond(low: float | None, value: float, high: float | None) -> float:
+    below = -math.inf if low is None else low - value
+    return float(max(below, -math.inf if high is None else value - high))
+
+
+def value_of(expression: Any) -> float:
+    """A variable whose coefficient is 0 has been seen by no solver, and gets a value here."""
+    if (value := pyo.value(expression, exception=False)) is None:
+        for x in variables_in(expression):
+            if x.value is None:
+                assign_within_bounds(x, 0)
+        value = pyo.value(expression, exception=False)
+    return math.nan if value is None else float(value)

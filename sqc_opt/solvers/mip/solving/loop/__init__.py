@@ -1,0 +1,1 @@
+"""What a MIP solver is given, round after round, until its bound meets a checked solution."""

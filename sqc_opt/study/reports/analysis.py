@@ -1,0 +1,90 @@
+"""What a study's records add up to: disagreements, who solved what, excess and mean times."""
+
+import itertools
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from sqc_opt.model.caveats import spanning_tree_warning
+from sqc_opt.model.checks import listing
+from sqc_opt.model.result import Status, excess
+from sqc_opt.present.cells import Caveat
+from sqc_opt.study.plan import Plan
+from sqc_opt.study.storage.records import Record
+from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less, is_proof
+
+ENDED = (*PROVED, Status.FEASIBLE)
+EXCESS_NOTE = "Excess is (F − best F) / best F, with the best F of any run on that problem."
+
+
+def shifted_geometric_mean(values: Sequence[float], shift: float) -> float:
+    return shift * math.expm1(statistics.fmean(math.log1p(x / shift) for x in values))
+
+
+class Analysis:
+    def __init__(self, plan: Plan, records: Iterable[Record]) -> None:
+        self.plan, self.records = plan, list(records)
+        self.methods = [contender.name for contender in plan.contenders]
+        self.problems: dict[tuple[str, str], list[Record]] = defaultdict(list)
+        for record in self.records:
+            self.problems[record.instance, record.setting].append(record)
+        self._best = {key: min(x.objective for x in group) for key, group in self.problems.items()}
+        self.disputed: set[tuple[str, str]] = set()
+        sentences = []
+        for (instance, setting), group in self.problems.items():
+            for a, b in itertools.combinations(group, 2):
+                if conflict(a, b):
+                    self.disputed.add((instance, setting))
+                    sentences.append(
+                        f"{instance}, {setting}: {a.method} gives {describe(a)}, "
+                        f"but {b.method} gives {describe(b)}."
+                    )
+        self.disagreements = list(dict.fromkeys(sentences))
+        self.proved = {key for key, group in self.problems.items() if any(map(is_proof, group))}
+
+    def best(self, record: Record) -> float:
+        """The least objective that any method reached on the record's problem."""
+        return self._best[record.key[:2]]
+
+    def is_worse(self, record: Record) -> bool:
+        return is_less(self.best(record), record.objective)
+
+    def excess(self, record: Record) -> float | None:
+        """None for a run that was left out, and where no run found a stable path."""
+        is_left_out = record.status == "unsupported"
+        return None if is_left_out else excess(record.objective, self.best(record))
+
+    def solved(self, record: Record) -> bool:
+        """In time, and either with a proof or with the answer that another method proved."""
+        is_in_time = record.seconds <= self.plan.time_limit and record.status in ENDED
+        return is_in_time and not self.is_worse(record) and record.key[:2] in self.proved
+
+    def charged_seconds(self, record: Record) -> float:
+        """Its own time for a run that ended by itself, else the time limit."""
+        limit = self.plan.time_limit
+        return min(record.seconds, limit) if record.status in ENDED else limit
+
+    def attempts(self, method: str, among: Iterable[Record] | None = None) -> list[Record]:
+        records = self.records if among is None else among
+        return [x for x in records if x.method == method and x.status != "unsupported"]
+
+    def mean(self, seconds: Iterable[float]) -> float | None:
+        values = list(seconds)
+        return float(f"{shifted_geometric_mean(values, self.plan.shift):.3g}") if values else None
+
+    def alarm(self) -> list[str]:
+        text = f"DISAGREEMENT between exact methods on {len(self.disputed)} of the problems."
+        return [*([text] if self.disputed else []), *self.caveats()]
+
+    def caveats(self) -> list[str]:
+        names = [x.name for x in self.plan.instances if spanning_tree_warning(x.tree)]
+        text = f"These were solved on their minimum spanning trees only: {listing(names)}."
+        return [Caveat(text)] if names else []
+
+    def time_note(self) -> str:
+        return (
+            f"Times are geometric means in seconds, shifted by {self.plan.shift:g} s. A time-out "
+            f"or an error counts as the time limit, {self.plan.time_limit:g} s. Problems that a "
+            "method does not cover are left out of its figures."
+        )

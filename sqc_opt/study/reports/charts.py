@@ -1,0 +1,95 @@
+"""A study's figures: performance profiles of time and of excess, and a scaling plot.
+
+A profile's shares are of the runs that a method took on, so those left out do not count.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from sqc_opt.present import figures
+from sqc_opt.study.reports import overview
+from sqc_opt.study.reports.analysis import Analysis
+from sqc_opt.study.storage.records import Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def time_profile(analysis: Analysis, axes: Axes) -> Axes:
+    """After Dolan and Moré."""
+    fastest = {
+        key: min((x.seconds for x in group if analysis.solved(x)), default=math.inf)
+        for key, group in analysis.problems.items()
+    }
+
+    def ratio(run: Record) -> float:
+        return (
+            max(1, run.seconds / (fastest[run.key[:2]] or 1e-9))
+            if analysis.solved(run)
+            else math.inf
+        )
+
+    _profile(analysis, axes, ratio, 1, lambda most: max(2, most) ** 1.08)
+    axes.set(xscale="log", xlabel="time, as a multiple of the fastest run's")
+    axes.set_ylabel("share of runs that solved their problem")
+    return axes
+
+
+def quality_profile(analysis: Analysis, axes: Axes) -> Axes:
+    def percent(run: Record) -> float | None:
+        excess = analysis.excess(run)
+        return None if excess is None else 100 * excess * analysis.is_worse(run)
+
+    _profile(analysis, axes, percent, 0, lambda most: 1.05 * max(1, most))
+    axes.set(xlabel="excess over the best, (F − best F) / best F, in %")
+    axes.set_ylabel("share of runs within that excess")
+    return axes
+
+
+def _profile(
+    analysis: Analysis,
+    axes: Axes,
+    cost: Callable[[Record], float | None],
+    least: float,
+    reach_beyond: Callable[[float], float],
+) -> None:
+    costs = [
+        sorted(x for x in map(cost, analysis.attempts(method)) if x is not None)
+        for method in analysis.methods
+    ]
+    reach = reach_beyond(max(filter(math.isfinite, itertools.chain(*costs)), default=least))
+    for index, own in enumerate(costs):
+        finite = list(filter(math.isfinite, own))
+        shares = [count / len(own) for count in range(len(finite) + 1)] if own else []
+        across = [least, *finite, reach] if own else []
+        axes.step(across, shares + shares[-1:], where="post", **figures.line_style(index))
+    axes.set(xlim=(least, reach), ylim=(-0.02, 1.02))
+    _finish(axes, analysis)
+
+
+def scaling_plot(analysis: Analysis, axes: Axes) -> Axes:
+    rows = overview.times(analysis).rows
+    for index in range(len(analysis.methods)):
+        points: Any = [(row[0], row[index + 1]) for row in rows if row[index + 1]]
+        across, times = zip(*points, strict=True) if points else ((), ())
+        axes.plot(across, times, **figures.line_style(index, with_marker=True))
+    if any(any(row[1:]) for row in rows):
+        axes.set(xscale="log", yscale="log")
+        sizes = [row[0] for row in rows][:: math.ceil(len(rows) / 6)]
+        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+        axes.set_xticks([], minor=True)
+    axes.set(xlabel="vertices", ylabel="seconds, shifted geometric mean")
+    _finish(axes, analysis)
+    return axes
+
+
+def _finish(axes: Axes, analysis: Analysis) -> None:
+    figures.legend_beside(axes, analysis.methods)
+    axes.grid(alpha=0.3)
+    figures.footnote(axes.figure, " ".join(analysis.caveats()))
+    if analysis.disagreements:
+        axes.set_title("DISAGREEMENT between exact methods", color="red")

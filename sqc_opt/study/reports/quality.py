@@ -1,0 +1,128 @@
+"""The tables of a paper on heuristics: excess over the best, and paired tests of it."""
+
+import itertools
+import math
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+
+from sqc_opt.model.tolerances import OPTIMALITY_GAP
+from sqc_opt.present.cells import Cell, Rounded
+from sqc_opt.present.table import Table
+from sqc_opt.study.reports.analysis import ENDED, EXCESS_NOTE, Analysis
+from sqc_opt.study.storage.records import Record
+
+_COLUMNS = [
+    "method",
+    "runs",
+    "failed",
+    "mean (%)",
+    "SD (%)",
+    "worst (%)",
+    "optimal (%)",
+    "time (s)",
+]
+_NOTE = (
+    "Mean, sample standard deviation (SD) and worst are those of the excess, over the runs that "
+    "found a stable path. A run failed if it found none and another did. Optimal is the share of "
+    "runs within a relative 1e-6 of a proved optimum, on the problems that have one."
+)
+
+
+def by_size(analysis: Analysis) -> Table:
+    ordered = sorted(analysis.records, key=lambda record: record.vertices)
+    return _grouped(analysis, "vertices", ordered, lambda record: record.vertices)
+
+
+def by_instance(analysis: Analysis) -> Table:
+    return _grouped(analysis, "instance", analysis.records, lambda record: record.instance)
+
+
+def _grouped(
+    analysis: Analysis, title: str, records: Sequence[Record], key: Callable[[Record], Cell]
+) -> Table:
+    groups = defaultdict(list)
+    for record in records:
+        groups[key(record)].append(record)
+    rows: list[list[Cell]] = [
+        [name, method, *_figures(analysis, runs)]
+        for name, group in groups.items()
+        for method in analysis.methods
+        if (runs := analysis.attempts(method, group))
+    ]
+    notes = [*analysis.alarm(), EXCESS_NOTE, _NOTE, analysis.time_note(), *_late(analysis)]
+    return Table([title, *_COLUMNS], rows, notes)
+
+
+def _late(analysis: Analysis) -> list[str]:
+    """A run is ended only a little after the limit, so it can overrun and still answer."""
+    limit = analysis.plan.time_limit
+    late = Counter(x.method for x in analysis.records if x.status in ENDED and x.seconds > limit)
+    counts = ", ".join(f"{count} of {method}" for method, count in late.items())
+    return [f"These figures include runs that answered after the limit: {counts}."] if late else []
+
+
+def _figures(analysis: Analysis, runs: list[Record]) -> list[Cell]:
+    found = [100 * (analysis.excess(x) or 0) for x in runs if x.objective < math.inf]
+    is_finite = math.inf not in found
+    known = analysis.proved - analysis.disputed
+    provable = [x for x in runs if x.key[:2] in known and analysis.best(x) < math.inf]
+    optimal = sum(not analysis.is_worse(x) for x in provable)
+    return [
+        len(runs),
+        sum(x.objective == math.inf and analysis.is_worse(x) for x in runs),
+        Rounded(statistics.fmean(found)) if found else None,
+        Rounded(statistics.stdev(found)) if len(found) > 1 and is_finite else None,
+        Rounded(max(found)) if found else None,
+        Rounded(100 * optimal / len(provable)) if provable else None,
+        analysis.mean(map(analysis.charged_seconds, runs)),
+    ]
+
+
+def wilcoxon(analysis: Analysis) -> Table:
+    means: dict[str, dict[tuple[str, str], float]] = {method: {} for method in analysis.methods}
+    for (key, group), method in itertools.product(analysis.problems.items(), analysis.methods):
+        found = [
+            x for run in analysis.attempts(method, group) if (x := analysis.excess(run)) is not None
+        ]
+        if found:
+            means[method][key] = statistics.fmean(found)
+
+    rows: list[list[Cell]] = []
+    chances = []
+    for first, second in itertools.combinations(analysis.methods, 2):
+        pairs = [(x, means[second][key]) for key, x in means[first].items() if key in means[second]]
+        # Equal differences must tie in rank, whatever their last digits.
+        differences = [round(a - b, 12) for a, b in pairs if a != b and abs(a - b) > OPTIMALITY_GAP]
+        if pairs:
+            wins = sum(x < 0 for x in differences)
+            rows.append([first, second, len(pairs), wins, len(differences) - wins])
+            chances.append(_signed_rank_test(differences))
+    for row, *figures in zip(rows, chances, holm(chances), strict=True):
+        row += [float(f"{x:.3g}") for x in figures]
+    note = (
+        "Two-sided Wilcoxon signed-rank tests on the problems that both methods cover, paired by "
+        "instance and setting. A method's figure is its mean excess over the seeds, which is ∞ if "
+        "a run found no stable path. Differences up to 1e-6 are ties, and are dropped. Holm's "
+        "correction is over all rows."
+    )
+    header = ["method A", "method B", "problems", "A better", "B better", "p", "p (Holm)"]
+    return Table(header, rows, [*analysis.alarm(), EXCESS_NOTE, note])
+
+
+def _signed_rank_test(differences: list[float]) -> float:
+    if not differences:
+        return 1.0
+    from scipy import stats
+
+    # Only ranks count, so any number above the rest can stand for ∞.
+    largest = 1 + 2 * max((abs(x) for x in differences if math.isfinite(x)), default=0)
+    return float(stats.wilcoxon([max(-largest, min(x, largest)) for x in differences]).pvalue)
+
+
+def holm(chances: Sequence[float]) -> list[float]:
+    """The k-th smallest of m is multiplied by m − k + 1, and none falls below an earlier one."""
+    adjusted, floor = [1.0] * len(chances), 0.0
+    for rank, index in enumerate(sorted(range(len(chances)), key=chances.__getitem__)):
+        adjusted[index] = floor = max(floor, min(1.0, (len(chances) - rank) * chances[index]))
+    return adjusted

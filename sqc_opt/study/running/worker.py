@@ -1,0 +1,137 @@
+"""The process in which runs take place. `python -m` starts it, and `supervisor` talks to it."""
+
+import dataclasses
+import gc
+import os
+import pickle
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+import psutil
+
+from sqc_opt._errors import UnsupportedProblem
+from sqc_opt.model.problem import Problem
+from sqc_opt.model.result import Result, jsonable
+from sqc_opt.solvers.protocol import Method
+from sqc_opt.solvers.registry import compile_all, resolve
+from sqc_opt.solvers.user_defined import UsersSolver, describe_crash
+from sqc_opt.study.generators import generate
+from sqc_opt.study.running.environment import environment
+from sqc_opt.study.running.supervisor import STARTED, WARM, Job, end_descendants
+
+
+def serve() -> None:
+    # The answers keep the real standard output, so that a solver's printing cannot corrupt them.
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    threading.Thread(target=_die_with, args=(int(sys.argv[1]),), daemon=True).start()
+    warm: set[bytes] = set()
+
+    def send(message: Any) -> None:
+        answers.write(cloudpickle.dumps(message))
+        answers.flush()
+
+    while requests.peek(1):
+        job = pickle.load(requests)
+        if job.folder not in sys.path:
+            sys.path.append(job.folder)
+        send(_answer(job, warm, send) | {"environment": environment()})
+        sys.stdout.flush()
+
+
+def _answer(job: Job, warm: set[bytes], send: Callable[[Any], None]) -> dict[str, Any]:
+    try:
+        solver = _fresh_solver(job)
+    except (Exception, SystemExit) as error:
+        return {"status": "not loaded", "message": str(error)}
+    try:
+        if job.is_timed:
+            # Users' solvers often call ours.
+            solver.compile() if isinstance(solver, Method) else compile_all()
+            send(WARM)
+            if job.warm_up and job.method not in warm and _warm_up(_fresh_solver(job), job):
+                warm.add(job.method)
+            gc.collect()
+        send(STARTED)
+        result = solver.solve(job.problem, job.time_limit)
+        return _fields(result) if job.is_timed else {"result": _portable(result)}
+    except UnsupportedProblem as error:
+        return {"status": "unsupported", "message": str(error)}
+    except (Exception, SystemExit) as error:
+        message = traceback.format_exception_only(error)[-1].strip()
+        details = {
+            "kind": type(error).__name__,
+            "text": str(error),
+            "crash": describe_crash(job.name, error),
+        }
+        if job.is_timed:  # a library that is missing now may be there next time
+            details = {"fingerprint": ""} if isinstance(error, ImportError) else {}
+        return {"status": "error", "message": message} | details
+
+
+def _fresh_solver(job: Job) -> Method | UsersSolver:
+    """A copy for each solve, so that none depends on those before it."""
+    solver = resolve(*pickle.loads(job.method))
+    if isinstance(solver, UsersSolver):
+        solver.seed, solver.name = job.seed, job.name
+    return solver
+
+
+def _warm_up(solver: Any, job: Job) -> bool:
+    """Solve a tiny problem of the same kind, so that compiling and importing are not timed."""
+    if isinstance(solver, Method):
+        solver.solve(Problem(generate(6), arrival_rate=0.1, length=4))
+        return True
+    rules: Any = {
+        key: 4 for key in ("length", "max_length") if getattr(job.problem, key) is not None
+    }
+    through = None if job.problem.through is None else 0
+    tiny = Problem(generate(6), arrival_rate=0.1, ends=job.problem.ends, through=through, **rules)
+    try:
+        solver.solve(tiny, job.time_limit)
+    except UnsupportedProblem:
+        return False
+    except (Exception, SystemExit):
+        pass  # if it matters, the real run will fail too and be recorded
+    return True
+
+
+def _portable(result: Result) -> Result:
+    return dataclasses.replace(result, problem=None, stats=jsonable(result.stats))
+
+
+def _fields(result: Result) -> dict[str, Any]:
+    build = float(result.stats.get("build_seconds", 0.0))
+    return {
+        "status": str(result.status),
+        "objective": float(result.objective),
+        "bound": max(0.0, float(result.bound)),
+        "seconds": result.seconds,
+        "build_seconds": build,
+        "solve_seconds": result.seconds - build,
+        "message": result.message,
+        "path": jsonable(result.path and [result.path.start, result.path.end]),
+        "stats": jsonable(result.stats),
+    }
+
+
+def _die_with(pid: int) -> None:
+    """A study that is killed must not leave a solver running."""
+    try:
+        parent = psutil.Process(pid)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.3)
+    except psutil.NoSuchProcess:
+        pass
+    end_descendants(os.getpid())
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    serve()

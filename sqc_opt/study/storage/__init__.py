@@ -1,0 +1,1 @@
+"""A study's stored rows, and whether each still holds."""
