@@ -38,12 +38,27 @@ def first_run(_):
         yield row("sqc-opt compile", seconds("compile"))
 
 
+def sweeps(_):
+    """The tests take a sample of their long sweeps. Here those run in full."""
+    files = ["solvers/test_agreement", "solvers/test_bnb_pruning", "product/test_kernels"]
+    command = [sys.executable, "-m", "pytest", "-q", *(f"tests/{x}.py" for x in files)]
+    environment = os.environ | {"SQC_FULL_SWEEPS": "1"}
+    done = subprocess.run(
+        command, cwd=Path(__file__).parents[1], env=environment, stdout=sys.stderr
+    )
+    yield row("exit status of the tests' sweeps in full", done.returncode, "", 0)
+
+
 def command_line(options):
     rows = options.million
     with tempfile.TemporaryDirectory() as folder:
         _command(f"generate {rows + 1} --out .", folder)()
-        solve = _command("solve edges.csv --nodes nodes.csv --arrival-rate 1e-4", folder)
-        yield row(f"solve on a CSV of {rows:,} rows", timed(solve, 3)[0], most=8)
+        solve = _command(words := "solve edges.csv --nodes nodes.csv --arrival-rate 1e-4", folder)
+        yield row(f"solve on a CSV of {rows:,} rows", seconds := timed(solve, 3)[0], most=8)
+        if options.baseline:
+            older = _command(words, folder, PYTHONPATH=str(options.baseline.resolve()))
+            older()  # so that it has compiled
+            yield row("the same over the baseline release's", seconds / timed(older, 3)[0], "", 1)
         yield row("--help", timed(_command("--help", folder), 5)[0], most=0.5)
         result = sqc.solve(sqc.Problem(sqc.generate(rows // 10), arrival_rate=1e-4))
         seconds = timed(lambda: sqc.plot(result, Path(folder, "core.png")))[0]

@@ -28,6 +28,7 @@ PARTS = {
         side_constraints.decomposition,
         side_constraints.against_the_mip,
         side_constraints.differential,
+        commands.sweeps,
     )
 }
 

@@ -5,6 +5,7 @@ import functools
 import itertools
 import json
 import math
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -21,6 +22,11 @@ DATA = ROOT / "tests" / "data"
 EXACT = EXACT_METHODS
 ALL = (*EXACT, "sqlc-printed")
 ENDS = ("vertex", "anchored", "continuous")
+
+
+def some(cases, step, first=0):
+    """Every `step`-th case of a long sweep. The benchmark runs them all."""
+    return list(cases) if os.environ.get("SQC_FULL_SWEEPS") else list(cases)[first % step :: step]
 
 
 def tree_of(edges, rate=None, service=None):

@@ -8,7 +8,7 @@ import sys
 import zipfile
 
 import pytest
-from support import ENDS, ROOT, covers, example1, python
+from support import ENDS, ROOT, covers, example1, python, some
 
 import sqc_opt as sqc
 from sqc_opt import _kernels
@@ -131,17 +131,22 @@ def test_a_change_to_any_kernel_gets_a_fresh_cache(tmp_path):
     assert len(seen) == 4
 
 
-def test_simultaneous_first_runs_of_bnb(tmp_path):
+WHOLE_SEARCH = "import sqc_opt.solvers.registry as r; r.resolve('bnb').compile()\n" + EXAMPLE
+
+
+@pytest.mark.parametrize(
+    ("script", "printed"), some([(DIAMETER, "2.0\n"), (WHOLE_SEARCH, "1.950698\n")], 2), ids=len
+)
+def test_simultaneous_first_runs(tmp_path, script, printed):
     # Unoptimised code compiles sooner, and is cached in the same way.
     env = environment(tmp_path, NUMBA_OPT="0")
-    script = "import sqc_opt.solvers.registry as r; r.resolve('bnb').compile()\n" + EXAMPLE
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     first = [subprocess.Popen([sys.executable, "-c", script], env=env, **pipes) for _ in range(2)]
     outputs = [process.communicate(timeout=280) for process in first]
-    assert [out for out, _ in outputs] == ["1.950698\n"] * 2
+    assert [out for out, _ in outputs] == [printed] * 2
     assert any("compiling" in err for _, err in outputs)
     later = python("-c", script, env=env)
-    assert (later.stdout, later.stderr) == ("1.950698\n", "")
+    assert (later.stdout, later.stderr) == (printed, "")
     assert [x.name for x in tmp_path.iterdir()] == ["cache"]
     assert not list((ROOT / "sqc_opt").rglob("*.nbi"))
 

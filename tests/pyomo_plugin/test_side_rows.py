@@ -8,7 +8,7 @@ import pytest
 import side_rows
 from models_support import both_formulations, model_of, needs, solved
 from pyomo.gdp import Disjunct, Disjunction
-from support import example1, vertex_paths
+from support import example1, some, vertex_paths
 
 import sqc_opt as sqc
 
@@ -16,7 +16,7 @@ CAPPED = 2.3654823  # Example 1 with Q ≤ 0.3
 OTHERS = [needs(name) for name in side_rows.STOPS if name != "highs"]
 
 
-@pytest.mark.parametrize("first", [0, 100])
+@pytest.mark.parametrize("first", some([0, 100], 2))
 def test_random_side_rows_against_a_filtered_search(first):
     found = collections.Counter(side_rows.check(x, method="mip") for x in range(first, first + 100))
     assert found["optimal"] > 50 and found["infeasible"] > 5
@@ -25,14 +25,16 @@ def test_random_side_rows_against_a_filtered_search(first):
 
 @pytest.mark.crosscheck
 def test_random_side_rows_by_decomposition():
-    found = collections.Counter(side_rows.check(seed, method="auto") for seed in range(150))
-    assert found["optimal by decomposition"] > 60 and found["infeasible"] > 5
+    found = collections.Counter(
+        side_rows.check(seed, method="auto") for seed in some(range(150), 2)
+    )
+    assert found["optimal by decomposition"] > 0.4 * found.total() and found["infeasible"] > 5
 
 
 @pytest.mark.parametrize("solver", OTHERS)
 def test_random_side_rows_by_other_solvers(solver):
-    found = collections.Counter(side_rows.check(seed, solver, "mip") for seed in range(40))
-    assert found["optimal"] > 15
+    found = collections.Counter(side_rows.check(seed, solver, "mip") for seed in some(range(40), 2))
+    assert found["optimal"] > 0.375 * found.total()
 
 
 # Rounding in a limit that holds M; M as a row's only term; rounding left in a column's T1,

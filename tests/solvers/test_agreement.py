@@ -5,7 +5,7 @@ import random
 import types
 
 import pytest
-from support import ENDS, EXACT, assert_same_answer, covers, example1, records, tree_of
+from support import ENDS, EXACT, assert_same_answer, covers, example1, records, some, tree_of
 
 import sqc_opt as sqc
 from sqc_opt.solvers.combinatorial.sqlc import lemmas
@@ -14,34 +14,40 @@ from sqc_opt.validation import samples
 
 # By file: its problems, and those of them that sqlc covers.
 SMALL = {"small.jsonl": (210, 86), "queue.jsonl": (90, 40), "rules.jsonl": (144, 0)}
+STEPS = {"edge-mip": 7, "path-mip": 5, "exhaustive": 2}
 
 
 @pytest.mark.parametrize("file", SMALL)
 @pytest.mark.parametrize("method", EXACT)
 def test_the_small_reference_problems(method, file):
-    solved = 0
-    for case in records(file):
-        problem = sqc.Problem(
-            tree_of(case["edges"], case["rate"], case["service"]), **case["problem"]
+    cases = [
+        (
+            case,
+            sqc.Problem(tree_of(case["edges"], case["rate"], case["service"]), **case["problem"]),
         )
-        if covers(method, problem):
-            result, solved = sqc.solve(problem, method), solved + 1
-            assert result.status == case["status"], case
-            if case["objective"] is not None:
-                assert result.objective == pytest.approx(case["objective"], rel=1e-6), case
-    assert solved == SMALL[file][method == "sqlc"]
+        for case in records(file)
+    ]
+    cases = [x for x in cases if covers(method, x[1])]
+    assert len(cases) == SMALL[file][method == "sqlc"]
+    for case, problem in some(cases, STEPS.get(method, 1), len(method)):
+        result = sqc.solve(problem, method)
+        assert result.status == case["status"], case
+        if case["objective"] is not None:
+            assert result.objective == pytest.approx(case["objective"], rel=1e-6), case
 
 
 @pytest.mark.parametrize("method", EXACT)
 def test_the_reference_optima_of_the_bundled_networks(method):
-    solved = 0
-    for case in records("networks.jsonl"):
-        problem = sqc.Problem(sqc.example(case["network"]), **case["problem"])
-        if covers(method, problem):
-            result, solved = sqc.solve(problem, method), solved + 1
-            assert result.status == "optimal", case
-            assert result.objective == pytest.approx(case["objective"], rel=1e-6), case
-    assert solved >= (18 if method in ("bnb", "edge-mip") else 15)
+    cases = [
+        (x, sqc.Problem(sqc.example(x["network"]), **x["problem"]))
+        for x in records("networks.jsonl")
+    ]
+    cases = [x for x in cases if covers(method, x[1])]
+    assert len(cases) >= (18 if method in ("bnb", "edge-mip") else 15)
+    for case, problem in some(cases, STEPS.get(method, 1)):
+        result = sqc.solve(problem, method)
+        assert result.status == "optimal", case
+        assert result.objective == pytest.approx(case["objective"], rel=1e-6), case
 
 
 @pytest.mark.crosscheck
@@ -50,8 +56,8 @@ def test_all_methods_agree_on_every_tree_shape(vertices):
     chance, extras = random.Random(vertices), random.Random(-vertices)
     shapes = [edges for edges in samples.shapes(vertices) if len(edges) == vertices - 1]
     assert len(shapes) == [1, 1, 1, 2, 3, 6, 11, 23][vertices - 1]
-    for edges in shapes:
-        for turn in range(6):
+    for number, edges in enumerate(shapes):
+        for turn in some(range(6), 3 if vertices > 5 else 1, number):
             problem = samples.random_problem(edges, chance)
             problem = samples.with_settings(problem, samples.DRAWS if turn > 3 else (), extras)
             report = sqc.compare(problem)

@@ -7,7 +7,7 @@ import random
 
 import numpy as np
 import pytest
-from support import ENDS, assert_same_answer
+from support import ENDS, assert_same_answer, some
 
 import sqc_opt as sqc
 from sqc_opt.model.problem import view_of
@@ -16,6 +16,10 @@ from sqc_opt.solvers.mip.formulations import columns
 from sqc_opt.solvers.mip.formulations.coefficients import coefficients_of
 from sqc_opt.study.generators import DATA, SHAPES
 from sqc_opt.validation import samples
+
+every_shape = pytest.mark.parametrize(
+    ("shape", "data"), [(shape, x) for i, shape in enumerate(SHAPES) for x in some(DATA, 3, i)]
+)
 
 
 def regimes(tree, chance):
@@ -43,8 +47,7 @@ def least_column(problem):
     )
 
 
-@pytest.mark.parametrize("data", DATA)
-@pytest.mark.parametrize("shape", SHAPES)
+@every_shape
 def test_thousands_of_vertices_against_sqlc(shape, data):
     # sqlc takes cubic time on a caterpillar.
     tree, work = sqc.generate(1100 if shape == "caterpillar" else 2200, shape, data, seed=3), []
@@ -60,8 +63,7 @@ def test_thousands_of_vertices_against_sqlc(shape, data):
     assert max(stats["leg_pairs"] for stats in work) < len(tree) ** 2 / 100
 
 
-@pytest.mark.parametrize("data", DATA)
-@pytest.mark.parametrize("shape", SHAPES)
+@every_shape
 def test_every_kind_of_ends_against_all_columns(shape, data):
     tree = sqc.generate(70, shape, data, seed=5)
     for settings in regimes(tree, random.Random(shape + data)):
@@ -168,8 +170,7 @@ def with_rules(problem, chance):
         yield dataclasses.replace(problem, **rules)
 
 
-@pytest.mark.parametrize("data", DATA)
-@pytest.mark.parametrize("shape", SHAPES)
+@every_shape
 def test_caps_and_closed_vertices_against_all_columns(shape, data, seed=5, share=0.2):
     tree, chance, optimal = sqc.generate(60, shape, data, seed), random.Random(f"{shape}{seed}"), 0
     for settings, ends in itertools.product(regimes(tree, chance), ENDS):

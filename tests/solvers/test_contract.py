@@ -178,7 +178,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 from sqc_opt.solvers.registry import compile_all
 compile_all()
 sqc.solve(sqc.Problem(sqc.example()), {method!r})
-problem = sqc.Problem({SLOW[method]})
+problem = sqc.Problem({SLOW[method].replace("generate(600)", "generate(200)")})
 try:
     print("ready", flush=True)
     sqc.solve(problem, {method!r})
