@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import commands
+import proofs
 import scale
 import settings
 import side_constraints
@@ -27,6 +28,7 @@ PARTS = {
         settings.second_proof,
         side_constraints.decomposition,
         side_constraints.against_the_mip,
+        proofs.certificates,
         side_constraints.differential,
         commands.sweeps,
     )

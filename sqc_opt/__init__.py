@@ -31,6 +31,7 @@ if _typing.TYPE_CHECKING:
     from sqc_opt.study.results import Study
     from sqc_opt.study.runner import run_study
     from sqc_opt.study.sweeps import Sweep, sweep
+    from sqc_opt.validation.certificates import write_certificate
     from sqc_opt.validation.comparison import Report, compare
     from sqc_opt.validation.counterexamples import Failure, find_counterexample
     from sqc_opt.validation.simulation import Simulation, simulate
@@ -56,6 +57,7 @@ _HOMES = {
     "study.results": ["Study"],
     "study.runner": ["run_study"],
     "study.sweeps": ["Sweep", "sweep"],
+    "validation.certificates": ["write_certificate"],
     "validation.comparison": ["Report", "compare"],
     "validation.counterexamples": ["Failure", "find_counterexample"],
     "validation.simulation": ["Simulation", "simulate"],
@@ -101,6 +103,7 @@ __all__ = [
     "solve",
     "sweep",
     "verify",
+    "write_certificate",
 ]
 
 if not _typing.TYPE_CHECKING:

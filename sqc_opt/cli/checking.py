@@ -21,13 +21,16 @@ def verify(
     path: flags.PathFlag,
     solver: flags.MipSolver = None,
     time_limit: flags.TimeLimit = None,
+    exact: flags.Exact = False,
     as_json: flags.Json = False,
 ) -> Output:
     """Say whether a path obeys the rules and is optimal."""
     from sqc_opt.cli import inputs, paths
 
     problem = inputs.problem_of(given)
-    verdict = sqc.verify(problem, paths.path_of(problem.tree, path), time_limit, solver=solver)
+    verdict = sqc.verify(
+        problem, paths.path_of(problem.tree, path), time_limit, solver=solver, exact=exact
+    )
     return Output(
         verdict.to_dict, lambda: print(f"path: {verdict.path}\n{verdict}"), verdict.optimal
     )
@@ -86,6 +89,7 @@ def crosscheck(
     time_limit: Annotated[
         float, typer.Option(help="Seconds that a method of your own has for each problem.")
     ] = 20,
+    exact: flags.Exact = False,
     plot: flags.PlotFile = None,
     as_json: flags.Json = False,
 ) -> Output:
@@ -97,19 +101,20 @@ def crosscheck(
     from sqc_opt.cli import inputs
     from sqc_opt.solvers.registry import EXACT_METHODS, resolve
     from sqc_opt.solvers.user_defined import UsersSolver
-    from sqc_opt.validation import samples
+    from sqc_opt.validation import counterexamples, samples
 
+    standard = counterexamples.Standard(allow_suboptimal, exact)
     solvers = [resolve(name) for name in ([solver] if solver else EXACT_METHODS)]
     inputs.check_targets(given, save, plot=plot)
     with contextlib.ExitStack() as stack:
         if isinstance(solvers[0], UsersSolver):
             solvers = [stack.enter_context(inputs.held_to(solvers[0].repeatable(), time_limit))]
         if given.keys() - flags.SETTINGS.keys():
-            checked, failure = _on_one_problem(solvers, inputs.problem_of(given), allow_suboptimal)
+            checked, failure = _on_one_problem(solvers, inputs.problem_of(given), standard)
         else:
             plan = samples.Plan(max_vertices, per_shape, larger, seed).checked()
             target, varied = save or _unused_name(), [x.replace("-", "_") for x in vary or ()]
-            checked, failure = _on_samples(solvers, plan, target, given, varied, allow_suboptimal)
+            checked, failure = _on_samples(solvers, plan, target, given, varied, standard)
     if failure is not None and plot is not None:
         sqc.plot(failure, plot)
         note(f"wrote {plot}")
@@ -127,20 +132,20 @@ def crosscheck(
     )
 
 
-def _on_one_problem(solvers: list[Any], problem: Any, lenient: bool) -> Findings:
+def _on_one_problem(solvers: list[Any], problem: Any, standard: Any) -> Findings:
     """Of several solvers, those that do not cover the problem are left out."""
     from sqc_opt.validation import counterexamples
 
     checked = {}
     for solver in (x for x in solvers if len(solvers) == 1 or x.supports(problem)):
         checked[solver.name] = 1
-        if failure := counterexamples.examine(solver, problem, lenient):
+        if failure := counterexamples.examine(solver, problem, standard):
             return checked, failure
     return checked, None
 
 
 def _on_samples(
-    solvers: list[Any], plan: Any, save: str, given: dict[str, Any], vary: list[str], lenient: bool
+    solvers: list[Any], plan: Any, save: str, given: dict[str, Any], vary: list[str], standard: Any
 ) -> Findings:
     from sqc_opt.cli import inputs
     from sqc_opt.model.settings import relabelled
@@ -152,7 +157,7 @@ def _on_samples(
     with console.progress("problems") as report:
         for solver in solvers:
             failure, checked[solver.name] = counterexamples.search(
-                solver, plan, save, settings, vary, lenient, lambda: report(next(done), total)
+                solver, plan, save, settings, vary, standard, lambda: report(next(done), total)
             )
             if failure is not None:
                 return checked, failure

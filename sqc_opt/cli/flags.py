@@ -111,6 +111,7 @@ AssignmentsFile = Annotated[
 PlotFile = Annotated[
     str | None, typer.Option(help="Draw it to a .png, .pdf or .svg file.", metavar="FILE")
 ]
+Exact = Annotated[bool, typer.Option("--exact", help="Prove each optimum in exact arithmetic too.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 PathFlag = Annotated[
     str,

@@ -37,6 +37,11 @@ def check_targets(
         check_target(target, sources=[given.get("file"), given.get("nodes")])
 
 
+def check_certificate_folder(given: dict[str, Any], folder: str | None) -> None:
+    if folder is not None and os.path.exists(folder):
+        check_targets(given, os.path.join(folder, "certificate.json"))
+
+
 def compile_while_reading(given: dict[str, Any], method: str) -> None:
     """Loading bnb is Python's work and parsing a large file is Arrow's, so two cores share them."""
     file = given.get("file", "")

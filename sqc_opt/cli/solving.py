@@ -25,6 +25,12 @@ def solve(
         int | None, typer.Option(help="List the N best paths between two vertices.", metavar="N")
     ] = None,
     assignments: flags.AssignmentsFile = None,
+    certificate: Annotated[
+        str | None,
+        typer.Option(
+            help="Write the claim, and a program that checks it exactly.", metavar="FOLDER"
+        ),
+    ] = None,
     as_json: flags.Json = False,
 ) -> Output:
     """Find the best path."""
@@ -32,6 +38,7 @@ def solve(
     from sqc_opt.model.result import jsonable, timing
     from sqc_opt.present import console
 
+    inputs.check_certificate_folder(given, certificate)
     inputs.check_targets(given, save, table=assignments, plot=plot)
     if alternatives is not None and (method, solver) != ("bnb", None):
         raise sqc.InputError("only bnb lists alternatives; leave out --method and --solver")
@@ -51,6 +58,8 @@ def solve(
     if assignments is not None and result.path is not None:
         sqc.assignments(problem, result.path).save(assignments)
         note(f"wrote {assignments}")
+    if certificate is not None:
+        _write_certificate(result, certificate)
 
     def show() -> None:
         print(f"{result.status} by {result.method} in {timing(result)}")
@@ -69,6 +78,14 @@ def solve(
         return found[0] | ({} if alternatives is None else {"alternatives": found[: len(ranked)]})
 
     return Output(document, show, result.path is not None)
+
+
+def _write_certificate(result: Any, folder: str) -> None:
+    try:
+        sqc.write_certificate(result, folder)
+        note(f"wrote {folder}; to check it, run there: python -I -S check.py certificate.json")
+    except sqc.UnsupportedProblem as error:  # the answer is still worth printing
+        note(f"wrote no certificate: {error}")
 
 
 @flags.with_problem

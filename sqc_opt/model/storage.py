@@ -20,21 +20,23 @@ VERSION = 1
 
 
 def save(tree: Tree, settings: Mapping[str, Any], file: FilePath, marks: dict[str, bool]) -> None:
-    lines = (
-        f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
-        for key, value in (to_document(tree, settings) | marks).items()
-    )
-    write_text(file, "{\n" + ",\n".join(lines) + "\n}\n")
+    write_text(file, as_text(to_document(tree, settings) | marks))
 
 
-def to_document(tree: Tree, settings: Mapping[str, Any]) -> dict[str, Any]:
+def as_text(document: Mapping[str, Any]) -> str:
+    lines = (f" {json.dumps(k)}: {json.dumps(x, allow_nan=False)}" for k, x in document.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def to_document(tree: Tree, settings: Mapping[str, Any], as_json: Any = None) -> dict[str, Any]:
+    as_json = as_json or stored_label
     points = tree._coordinates
     stored: Any = None if points is None else np.where(np.isfinite(points), points, np.array(None))
     return {
         "format": FORMAT,
         "version": VERSION,
-        "settings": relabelled(settings, _stored_label),
-        "vertices": [_stored_label(label) for label in tree.vertices],
+        "settings": relabelled(settings, as_json),
+        "vertices": list(map(as_json, tree.vertices)),
         "u": tree._u.tolist(),
         "v": tree._v.tolist(),
         "length": tree._length.tolist(),
@@ -93,11 +95,11 @@ def _tree(document: dict[str, Any]) -> Tree:
     return assemble(range(n) if numbered else labels, u, v, *data, points, (), spanning)
 
 
-def _stored_label(label: Hashable) -> Any:
+def stored_label(label: Hashable) -> Any:
     if isinstance(label, np.generic):
         label = label.item()
     if isinstance(label, tuple):
-        return [_stored_label(part) for part in label]
+        return [stored_label(part) for part in label]
     if isinstance(label, str | int) or (isinstance(label, float) and np.isfinite(label)):
         return label
     raise InputError(

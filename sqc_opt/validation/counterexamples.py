@@ -7,7 +7,7 @@ import pathlib
 import shlex
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqc_opt._errors import InputError, MissingSolver, SolverError, UnsupportedProblem
 from sqc_opt._files import FilePath
@@ -22,6 +22,7 @@ from sqc_opt.present.table import Table
 from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, resolve
 from sqc_opt.solvers.user_defined import BrokenRule, Crash, UsersSolver, describe_crash
 from sqc_opt.validation import samples
+from sqc_opt.validation.certificates import certify
 from sqc_opt.validation.comparison import conflict, describe, is_less, is_proof
 from sqc_opt.validation.shrinking import made_positive, shrink
 
@@ -78,6 +79,11 @@ class Failure:
         ).html()
 
 
+class Standard(NamedTuple):
+    lenient: bool = False  # a worse path is no fault
+    exact: bool = False  # the certificate's checker confirms each right answer
+
+
 def find_counterexample(
     solver: MethodLike,
     *,
@@ -88,6 +94,7 @@ def find_counterexample(
     save: FilePath | None = None,
     vary: Collection[str] = (),
     allow_suboptimal: bool = False,
+    exact: bool = False,
     **settings: Any,
 ) -> Failure | None:
     """Try a solver on seeded problems. Return its first failure, shrunk, or None.
@@ -107,6 +114,8 @@ def find_counterexample(
         "all". Our own methods always meet those that they cover.
     allow_suboptimal
         Let a worse path or none pass, so that the search reaches a heuristic's other faults.
+    exact
+        Let the checker of `write_certificate` be the judge: it proves each right answer.
     **settings
         `Problem` keywords to hold fixed, such as `ends="vertex"`, `length=None` or `through=0`.
         The vertices are 0..n-1.
@@ -119,7 +128,7 @@ def find_counterexample(
     """
     found, plan = resolve(solver), samples.Plan(max_vertices, per_shape, larger, seed).checked()
     found = found.repeatable() if isinstance(found, UsersSolver) else found
-    failure, tried = search(found, plan, save, settings, vary, allow_suboptimal)
+    failure, tried = search(found, plan, save, settings, vary, Standard(allow_suboptimal, exact))
     if not tried:
         raise nothing_checked(found.name)
     return failure
@@ -135,7 +144,7 @@ def search(
     save: FilePath | None,
     settings: dict[str, Any],
     vary: Collection[str],
-    lenient: bool,
+    standard: Standard,
     progress: Callable[[], None] = lambda: None,
 ) -> tuple[Failure | None, int]:
     """The failure, if any, and the number of problems that the solver took on."""
@@ -144,7 +153,7 @@ def search(
     def first_covered(problem: Problem) -> tuple[Failure | None, bool]:
         for variant in _plainer(problem, settings):
             with contextlib.suppress(UnsupportedProblem):
-                return examine(solver, variant, lenient), True
+                return examine(solver, variant, standard), True
         return None, False
 
     problems = _pinned(plan.problems(_varied(solver, vary)), settings)
@@ -155,15 +164,15 @@ def search(
     if failure is None:
         return None, tried
     if failure.kind != "time limit":  # each step of shrinking would wait for the limit again
-        failure = _shrunk(solver, failure, settings, lenient)
+        failure = _shrunk(solver, failure, settings, standard)
         # A reader may dismiss a length or rate of 0, so the search goes on without them.
         for problem in problems if _has_zeros(failure.problem) else ():
             other = first_covered(made_positive(problem))[0]
             if other is not None and other.kind == failure.kind:
-                failure = _shrunk(solver, other, settings, lenient)
+                failure = _shrunk(solver, other, settings, standard)
             if other is not None and other.kind in (failure.kind, "time limit"):
                 break
-    return _saved(solver, failure, save, lenient), tried
+    return _saved(solver, failure, save, standard), tried
 
 
 def _has_zeros(problem: Problem) -> bool:
@@ -205,12 +214,12 @@ def _plainer(problem: Problem, pinned: dict[str, Any]) -> Iterator[Problem]:
             yield problem
 
 
-def _shrunk(solver: Any, failure: Failure, keep: dict[str, Any], lenient: bool) -> Failure:
+def _shrunk(solver: Any, failure: Failure, keep: dict[str, Any], standard: Standard) -> Failure:
     found = {failure.problem: failure}
 
     def fails_alike(problem: Problem) -> bool:
         try:
-            again = examine(solver, problem, lenient)
+            again = examine(solver, problem, standard)
         except UnsupportedProblem:
             return False
         if again is not None and again.kind == failure.kind:
@@ -220,18 +229,19 @@ def _shrunk(solver: Any, failure: Failure, keep: dict[str, Any], lenient: bool) 
     return found[shrink(failure.problem, fails_alike, keep)]
 
 
-def _saved(solver: Any, smallest: Failure, save: FilePath | None, lenient: bool) -> Failure:
+def _saved(solver: Any, smallest: Failure, save: FilePath | None, standard: Standard) -> Failure:
     if save is None:
         return smallest
     smallest.problem.save(save)
     name = solver.reference if isinstance(solver, UsersSolver) else solver.name
     words = ["sqc-opt", "crosscheck", str(pathlib.Path(save)), "--solver", name]
-    words += ["--allow-suboptimal"] if lenient else []
+    words += ["--allow-suboptimal"] if standard.lenient else []
+    words += ["--exact"] if standard.exact else []
     return dataclasses.replace(smallest, command=shlex.join(words))
 
 
-def examine(solver: Any, problem: Problem, lenient: bool = False) -> Failure | None:
-    """What is wrong with the solver's answer to one problem. If `lenient`, being worse is not."""
+def examine(solver: Any, problem: Problem, standard: Standard) -> Failure | None:
+    """What is wrong with the solver's answer to one problem."""
     result, fault = None, None
     try:
         result = solver.solve(problem)
@@ -250,7 +260,9 @@ def examine(solver: Any, problem: Problem, lenient: bool = False) -> Failure | N
     judges = [resolve(name) for name in ("exhaustive", "bnb", "path-mip") if name != solver.name]
     judges = [judge for judge in judges if judge.supports(problem)] or [resolve("edge-mip")]
     expected = judges[0].solve(problem)
-    fault = fault or _fault(result, expected, lenient)
+    if standard.exact and is_proof(expected):
+        certify(expected, is_quiet=True)
+    fault = fault or _fault(result, expected, standard)
     if fault is None:
         return None
     for judge in judges[1:2]:
@@ -262,15 +274,19 @@ def examine(solver: Any, problem: Problem, lenient: bool = False) -> Failure | N
     return Failure(*fault, solver.name, problem, result, expected)
 
 
-def _fault(result: Result | None, expected: Result, lenient: bool) -> tuple[str, str] | None:
+def _fault(result: Result | None, expected: Result, standard: Standard) -> tuple[str, str] | None:
     assert result is not None
     truth = f"the right answer is {describe(expected)}"
     truth += f", on the path {expected.path}." if expected.path else "."
     if "reported_objective" in result.stats:
         return "wrong objective", result.message
-    if result.path is None and expected.path is not None and (is_proof(result) or not lenient):
+    if (
+        result.path is None
+        and expected.path is not None
+        and (is_proof(result) or not standard.lenient)
+    ):
         return "wrong status", f"{result.method} found no path, but {truth}"
-    if is_less(expected.objective, result.objective) and not lenient:
+    if is_less(expected.objective, result.objective) and not standard.lenient:
         cost = (
             "overloads the queue"
             if result.objective == math.inf

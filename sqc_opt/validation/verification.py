@@ -1,11 +1,12 @@
 """`verify`: is this path allowed, and is it optimal?"""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sqc_opt._errors import SolverError
+from sqc_opt._errors import SolverError, UnsupportedProblem
 from sqc_opt.model.caveats import real_wait_warning, spanning_tree_warning
 from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path
@@ -17,7 +18,8 @@ from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.present.cells import Cell, printable
 from sqc_opt.present.table import Table
 from sqc_opt.solvers.registry import resolve
-from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less
+from sqc_opt.validation.certificates import certify
+from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less, is_proof
 
 # Alone, sqlc is worth waiting for on larger trees than in a comparison of all methods.
 SQLC_UP_TO = 20_000
@@ -78,12 +80,18 @@ class Verdict:
 
 
 def verify(
-    problem: Problem, path: PathLike, time_limit: float | None = None, *, solver: str | None = None
+    problem: Problem,
+    path: PathLike,
+    time_limit: float | None = None,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
 ) -> Verdict:
     """Check a path against the rules, and against `bnb` and the quickest method independent of it.
 
     `time_limit` is for each method. If the two contradict each other or the path, there is no
-    verdict but a `SolverError`.
+    verdict but a `SolverError`. With `exact`, the checker of `write_certificate` proves the optimum
+    too, in rational arithmetic. That takes time quadratic in the vertices.
 
     >>> import sqc_opt as sqc
     >>> verdict = sqc.verify(sqc.Problem(sqc.example("example1"), alpha1=0.1), ["v12", "v9"])
@@ -92,7 +100,7 @@ def verify(
     """
     view = view_of(problem)
     route = locate(view.tree, path)
-    metrics = measure(view, route)
+    metrics, given = measure(view, route), to_path(problem.tree, route)
     violations = tuple(broken_rules(view, route, metrics))
     results, skipped = [resolve("bnb").solve(problem, time_limit)], {}
     for method in (resolve(name, solver) for name in _quickest_first(len(view.tree))):
@@ -116,6 +124,22 @@ def verify(
     optimal = cost < math.inf and relative_gap(cost, bound) <= OPTIMALITY_GAP
     methods = tuple(result.method for result in results if result.status in PROVED)
 
+    proof = ""
+    if exact:
+        # Where rounding has left a gap, the checker may still prove the best path optimal.
+        claim = Result(Status.OPTIMAL, given, metrics, cost, method="verify", problem=problem)
+        if not (optimal or (cost < math.inf and cost <= best.objective)):
+            claim = dataclasses.replace(best, status=Status.OPTIMAL) if best.path else best
+        try:
+            proof, methods = certify(claim, time_limit), (*methods, "exact")
+            optimal = claim.path is given
+        except TimeoutError:
+            skipped["exact"] = "ended as time_limit"
+        except (SolverError, UnsupportedProblem) as error:
+            if optimal or is_proof(best):
+                raise
+            skipped["exact"] = f"found no proof: {error}".removesuffix(".")
+
     if violations:
         sentences = [f"The path breaks the rules: {'; '.join(violations)}."]
     elif cost == math.inf:
@@ -133,13 +157,15 @@ def verify(
         sentences.append(best.message)
     if methods:
         sentences.append(f"Proved by {' and '.join(methods)}.")
-    if len(methods) < 2:
-        sentences += ["No independent method confirmed this."] if methods else []
+    if proof:
+        sentences.append(proof if optimal else proof.replace("the path is", "the best path is"))
+    if len(methods) < 2 or "exact" in skipped:
+        sentences += ["No independent method confirmed this."] * (len(methods) == 1)
         sentences += [f"Not confirmed by {name}, which {why}." for name, why in skipped.items()]
     for warning in (real_wait_warning(view, route), spanning_tree_warning(view.tree)):
         if warning not in " ".join(sentences):
             sentences.append(warning)
-    given, proofs = to_path(problem.tree, route), (methods, FrozenDict(skipped))
+    proofs = methods, FrozenDict(skipped)
     return Verdict(
         optimal, not violations, violations, given, metrics, gap, best, *proofs, " ".join(sentences)
     )

@@ -73,7 +73,9 @@ def features(problem, path):
         found["covered", pair] = lengths[pair]
     for end in (path.start, path.end):
         if end.toward is not None:
-            found["covered", frozenset((end.vertex, end.toward))] = end.offset
+            found["covered", frozenset((end.vertex, end.toward))] = (
+                end.offset if path.vertices else found["length"]
+            )
     return found
 
 

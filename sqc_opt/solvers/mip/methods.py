@@ -89,7 +89,11 @@ class _MipMethod(Method):
         load(solution.values)
         route = form.read(model.core) if solution.values else None
         clock.lap("check")
-        return Outcome(route, solution.bound, not solution.ending.is_early)
+        # T1 is a difference, which has few digits left on a path through nearly all demand.
+        rounding = 4e-15 * form.data.view.prices.access * form.data.access[0]
+        return Outcome(
+            route, solution.bound - rounding * (solution.bound > 0), not solution.ending.is_early
+        )
 
 
 class PathMip(_MipMethod):
