@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import commands
+import customers
 import proofs
 import scale
 import settings
@@ -27,7 +28,8 @@ PARTS = {
         settings.rules,
         settings.second_proof,
         side_constraints.decomposition,
-        side_constraints.against_the_mip,
+        customers.single_customers,
+        customers.against_the_mip,
         proofs.certificates,
         side_constraints.differential,
         commands.sweeps,

@@ -69,15 +69,11 @@ def add_rows(model, core, folder, step, rows):
     return spending
 
 
-def _solved(networks, parts, method, time_limit, shared_budget=None):
-    """A model with a core for each part, which is like a line of side.jsonl."""
-    started, model = time.perf_counter(), pyo.ConcreteModel()
+def model_of(networks, parts, shared_budget=None):
+    """It has a core for each part, which is like a line of side.jsonl."""
+    model = pyo.ConcreteModel()
     problems = [sqc.Problem(cases.read(networks / x["network"]), **x["problem"]) for x in parts]
-    # With ends inside edges, only this formulation lets the rows move them.
-    chosen = None if all(x.ends == "vertex" for x in problems) else "edges"
-    model.core = sqc.CoreBlock(
-        range(len(parts)), problem=dict(enumerate(problems)), formulation=chosen
-    )
+    model.core = sqc.CoreBlock(range(len(parts)), problem=dict(enumerate(problems)))
     model.rows = pyo.ConstraintList()
     spending = [
         add_rows(model, model.core[i], networks / x["network"], x["step"], x["rows"])
@@ -86,7 +82,12 @@ def _solved(networks, parts, method, time_limit, shared_budget=None):
     if shared_budget is not None:
         model.rows.add(sum(spending) <= shared_budget)
     model.objective = pyo.Objective(expr=sum(core.cost for core in model.core.values()))
-    built = time.perf_counter()
+    return model
+
+
+def _solved(networks, parts, method, time_limit, shared_budget=None):
+    started = time.perf_counter()
+    model, built = model_of(networks, parts, shared_budget), time.perf_counter()
     results = pyo.SolverFactory("sqc").solve(
         model, options={"method": method, "time_limit": time_limit}
     )
@@ -100,7 +101,7 @@ def _solved(networks, parts, method, time_limit, shared_budget=None):
     }
 
 
-def _reference(options):
+def reference(options):
     return list(map(json.loads, (options.reference / "side.jsonl").read_text().splitlines()))
 
 
@@ -110,7 +111,7 @@ def _summary(what, found, most):
 
 
 def decomposition(options):
-    known = _reference(options)
+    known = reference(options)
     found = [_solved(options.networks, [case], "auto", 60) for case in known]
     yield row("side rows: median", median(times(found)), most=1)
     yield from _summary("side rows", found, 5)
@@ -165,33 +166,3 @@ def decomposition(options):
         yield row("the Rhine: building alone", rhine["building"])
         yield row("the Rhine: peak memory", rhine["megabytes"], "MB", 4000)
         yield row("the Rhine: not proved", not rhine["is_proved"], "", 0)
-
-
-def against_the_mip(options):
-    """The MIP has 20 s for each case, so where it runs out the true factor is larger."""
-    pairs = [
-        [_solved(options.networks, [case], x, 20) for x in ("auto", "mip")]
-        for case in _reference(options)
-    ]
-    large = [
-        (auto, mip)
-        for (auto, mip), case in zip(pairs, _reference(options), strict=True)
-        if len(cases.read(options.networks / case["network"])) > 900
-    ]
-    for what, some in (("all cases", pairs), ("over 900 vertices", large)):
-        factors = [mip["seconds"] / auto["seconds"] for auto, mip in some]
-        yield row(
-            f'method="mip" over the decomposition, {what}: median factor of {len(some)}',
-            median(factors),
-            "",
-        )
-    yield row(
-        "cases that the MIP did not prove in 20 s",
-        sum(not mip["is_proved"] for _, mip in pairs),
-        "",
-    )
-    differing = sum(
-        mip["is_proved"] and abs(mip["objective"] / auto["objective"] - 1) > 1e-6
-        for auto, mip in pairs
-    )
-    yield row("cases in which the two differ", differing, "", 0)

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from sqc_opt._errors import SolverError, UnsupportedProblem, notify
+from sqc_opt._errors import MissingSolver, SolverError, UnsupportedProblem, notify
 from sqc_opt._memory import collector_paused
 from sqc_opt.model.caveats import real_wait_warning, spanning_tree_warning
 from sqc_opt.model.result import Status
 from sqc_opt.model.route import locate
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
-from sqc_opt.plugin import inspection
+from sqc_opt.plugin import conflicts, inspection
 from sqc_opt.plugin.decomposition.adrift import with_paths_adrift
 from sqc_opt.plugin.decomposition.method import decompose
 from sqc_opt.plugin.warm_start import warm_start
@@ -39,7 +39,7 @@ _PINNED = (
 
 class Request(NamedTuple):
     method: str
-    solver: str
+    solver: str | None
     options: Mapping[str, Any]
     streams: Sequence[Any]
     is_warm: bool
@@ -59,7 +59,7 @@ def solve(model: BlockData, request: Request, clock: Clock) -> Conclusion:
     objectives = model.component_data_objects(pyo.Objective, active=True)
     log = Log(request.streams, -1 if any(x.sense == pyo.maximize for x in objectives) else 1)
     # Built first, so that a misspelled solver or option is reported whichever method runs.
-    backend = Backend(request.solver, request.options, log)
+    backend = Backend("highs" if request.solver is None else request.solver, request.options, log)
     with collector_paused():
         algorithm, solution, why_pinned = _with_free_ends(model, request, backend, clock)
 
@@ -68,7 +68,9 @@ def solve(model: BlockData, request: Request, clock: Clock) -> Conclusion:
     allowed = max(backend.options.relative_gap * size, backend.options.absolute_gap)
     is_within = solution.objective - solution.bound <= allowed + OPTIMALITY_GAP * size
     is_proved = solution.is_within(OPTIMALITY_GAP)
-    message = _why_infeasible(model, clock) if solution.ending == Ending.INFEASIBLE else ""
+    message = ""
+    if solution.ending == Ending.INFEASIBLE and not why_pinned:
+        message = _why_infeasible(model, request, backend, clock)
     if (caveat := inspection.fixed_ends_caveat(model)) and inspection.beyond_one_core(model):
         notify(caveat)
         message = f"{message} {caveat}"
@@ -88,15 +90,13 @@ def _with_free_ends(
     model: BlockData, request: Request, backend: Backend, clock: Clock
 ) -> tuple[str, Solution, str]:
     """The algorithm, its solution, and why the default blocks had to stay pinned, if they did."""
-    pinned = [core for core in cores_of(model) if core._is_pinned]
     try:
         with contextlib.ExitStack() as undo:
-            for core in pinned:
-                pins.unpin(core, undo)
+            _unpin_all(model, undo)
             found = _by_best_algorithm(model, request, backend, clock)
             return *found, inspection.pinned_for_good(model)
     except (PushedWait, SolverError) as error:
-        if not pinned:
+        if not any(core._is_pinned for core in cores_of(model)):
             raise
         return *_by_best_algorithm(model, request, backend.renewed(), clock), error.args[0]
 
@@ -131,6 +131,9 @@ def _by_best_algorithm(
         )
     rows = Rows(model)
     inspection.check_used(model, rows.used.values())
+    if request.solver is None and rows.is_quadratic():
+        backend = _taking_squares(backend)
+    inspection.check_solver_takes(rows, backend.interface)
     start = warm_start(rows) if request.is_warm else None
     if request.method == "auto":
         start = with_paths_adrift(decompose(rows, backend, clock, start), rows, backend, clock)
@@ -138,6 +141,13 @@ def _by_best_algorithm(
             return "decomposition", start
     found = branching.minimise(rows, backend, clock, plain, start)
     return "mip", found._replace(rounds=found.rounds + (start.rounds if start else 0))
+
+
+def _taking_squares(default: Backend) -> Backend:
+    for name in ("scip_direct", "gurobi", "cplex"):
+        with contextlib.suppress(MissingSolver):
+            return default.renewed(name=name)
+    return default
 
 
 def _by_bnb(core: CoreBlockData, clock: Clock) -> Solution | None:
@@ -150,18 +160,24 @@ def _by_bnb(core: CoreBlockData, clock: Clock) -> Solution | None:
         return None
     with contextlib.ExitStack() as undo:
         undo.callback(load, values_of(core._snapshot.variables))
-        core._form.write(core, locate(core.problem.tree, result.path))
+        core._write(locate(core.problem.tree, result.path))
         values, objective = values_of(core._snapshot.variables), core.metrics().objective
     ending = Ending.TIME if stopped else Ending.SOLVED
     return Solution(ending, objective, result.bound, values, objective)
 
 
-def _why_infeasible(model: BlockData, clock: Clock) -> str:
-    """Only the wording comes from bnb: the model is known to be infeasible by now."""
+def _why_infeasible(model: BlockData, request: Request, backend: Backend, clock: Clock) -> str:
+    def is_infeasible(patience: Clock) -> bool:
+        hasty = Backend(backend.name, {"rel_gap": 0.9})  # any solution settles the question
+        found = _by_best_algorithm(model, request._replace(is_warm=False), hasty, patience)
+        return found[1].ending == Ending.INFEASIBLE
+
+    with contextlib.ExitStack() as undo:
+        _unpin_all(model, undo)
+        return conflicts.why_infeasible(model, is_infeasible, clock)
+
+
+def _unpin_all(model: BlockData, undo: contextlib.ExitStack) -> None:
     for core in cores_of(model):
-        result = resolve("bnb").solve(core.problem, clock.remaining)
-        if result.status == Status.TIME_LIMIT:
-            return "No solution meets all the constraints."
-        if result.path is None:
-            return f"{core.name}: {result.message}"
-    return "No path with a stable queue meets the model's own constraints, bounds and fixed values."
+        if core._is_pinned:
+            pins.unpin(core, undo)

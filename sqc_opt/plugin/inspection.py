@@ -14,7 +14,15 @@ from sqc_opt.solvers.mip.formulations.block import CoreBlockData, cores_of
 from sqc_opt.solvers.mip.formulations.coefficients import ends_can_move
 from sqc_opt.solvers.mip.formulations.edges import Edges
 from sqc_opt.solvers.mip.formulations.paths import Paths
+from sqc_opt.solvers.mip.solving.backends.interfaces import CPLEX, GLPK, GUROBI, HIGHS, Interface
+from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 
+_TRANSFORMATIONS = {
+    "Disjunct": "gdp.bigm",
+    "Disjunction": "gdp.bigm",
+    "LogicalConstraint": "core.logical_to_linear",
+    "PiecewiseLinearFunction": "contrib.piecewise.multiple_choice",
+}
 _PART_OF_A_MIP = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
 
 
@@ -26,8 +34,14 @@ def check(model: BlockData) -> None:
     for part in model.component_objects(active=True, descend_into=True):
         is_foreign = isinstance(part, ActiveComponent) and part.ctype not in _PART_OF_A_MIP
         if is_foreign and any(x.active for x in part.values()):
+            kind = part.ctype.__name__
+            how = (
+                f", as by TransformationFactory({_TRANSFORMATIONS[kind]!r})"
+                if kind in _TRANSFORMATIONS
+                else ""
+            )
             raise UnsupportedProblem(
-                f"{part.name} is a {part.ctype.__name__}; transform the model to a MIP first"
+                f"{part.name} is a {kind}; transform the model to a MIP first{how}"
             )
     transformed = _transformed_cores(model)
     for core, cause in transformed:
@@ -50,6 +64,27 @@ def check_used(model: BlockData, variables: Iterable[Any]) -> None:
                 f"{core.name} is deactivated or outside the model, but the objective or a "
                 "constraint still uses it; activate it, or take its terms out"
             )
+
+
+def check_solver_takes(rows: Rows, solver: Interface) -> None:
+    advice = "install pyscipopt and use the option solver='scip_direct'"
+    if (part := rows.nonlinear_part()) and (
+        solver.is_linear_only or (solver in (GUROBI, CPLEX) and not rows.is_quadratic())
+    ):
+        raise UnsupportedProblem(
+            f"{part} is not linear, and {solver.name} cannot take it; {advice}, or replace the "
+            "term by a Piecewise with pw_repn='INC'"
+        )
+    for group in rows.ordered_sets if solver in (HIGHS, GLPK) else ():
+        owner = group.parent_block()
+        if isinstance(owner.parent_component(), pyo.Piecewise):
+            raise UnsupportedProblem(
+                f"the Piecewise {owner.name} uses an ordered set, which {solver.name} cannot take; "
+                f"give it pw_repn='INC', or {advice}"
+            )
+        raise UnsupportedProblem(
+            f"{solver.name} cannot take the ordered set {group.name}; {advice}"
+        )
 
 
 def pinned_for_good(model: BlockData) -> str:

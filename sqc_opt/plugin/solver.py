@@ -37,7 +37,9 @@ class _Config(BranchAndBoundConfig):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.declare("method", ConfigValue("auto", description=f"One of {', '.join(METHODS)}."))
-        self.declare("solver", ConfigValue("highs", description="The Pyomo solver for the MIP."))
+        self.declare(
+            "solver", ConfigValue(description="The Pyomo solver for the MIP; by default HiGHS.")
+        )
         self.declare("logfile", ConfigValue(description="A file for what `tee` would show."))
         for name in ("warmstart", "warmstart_discrete_vars"):
             self.declare(name, ConfigValue(False, bool, "Start from the variables' values."))

@@ -19,7 +19,7 @@ def warm_start(rows: Rows) -> Solution:
         undo.callback(load, values_of(rows.variables))
         for core in rows.cores:
             if (route := _described(core)) is not None:
-                core._form.write(core, route)
+                core._write(route)
         own = (x for core in rows.cores for x in core._snapshot.variables)
         if all(x.value is not None for x in (*own, *rows.used.values())):
             best.offer(best.routes())

@@ -21,7 +21,9 @@ NEAR = 1e-5  # the scan comes this close to a vertex, which is more than any mar
 
 class Core(NamedTuple):
     settings: dict
-    rows: list  # (figure, or a price for each edge's covered length; least; most)
+    rows: (
+        list  # (a figure, a price for each edge's covered length, or a sum over some; least; most)
+    )
     fixed: dict
 
 
@@ -56,6 +58,13 @@ def random_case(seed):
             (one, *chance.choice([(1, 1), (1.5, 1.5), (2, None), (None, 1)])),
             ([chance.randint(1, 3) for _ in edges], None, 2 * whole),
         ]
+        some = chance.sample(range(n), chance.randint(1, min(n, 3)))
+        choices.append((("distance", *some), *chance.choice([(None, whole), (whole / 2, None)])))
+        choices.append((("uses", chance.randrange(n - 1)), *[chance.randint(0, 1)] * 2))
+        if settings["ends"] == "vertex":
+            choices += 2 * [
+                (("within", whole, *some), *chance.choice([(len(some), None), (None, 1), (1, 1)]))
+            ]
         if formulation is None and chance.random() < 0.2:
             choices.append(("queue_delay", 0.1, None))
         fixed = {chance.randrange(n): chance.choice([0, 0, 1]) for _ in range(chance.randint(0, 2))}
@@ -91,9 +100,31 @@ def figures(case, core, first, second):
         "queue_delay": wait,
         "utilization": rate * mean,
         "covered": abs(station[:, u] - station[:, v]),
+        "distance": distance,
+        "uses": (distance[:, u] < 1e-9) & (distance[:, v] < 1e-9),
         "on_path": distance < 1e-9,
         "inner_ends": sum(p.min(axis=1) > 0 for p in (from_p, from_q)),
     }
+
+
+def value_of(what, found):
+    if isinstance(what, str | list):
+        return found[what] if isinstance(what, str) else found["covered"] @ what
+    if what[0] == "within":
+        return (found["distance"][:, what[2:]] <= what[1]).sum(axis=1)
+    return found[what[0]][:, what[1:]].sum(axis=1)
+
+
+def expression_of(what, block, case):
+    if isinstance(what, str):
+        return block.component(what)
+    if isinstance(what, list):
+        return sum(x * block.covered[e[:2]] for x, e in zip(what, case.edges, strict=True))
+    if what[0] == "within":
+        return sum(block.within(v, what[1]) for v in what[2:])
+    if what[0] == "uses":
+        return block.uses[case.edges[what[1]][:2]]
+    return sum(block.distance[v] for v in what[1:])
 
 
 def is_allowed(core, found, tolerance, most_load=1):
@@ -101,7 +132,7 @@ def is_allowed(core, found, tolerance, most_load=1):
     rules = [("length", given.get("length"), given.get("length", given.get("max_length")))]
     allowed = found["inner_ends"] <= ("vertex", "anchored", "continuous").index(given["ends"])
     for (what, least, most), slack in [(rules[0], 1e-9), *((x, tolerance) for x in core.rows)]:
-        value = found[what] if isinstance(what, str) else found["covered"] @ what
+        value = value_of(what, found)
         slack = min(slack, tolerance)
         allowed &= value >= (least or 0) * (1 - slack) - 1e-13
         allowed &= most is None or value <= most * (1 + slack) + 1e-13
@@ -159,11 +190,7 @@ def model_of(case):
     model.rows = pyo.ConstraintList()
     for core, block in zip(case.cores, model.core.values(), strict=True):
         for what, least, most in core.rows:
-            if isinstance(what, str):
-                body = block.component(what)
-            else:
-                body = sum(x * block.covered[e[:2]] for x, e in zip(what, case.edges, strict=True))
-            model.rows.add((least, body, most))
+            model.rows.add((least, expression_of(what, block, case), most))
         for vertex, state in core.fixed.items():
             block.on_path[vertex].fix(state)
     for vertex in tree.vertices if len(problems) > 1 else ():

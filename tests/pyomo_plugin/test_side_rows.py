@@ -49,6 +49,10 @@ def test_rounding_in_a_figure_that_dwarfs_its_row():
     assert side_rows.check(765, method="auto") == "optimal by decomposition"
 
 
+def test_a_big_term_at_a_whole_number_excuses_nothing():
+    assert side_rows.check(4528, method="mip") in ("optimal", "iterationLimit")
+
+
 # With M on a continuous variable, HiGHS calls the first infeasible, and cannot be given the second,
 # which has a limit on nodes. In the third, two such variables have to be set afterwards.
 @pytest.mark.parametrize(

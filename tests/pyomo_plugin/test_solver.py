@@ -313,5 +313,5 @@ def test_an_unbounded_or_nonlinear_model_is_called_so(formulation):
     model.objective.expr = model.core.cost - model.x
     assert pyo.SolverFactory("sqc").solve(model).solver.termination_condition == "unbounded"
     model.objective.expr = model.core.cost + model.core.length**2
-    with pytest.raises(sqc.UnsupportedProblem, match=r"not linear.*scip_direct"):
-        solved(model)
+    with pytest.raises(sqc.UnsupportedProblem, match=r"objective is not linear.*scip_direct"):
+        solved(model, options={"solver": "highs"})

@@ -50,6 +50,9 @@ def _needed(rows: Rows) -> list[Any]:
     ]
     if not triples:
         return []
+    distances = (x for core in rows.cores for x in (core.component("away") or {}).values())
+    if any(id(x) in rows.used for x in distances):  # sliding changes these too
+        return [triple[0] for triple in triples]
     sides = [(rows.sign, rows.cost)] + [
         (sign, row.form)
         for row in rows.users

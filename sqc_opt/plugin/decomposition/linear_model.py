@@ -20,6 +20,7 @@ from sqc_opt.solvers.mip.solving.loop.scaling import unit_of
 
 # Sums along the tree are kept for each row and vertex.
 MOST_SUMS = 30_000_000
+MOST_WRITTEN_OUT = 20
 
 
 class Stall(Exception):
@@ -61,7 +62,10 @@ def linear_model(rows: Rows, inequalities: list[Inequality]) -> LinearModel:
     closed: list[list[int]] = [[] for _ in rows.cores]
     required: list[list[int]] = [[] for _ in rows.cores]
     cost = rows.cost
-    kept = [Inequality(rows.sign * cost.coefficients, cost.variables, -math.inf, math.inf)]
+    # The constant that the objective gains shows in a limit of 0.
+    objective = Inequality(rows.sign * cost.coefficients, cost.variables, 0.0, 0.0)
+    objective, *inequalities = _without_derived(rows, [objective, *inequalities])
+    kept = [objective._replace(low=-math.inf, high=math.inf)]
     # Only a limit that may ask for a higher Q is in the way, so no other row is looked into.
     waits = {id(core.component("wait")) for core in rows.cores}
     needed = (
@@ -116,7 +120,38 @@ def linear_model(rows: Rows, inequalities: list[Inequality]) -> LinearModel:
             raise Stall(f"it may push {core.name}.queue_delay up")
     lower, upper = np.reshape([_range(x) for x in own.values()], (-1, 2)).T
     users = list(own.values()), matrix(-1, len(own)), lower, upper
-    return LinearModel(pricers, *users, low, high, rows.sign * cost.constant)
+    return LinearModel(pricers, *users, low, high, rows.sign * cost.constant - objective.high)
+
+
+def _without_derived(rows: Rows, inequalities: list[Inequality]) -> list[Inequality]:
+    """With the variables behind `distance` and `within` written out in the path's own."""
+    for derived in (x for core in rows.cores for x in core._derived[::-1]):
+        column = {id(x): i for i, x in enumerate(derived.these)}
+        using = [
+            i
+            for i, row in enumerate(inequalities)
+            if not column.keys().isdisjoint(map(id, row.variables))
+        ]
+        if len(using) > MOST_WRITTEN_OUT:
+            raise Stall("it has rows for many single customers")
+        for i in using:
+            row, prices, terms = inequalities[i], np.zeros((1, len(column))), {}
+            for coefficient, x in zip(row.coefficients.tolist(), row.variables, strict=True):
+                if id(x) in column:
+                    prices[0, column[id(x)]] = coefficient
+                else:
+                    terms[id(x)] = coefficient, x
+            (constant,), (carried,) = derived.priced(prices)
+            for k in np.flatnonzero(abs(carried) > 1e-14 * abs(prices).max()).tolist():
+                x = derived.those[k]
+                terms[id(x)] = terms.get(id(x), (0,))[0] + carried[k], x
+            if not (kept := [term for term in terms.values() if term[0]]):
+                raise Stall("a row says nothing about the path")
+            coefficients, variables = zip(*kept, strict=True)
+            noise = 1e-13 * abs(prices).sum() * bool(i)
+            limits = row.low - constant - noise, row.high - constant + noise
+            inequalities[i] = Inequality(np.array(coefficients), list(variables), *limits)
+    return inequalities
 
 
 def _bounds(rows: Rows) -> Iterator[Inequality]:

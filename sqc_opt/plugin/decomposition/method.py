@@ -33,12 +33,16 @@ MOST_FIGURES = 30_000_000
 LONGEST_LIST = 300_000
 # From this length on, the search is split unless the lists have nearly closed the gap.
 BRANCH_FROM = 400
-MOST_NODES = 1_000
+# The MIP takes about as long as this many nodes, for each 1,000 vertices.
+NODES_PER_MIP, FREE_NODES = 60, 8
 
 
 def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None) -> Solution:
     """It ends as `STALLED`, with its incumbent and bound, where the MIP has to take over."""
     nodes, best = itertools.count(1), Incumbent(rows, checks_cores=False)
+
+    root: list[float] = []  # the first node's bound
+    most = NODES_PER_MIP * max(1, sum(len(core.holds) for core in rows.cores) / 1000)
 
     def search(case: branching.Case, known: Solution) -> Searched:
         node, number = _Node(rows, backend, clock, best, case.bound, known), next(nodes)
@@ -46,8 +50,13 @@ def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None
         try:
             if number == 1:
                 linear_model.check(rows)
-            if number > MOST_NODES:
-                raise Stall("it needs too much branching")
+            if number == 2:
+                root.append(case.bound)
+            if (
+                number > FREE_NODES
+                and _closed(root[0], case.bound, known.objective) < number / most
+            ):
+                raise Stall("branching closes the gap too slowly")
             ending, halves = node.search(case.part, is_first=number == 1)
         except TimeoutError:
             ending = Ending.TIME
@@ -67,6 +76,11 @@ def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None
             if rows.broken() is not None:
                 return Solution(Ending.STALLED, bound=found.bound, rounds=found.rounds)
     return found
+
+
+def _closed(root: float, bound: float, incumbent: float) -> float:
+    """The share of the first node's gap that is closed. Without a solution, a guess."""
+    return (bound - root) / (incumbent - root) if -math.inf < root < incumbent < math.inf else 0.25
 
 
 class _Node:
@@ -190,7 +204,7 @@ class _Node:
             if not variable.fixed:
                 assign_within_bounds(variable, value)
         for pricer, route in zip(model.pricers, closing.routes(), strict=True):
-            pricer.core._form.write(pricer.core, route)
+            pricer.core._write(route)
         # Ends that have reached a vertex take it in if the rows allow, so the variants come first.
         if any(form.darts for form, _ in self.best.cores):
             self.best.offer_variants(self.best.routes(), [])

@@ -13,7 +13,7 @@ from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import Route, oriented, to_path
 from sqc_opt.solvers.mip import pyomo_internals
-from sqc_opt.solvers.mip.formulations import columns, pins
+from sqc_opt.solvers.mip.formulations import columns, customers, pins
 from sqc_opt.solvers.mip.formulations.coefficients import coefficients_of, ends_can_move
 from sqc_opt.solvers.mip.formulations.edges import Edges
 from sqc_opt.solvers.mip.formulations.formulation import Checkpoint, Formulation
@@ -31,11 +31,26 @@ class CoreBlockData(BlockData):
     _form: Formulation
     _snapshot: Snapshot
     _is_pinned = False  # see pins.py
+    _derived: tuple[customers.Derived, ...] = ()
 
     @property
     def problem(self) -> Problem:
         """The problem that this block states."""
         return self._problem
+
+    @property
+    def uses(self) -> Mapping[Any, Any]:
+        """By edge, under either order of its ends: 1 if the path holds all of it."""
+        return customers.Uses(self)
+
+    @property
+    def distance(self) -> Mapping[Any, Any]:
+        """By vertex: its distance from the path, as a length."""
+        return customers.Distances(self)
+
+    def within(self, vertex: Any, radius: float) -> Any:
+        """A linear expression: 1 if the path comes within `radius` of the vertex, else 0."""
+        return customers.within(self, vertex, radius)
 
     def path(self) -> Path:
         """The path that the variables describe, after a solve."""
@@ -55,6 +70,18 @@ class CoreBlockData(BlockData):
             pins.bound_the_wait(form, self)
         self._form, self._snapshot, self._is_pinned = form, Snapshot.of(self), True
         pins.pin(form, self)
+
+    def _derive(self, derived: customers.Derived, *names: str) -> None:
+        """Count these new components among the block's own."""
+        self._derived += (derived,)
+        self._snapshot = self._snapshot.with_components(*map(self.component, names))
+        derived.settle()
+
+    def _write(self, route: Route) -> None:
+        """Give the variables the values of this path."""
+        self._form.write(self, route)
+        for derived in self._derived:
+            derived.settle()
 
     def _is_as_built(self, name: str) -> bool:
         """Whether the rows of this name are all active and unchanged."""
@@ -136,6 +163,7 @@ class CoreBlock(_Block):
 
     It has the expressions `cost` (F), `length`, `access_time`, `travel_time`, `utilization`,
     `queue_delay` and `covered[u, v]`, in the user's units, and the variables `on_path[vertex]`.
+    For single customers and edges it has `distance[vertex]`, `within(vertex, r)` and `uses[u, v]`.
     After a solve, `path()` and `metrics()` read the answer. Its other components are private.
 
     Parameters

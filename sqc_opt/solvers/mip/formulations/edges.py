@@ -135,7 +135,14 @@ class Edges:
     def _pieces(self, block: BlockData) -> list[tuple[int, float, Any]]:
         """(dart, length, variable) for each f and s: the variable covers that much of the dart."""
         whole = [(e, self.data.length[e], f) for e, f in block.whole.items()]
-        return whole + [(d, self.reach[d], s) for d, s in block.share.items()]
+        return whole + self.open_lengths(block)
+
+    def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
+        return [(d, self.reach[d], s) for d, s in block.share.items()]
+
+    def drifts(self, block: BlockData) -> list[tuple[int, float, Any]]:
+        parts = (self.margin, block.adrift), (self.room, block.drift)
+        return [(e, length[e], x) for length, variables in parts for e, x in variables.items()]
 
     def _add_path_rows(self, block: BlockData, z: list[Any], checkpoint: Checkpoint) -> None:
         data, view, n = self.data, self.data.view, self.data.size
@@ -200,10 +207,10 @@ class Edges:
             saved[index] += data.access[edge]
         gains = ((-amount, var) for amount, (_, _, var) in zip(saved, pieces, strict=True))
         access = [*zip(data.access * self.inside, z, strict=True), *gains]
-        for e in self.inner:  # T1 of a single point rises by 1 − 2w as it moves down an edge
-            rise = max(0.0, 1 - 2 * data.beyond[e]) / view.speed
-            access.append((data.access[data.tail[e]] + rise * self.margin[e], block.adrift[e]))
-            access.append((rise * self.room[e], block.drift[e]))
+        access += [(data.access[data.tail[e]], g) for e, g in block.adrift.items()]
+        # T1 of a single point rises by 1 − 2w as it moves down an edge.
+        rise = np.maximum(0, 1 - 2 * data.beyond) / view.speed
+        access += [(rise[e] * x, variable) for e, x, variable in self.drifts(block)]
         block.access_time = pyo.Expression(expr=linear(access))
 
     def _add_queue(self, block: BlockData, checkpoint: Checkpoint) -> None:

@@ -41,10 +41,18 @@ class Formulation(Protocol):
     def write(self, block: BlockData, route: Route) -> None:
         """Give the variables the values of this path."""
 
+    def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
+        """(dart, length, variable): the variable puts an end that far into the dart."""
+
+    def drifts(self, block: BlockData) -> list[tuple[int, float, Any]]:
+        """The same for how far down an edge a path begins that holds no vertex."""
+
 
 def linear(terms: Iterable[tuple[float, Any]], constant: float = 0.0) -> Any:
     """constant + Σ coefficient · variable, without the cost of Pyomo's operator overloading."""
-    parts: list[Any] = [MonomialTermExpression((float(c), x)) for c, x in terms if c]
+    parts: list[Any] = [
+        x if c == 1 else MonomialTermExpression((float(c), x)) for c, x in terms if c
+    ]
     return LinearExpression([float(constant), *parts] if constant or not parts else parts)
 
 
@@ -61,11 +69,11 @@ def variables(indices: Iterable[int], **options: Any) -> Any:
 def add_rows(
     block: BlockData, name: str, rows: Iterable[Any], checkpoint: Checkpoint | None = None
 ) -> None:
-    constraints = pyo.ConstraintList()
-    block.add_component(name, constraints)
-    for count, row in enumerate(rows):
-        constraints.add(row)
-        if checkpoint and count % 1000 == 0:
+    # A ConstraintList would spend as long again on a set of its indices.
+    block.add_component(name, constraints := pyo.Constraint(pyo.Any))
+    for number, row in enumerate(rows, 1):
+        constraints[number] = row
+        if checkpoint and number % 1000 == 1:
             checkpoint()
 
 

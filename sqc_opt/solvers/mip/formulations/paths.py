@@ -46,15 +46,21 @@ class Paths:
 
         add_choice_rows(block, self.data, columns, y, z, dict(enumerate(f)), checkpoint)
         covered: list[list[Any]] = [[(self.data.view.rooted.length[v], f[v])] for v in range(n)]
-        for end, column in zip(*np.nonzero(columns.exits), strict=True):
-            covered[columns.exits[end, column] % n].append(
-                (columns.offsets[end, column], y[column])
-            )
+        for dart, length, pick in self.open_lengths(block):
+            covered[dart % n].append((length, pick))
         formulation.add_covered(block, tree, [linear(terms) for terms in covered])
         for name in FIGURES[:-1] if self.allow_overload else FIGURES:
             checkpoint()
             terms = zip(getattr(columns, name).tolist(), y, strict=True)
             block.add_component(name, pyo.Expression(expr=linear(terms)))
+
+    def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
+        exits, offsets = self.columns.exits, self.columns.offsets
+        ends = np.argwhere(exits).tolist()
+        return [(exits[end, c], offsets[end, c], block.pick[c]) for end, c in ends]
+
+    def drifts(self, block: BlockData) -> list[tuple[int, float, Any]]:
+        return []
 
     def read(self, block: BlockData) -> Route | None:
         values = np.array([pick.value or 0 for pick in block.pick.values()])

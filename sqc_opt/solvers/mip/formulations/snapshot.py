@@ -22,14 +22,22 @@ class Snapshot(NamedTuple):
 
     @classmethod
     def of(cls, block: BlockData) -> "Snapshot":
-        rows, expressions = (
-            [(part, part.expr) for part in block.component_data_objects(kind)]
-            for kind in (pyo.Constraint, pyo.Expression)
+        kinds = pyo.Constraint, pyo.Expression, pyo.Var
+        # `on_path` only refers to other variables.
+        parts = (x for x in block.component_objects(kinds) if not x.is_reference())
+        return cls([], [], [], [], []).with_components(*parts)
+
+    def with_components(self, *components: Any) -> "Snapshot":
+        rows, expressions, variables = (
+            [part for x in components if x.ctype is kind for part in x.values()]
+            for kind in (pyo.Constraint, pyo.Expression, pyo.Var)
         )
-        variables = list(block.component_data_objects(pyo.Var))
         stored = list(map(stored_range, variables))
-        ranges = [_range(x) for x in variables]
-        return cls(rows, expressions, variables, ranges, stored)
+        keys = [(low, high, id(domain)) for low, high, domain in stored]
+        ranges = {key: _range(x) for key, x in dict(zip(keys, variables, strict=True)).items()}
+        pairs = ([(part, part.expr) for part in parts] for parts in (rows, expressions))
+        added = (*pairs, variables, [ranges[key] for key in keys], stored)
+        return Snapshot(*(old + new for old, new in zip(self, added, strict=True)))
 
     def loosening(self) -> str | None:
         """The first thing by which the block may admit more than its problem's paths."""

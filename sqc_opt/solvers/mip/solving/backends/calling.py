@@ -66,8 +66,8 @@ class Backend:
         # Pyomo captures what HiGHS prints during a solve, but not during an update.
         self.tune_highs(output_flag=bool(self.log.streams))
 
-    def renewed(self, quiet: bool = False) -> "Backend":
-        return Backend(*self._given, None if quiet else self.log)
+    def renewed(self, quiet: bool = False, name: str | None = None) -> "Backend":
+        return Backend(name or self._given[0], self._given[1], None if quiet else self.log)
 
     def tune_highs(self, **options: Any) -> None:
         if self.interface is HIGHS:

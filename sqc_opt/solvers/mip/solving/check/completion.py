@@ -90,8 +90,9 @@ class Completion:
         if not is_solved(lp):
             return False
         moved = now + np.array(lp.getSolution().col_value) / zoom
-        # What is left of a variable that went to 0 is the rounding of that sum.
-        moved[abs(moved) < 1e-14 * abs(now)] = 0
+        # What parts a value from a whole number may be only the rounding of that sum.
+        is_whole = abs(moved - moved.round()) < 1e-15 * (abs(now) + abs(moved))
+        moved[is_whole] = moved[is_whole].round()
         for x, value in zip(self._free, np.clip(moved, *bounds).tolist(), strict=True):
             assign(x, value)
         return True

@@ -70,9 +70,9 @@ class Incumbent:
 
     def offer_routes(self, routes: Routes) -> None:
         """Give the variables the values of these paths, and offer them."""
-        for (form, core), route in zip(self.cores, routes, strict=True):
+        for (_, core), route in zip(self.cores, routes, strict=True):
             if route is not None:
-                form.write(core, route)
+                core._write(route)
         self.offer(routes)
 
     def is_ruled_out(self, core: CoreBlockData, route: Route | None) -> bool:
@@ -81,7 +81,7 @@ class Incumbent:
             return False
         settled = {*map(id, core.holds.values()), *map(id, core.whole.values())}
         raw, wait = values_of(self._variables), core.component("wait")
-        core._form.write(core, route)
+        core._write(route)
         found = any(
             all(
                 x.fixed or id(x) in settled or (x is wait and (c > 0) == row.is_too_high())

@@ -74,13 +74,13 @@ class Rows:
             parts = (core.component(name) or {} for name in ("pick", "whole"))
             figures = [x for part in parts for x in part.values() if x.is_integer()]
             kinds |= dict.fromkeys(map(id, [*figures, *core._implied_integers()]), Kind.FIGURE)
+            if all(x.is_integer() for x in core.holds.values()):
+                kinds |= {id(x): Kind.INTEGER for x in (core.component("below") or {}).values()}
             kinds[id(core.component("wait"))] = Kind.WAIT
         return kinds
 
     def kind(self, variable: Any) -> Kind:
-        return self._kinds.get(id(variable)) or (
-            Kind.INTEGER if variable.is_integer() else Kind.FREE
-        )
+        return self._kinds.get(id(variable), Kind.INTEGER if variable.is_integer() else Kind.FREE)
 
     def is_integer(self, variable: Any) -> bool:
         return self.kind(variable) in (Kind.INTEGER, Kind.FIGURE)
@@ -120,7 +120,15 @@ class Rows:
     def nonlinear_part(self) -> str | None:
         """The name of the user's first objective or row that is not linear."""
         rows = (row.constraint.name for row in self.users if row.form.rest is not None)
-        return next(rows, None) if self.cost.rest is None else "the objective"
+        return (
+            next(rows, None)
+            if self.cost.rest is None
+            else f"the objective {self.objectives[0].name}"
+        )
+
+    def is_quadratic(self) -> bool:
+        forms = (self.cost, *(row.form for row in self.users))
+        return {x.rest.polynomial_degree() for x in forms if x.rest is not None} == {2}
 
     def has_row_with(self, variable: Any) -> bool:
         forms = (row.form for row in self.users)

@@ -112,10 +112,12 @@ class Row(NamedTuple):
         sizes, is_ordinary = abs(self.form.terms()), np.ones(len(self.kinds), bool)
         is_ordinary[self.big] = False
         if not sizes[is_ordinary].any():  # then the big terms cancel nothing but the limit
-            is_ordinary |= self.kinds != Kind.INTEGER
+            is_ordinary |= self.kinds >= Kind.FIGURE
         kinds, coefficients = self.kinds[is_ordinary], abs(self.form.coefficients)[is_ordinary]
         error = float((_ERRORS[kinds] + 1e-15) @ sizes[is_ordinary])
-        error += 1e-15 * float(sizes[self.kinds == Kind.FIGURE].sum())
+        for i in self.big:  # M times a whole number is exact
+            if self.kinds[i] == Kind.FIGURE or (self.form.variables[i].value or 0) % 1:
+                error += 1e-15 * sizes[i]
         # A solver leaves a variable a little off 0. But Q grows with the square of a length, so a
         # trace of it would buy a length that shows in the cost.
         if (rough := coefficients[kinds == Kind.ROUGH]).size and not self.holds_wait:

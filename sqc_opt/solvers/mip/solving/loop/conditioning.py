@@ -38,7 +38,7 @@ def rows_with_data(cores: list[BlockData], scratch: BlockData) -> list[Any]:
     named = (
         core.component(x)
         for core in cores
-        for x in ("length_rule", "max_utilization", "stability", "mean_trip")
+        for x in ("length_rule", "max_utilization", "stability", "mean_trip", "away_rule")
     )
     own = [row for group in named if group is not None for row in group.values() if row.active]
     return [*own, *scratch.component_data_objects(pyo.Constraint, active=True)]

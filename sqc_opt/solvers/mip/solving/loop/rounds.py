@@ -51,11 +51,6 @@ _UNPROVED = Round(Ending.SOLVED)
 class Loop:
     def __init__(self, scaled: Scaled, backend: Backend, clock: Clock, plain: bool) -> None:
         self.rows, interface = scaled.rows, backend.interface
-        if interface.is_linear_only and (part := self.rows.nonlinear_part()):
-            raise UnsupportedProblem(
-                f"{part} is not linear, and {backend.name} takes only linear MIPs; "
-                "try the option solver='scip_direct'"
-            )
         self.scaled, self.variables, self.plain = scaled, self.rows.variables, plain
         self.backend, self.clock = backend, clock
         self.best = Incumbent(self.rows, plain)
@@ -271,6 +266,8 @@ class Loop:
                 if value != x.value:
                     self.rounded.add(id(x))
                 assign_within_bounds(x, value)
+        for derived in (x for core in self.rows.cores for x in core._derived):
+            derived.settle()
         for cone in self.cones:
             if cone.is_substituted:
                 cone.form.settle_services(cone.block)
