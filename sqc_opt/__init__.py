@@ -20,9 +20,9 @@ if _typing.TYPE_CHECKING:
     from sqc_opt.model.real_queue import real_wait
     from sqc_opt.model.result import Result, Status
     from sqc_opt.model.tree import Tree
+    from sqc_opt.planning import alternatives
     from sqc_opt.present.assignments import Assignments, assignments
     from sqc_opt.present.drawing.picture import plot
-    from sqc_opt.solvers.alternatives import alternatives
     from sqc_opt.solvers.entry import solve
     from sqc_opt.solvers.mip.formulations.block import CoreBlock
     from sqc_opt.solvers.protocol import Solver
@@ -48,7 +48,7 @@ _HOMES = {
     "model.real_queue": ["real_wait"],
     "model.result": ["Result", "Status"],
     "model.tree": ["Tree"],
-    "solvers.alternatives": ["alternatives"],
+    "planning": ["alternatives"],
     "solvers.entry": ["solve"],
     "solvers.mip.formulations.block": ["CoreBlock"],
     "solvers.protocol": ["Solver"],

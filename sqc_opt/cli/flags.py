@@ -42,8 +42,11 @@ SETTINGS = {
     "arrival_rate": _flag(
         float, "The total arrival rate. Default: the sum of the vertices' rates."
     ),
+    "load": _flag(float, "Sets the arrival rate: the utilization if the server went everywhere."),
     "length": _flag(float, "The path's exact length. Default: free."),
     "max_length": _flag(float, "The path's greatest length."),
+    "length_share": _flag(float, "The exact length, as a share of the diameter."),
+    "max_length_share": _flag(float, "The greatest length, as a share of the diameter."),
     "ends": _flag(
         str, "vertex, anchored or continuous. Default: anchored with --length, else vertex.", "KIND"
     ),

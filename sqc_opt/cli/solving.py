@@ -24,6 +24,10 @@ def solve(
     alternatives: Annotated[
         int | None, typer.Option(help="List the N best paths between two vertices.", metavar="N")
     ] = None,
+    max_overlap: Annotated[
+        float | None,
+        typer.Option(help="The most of their length that alternatives may share, from 0 to 1."),
+    ] = None,
     assignments: flags.AssignmentsFile = None,
     certificate: Annotated[
         str | None,
@@ -42,18 +46,26 @@ def solve(
     inputs.check_targets(given, save, table=assignments, plot=plot)
     if alternatives is not None and (method, solver) != ("bnb", None):
         raise sqc.InputError("only bnb lists alternatives; leave out --method and --solver")
+    if max_overlap is not None and alternatives is None:
+        raise sqc.InputError(
+            "--max-overlap is for --alternatives; say how many, as in --alternatives 5"
+        )
     inputs.compile_while_reading(given, method)
     problem = inputs.problem_of(given)
     if save is not None:
         problem.save(save)
-    ranked = [] if alternatives is None else sqc.alternatives(problem, alternatives, time_limit)
+    ranked = (
+        []
+        if alternatives is None
+        else sqc.alternatives(problem, alternatives, time_limit, max_overlap=max_overlap)
+    )
     with inputs.held_to(method, time_limit) as held:
         result = ranked[0] if ranked else sqc.solve(problem, held, time_limit, solver=solver)
     waits = [
         math.inf if x.path is None else sqc.real_wait(problem, x.path) for x in ranked or [result]
     ]
     if plot is not None:
-        sqc.plot(result, plot)
+        sqc.plot(ranked or result, plot)
         note(f"wrote {plot}")
     if assignments is not None and result.path is not None:
         sqc.assignments(problem, result.path).save(assignments)

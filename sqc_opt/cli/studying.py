@@ -37,13 +37,14 @@ def sweep(
 ) -> Output:
     """Tabulate the optimum by arrival rate and length, or by any one or two settings."""
     from sqc_opt.cli import inputs
+    from sqc_opt.model.problem import RELATIVE
     from sqc_opt.model.settings import labelled
     from sqc_opt.present import console
 
     varied: dict[str, list[Any]] = {}
     for key, text in (("arrival_rate", arrival_rates), ("length", lengths)):
         source: Any = context.get_parameter_source(f"{key}s")
-        is_held = given.keys() & ({key, "max_length"} if key == "length" else {key})
+        is_held = any(RELATIVE.get(name, name).endswith(key) for name in given)
         if source.name != "DEFAULT" or not (vary or is_held):
             varied[key] = inputs.values_of(key, text, f"--{key.replace('_', '-')}s")
     for entry in vary or ():
@@ -51,7 +52,7 @@ def sweep(
         if not sign or (key := name.strip().replace("-", "_")) in varied:
             raise sqc.InputError(f"--vary {entry}: name each setting once, as in beta=0.1,0.5")
         varied[key] = inputs.values_of(key, text, f"--vary {name}")
-    if clash := sorted(varied.keys() & given.keys()):
+    if clash := [x for x in given if RELATIVE.get(x, x) in {RELATIVE.get(k, k) for k in varied}]:
         raise sqc.InputError(
             f"the sweep varies {clash[0]}; leave out --{clash[0].replace('_', '-')}"
         )
@@ -96,7 +97,7 @@ def generate(
 
     tree = sqc.generate(vertices, shape, data, seed)
     if out.lower().endswith(".json"):
-        sqc.Problem(tree, **labelled(given, tree)).save(out)
+        sqc.Problem(tree).replace(**labelled(given, tree)).save(out)
         files = [out]
     elif given:
         flag = next(iter(given)).replace("_", "-")

@@ -59,8 +59,7 @@ class Path:
         vars(self).update(vertices=held, start=start or Point(held[0]), end=end or Point(held[-1]))
 
     def __str__(self) -> str:
-        before, after = ([end] if end.toward is not None else [] for end in (self.start, self.end))
-        return printable(checks.listing([*before, *self.vertices, *after], separator=" - "))
+        return printable(checks.listing(stops_of(self), separator=" - "))
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self.vertices)
@@ -74,3 +73,13 @@ class Path:
     def __repr__(self) -> str:
         vertices = checks.listing(map(repr, self.vertices))
         return printable(f"Path([{vertices}], start={self.start!r}, end={self.end!r})")
+
+
+def stops_of(path: Path) -> list[Hashable]:
+    """Its vertices, and each end that lies inside an edge."""
+    before, after = ([end] if end.toward is not None else [] for end in (path.start, path.end))
+    return [*before, *path.vertices, *after]
+
+
+def in_full(path: Path) -> str:
+    return " - ".join(map(str, stops_of(path)))

@@ -200,6 +200,10 @@ SETTINGS = tuple(DEFAULTS)
 RELATIVE = {"length_share": "length", "max_length_share": "max_length", "load": "arrival_rate"}
 
 
+class NoWork(InputError):
+    """No arrival rate gives the `load` that is asked for."""
+
+
 def view_of(problem: Problem) -> View:
     require_problem(problem)
     return problem._view
@@ -251,7 +255,7 @@ def problem_with(tree: Tree, settings: Mapping[str, Any], changes: Mapping[str, 
         below = view.rooted.weight_below[1:]
         trip = float((2 * below * (1 - below) * view.rooted.length[1:]).sum()) / view.speed
         if trip + view.mean_service <= 0:
-            raise InputError("the server has no work on this tree, so no rate gives it a load")
+            raise NoWork("the server has no work on this tree, so no rate gives it a load")
         merged["arrival_rate"] = load / (trip + view.mean_service)
     return Problem(tree, **merged)
 

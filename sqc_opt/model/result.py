@@ -92,8 +92,20 @@ class Result:
         )
 
     @classmethod
-    def from_path(cls, problem: Problem, path: PathLike, *, bound: float = 0.0) -> Result:
-        """The result of a solver of your own: `optimal` if `bound` proves it, else `feasible`."""
+    def from_path(
+        cls,
+        problem: Problem,
+        path: PathLike,
+        *,
+        bound: float = 0.0,
+        stats: Mapping[str, Any] | None = None,
+    ) -> Result:
+        """The result of a solver of your own: `optimal` if `bound` proves it, else `feasible`.
+
+        `stats` are its own counts. A study gives each number among them a column.
+        """
+        if not isinstance(stats, Mapping | None):
+            raise InputError(f"stats is {stats!r}; give a mapping such as {{'moves': 7}}")
         route = locate(problem.tree, path)
         metrics = measure(view_of(problem), route)
         if is_refuted(bound, metrics.objective):
@@ -103,7 +115,9 @@ class Result:
         proved = relative_gap(metrics.objective, bound) <= OPTIMALITY_GAP and bound > 0
         status = Status.OPTIMAL if proved else Status.FEASIBLE
         found = to_path(problem.tree, route)
-        return cls(status, found, metrics, metrics.objective, bound, problem=problem)
+        return cls(
+            status, found, metrics, metrics.objective, bound, stats=stats or {}, problem=problem
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The fields but `problem`, ready for strict JSON: ∞ becomes None."""

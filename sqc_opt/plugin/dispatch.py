@@ -54,7 +54,7 @@ class Conclusion(NamedTuple):
     message: str
 
 
-def solve(model: BlockData, request: Request, clock: Clock) -> Conclusion:
+def solve(model: BlockData, request: Request, clock: Clock, explains: bool = True) -> Conclusion:
     inspection.check(model)
     objectives = model.component_data_objects(pyo.Objective, active=True)
     log = Log(request.streams, -1 if any(x.sense == pyo.maximize for x in objectives) else 1)
@@ -69,7 +69,7 @@ def solve(model: BlockData, request: Request, clock: Clock) -> Conclusion:
     is_within = solution.objective - solution.bound <= allowed + OPTIMALITY_GAP * size
     is_proved = solution.is_within(OPTIMALITY_GAP)
     message = ""
-    if solution.ending == Ending.INFEASIBLE and not why_pinned:
+    if solution.ending == Ending.INFEASIBLE and explains and not why_pinned:
         message = _why_infeasible(model, request, backend, clock)
     if (caveat := inspection.fixed_ends_caveat(model)) and inspection.beyond_one_core(model):
         notify(caveat)

@@ -7,6 +7,7 @@ from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
 from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.metrics import project
+from sqc_opt.model.path import stops_of
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import PathLike, locate, to_path
 from sqc_opt.model.view import place_of
@@ -30,11 +31,7 @@ class Assignments(Mapping[Hashable, Assignment]):
         self._view = view_of(problem)
         route = locate(problem.tree, path)
         self._station, self._distance = project(problem.tree, route)
-        found = to_path(problem.tree, route)
-        before, after = (
-            [end] if end.toward is not None else [] for end in (found.start, found.end)
-        )
-        self._stations = [*before, *found.vertices, *after]
+        self._stations = stops_of(to_path(problem.tree, route))
         self._notes = list(filter(None, [spanning_tree_warning(problem.tree)]))
 
     def __getitem__(self, vertex: Hashable) -> Assignment:

@@ -40,7 +40,9 @@ def shown(cell: Cell) -> str:
 
 def numeric_columns(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> list[bool]:
     def is_figure(cell: Cell) -> bool:
-        return not isinstance(cell, str) or bool(re.fullmatch(r"[\d.,/ ()%e+∞?–-]*|none|inf", cell))
+        return not isinstance(cell, str) or bool(
+            re.fullmatch(r"[\d.,/ ()%e+∞?–<:-]*|none|inf", cell)
+        )
 
     return [all(is_figure(row[i]) for row in rows) for i in range(len(header))]
 

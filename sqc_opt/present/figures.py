@@ -58,18 +58,24 @@ def line_style(index: int, with_marker: bool = False) -> dict[str, Any]:
     return style | ({"marker": _MARKERS[index % len(_MARKERS)], "ms": 4} if with_marker else {})
 
 
-def legend_beside(axes: Axes, names: Sequence[str], title: str | None = None) -> None:
+def legend_below(axes: Axes, lines: Any, names: Sequence[str], title: str | None = None) -> None:
+    """The figure grows by the legend's height, so that the plot keeps its size."""
+    figure: Any = axes.figure
+    names = [textwrap.fill(name, 40) for name in names]
+    widest = max(len(line) for name in names for line in name.splitlines() or [""])
+    columns = int(max(1, min(len(names), figure.get_figwidth() / (0.7 + 0.075 * widest))))
+    where: Any = {"loc": "outside lower center", "ncols": columns, "frameon": False, "fontsize": 9}
     # The names are set afterwards, since matplotlib hides one that begins with an underscore.
-    where: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
-    legend = axes.legend(axes.lines, [" "] * len(names), title=title, **where)
+    legend = figure.legend(lines, [" "] * len(names), title=title, **where)
     for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=textwrap.fill(name, 24), parse_math=False)
+        text.set(text=name, parse_math=False)
+    figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi)
 
 
-def footnote(figure: Any, text: str) -> None:
+def caveat_above(figure: Any, text: str) -> None:
     if text:
         width = int(15 * figure.get_figwidth())
-        figure.supxlabel(textwrap.fill(text, width), fontsize=8.5, parse_math=False)
+        figure.suptitle(textwrap.fill(text, width), fontsize=8.5, parse_math=False)
 
 
 def check_format(file: FilePath) -> str:

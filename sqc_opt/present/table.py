@@ -30,6 +30,25 @@ class Table(NamedTuple):
     def with_notes(self, *notes: str) -> "Table":
         return self._replace(notes=[*self.notes, *notes])
 
+    def without_zeros(self) -> "Table":
+        """Without the columns that are 0 or blank in every row, which a note then names."""
+        kept = [i for i in range(len(self.header)) if not i or any(row[i] for row in self.rows)]
+        zeros = [
+            x
+            for i, x in enumerate(self.header)
+            if i not in kept and any(row[i] == 0 for row in self.rows)
+        ]
+        table = Table(
+            [self.header[i] for i in kept],
+            [[row[i] for i in kept] for row in self.rows],
+            self.notes,
+        )
+        return (
+            table.with_notes(f"Left out, being 0 throughout: {', '.join(zeros)}.")
+            if zeros
+            else table
+        )
+
     def text(self) -> str:
         cells = [[spelled(shown(cell)) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]

@@ -52,7 +52,7 @@ class UsersSolver:
             given.func if isinstance(given, functools.partial) else given, type
         )
         self._keywords = {} if self._is_class else dict(self.parameters)
-        self._seed = self._open_seed(given, self.parameters) if self._is_class else None
+        self._seed = self._open("seed", given, self.parameters) if self._is_class else None
         self._is_made_with_seed = self._seed is not None
         self._given = self._made(0 if self._needs_seed else None) if self._is_class else given
         self._is_function = not isinstance(self._given, Solver)
@@ -72,7 +72,12 @@ class UsersSolver:
         )
         importable = module != "__main__" and "<" not in module + attribute
         self.reference = reference or (f"{module}:{attribute}" if importable else "MODULE:SOLVER")
-        self._seed = self._seed or self._open_seed(self._entry(self._given), self._keywords)
+        self._seed = self._seed or self._open("seed", self._entry(self._given), self._keywords)
+        self._limit = (
+            self._open("time_limit", given, {})
+            if self._is_function and not self._is_class
+            else None
+        )
         # The seed of the next solve. None leaves it to the solver's own default.
         self.seed = 0 if self._needs_seed else None
 
@@ -85,8 +90,8 @@ class UsersSolver:
     def _entry(self, solver: Any) -> Any:
         return solver if self._is_function else solver.solve
 
-    def _open_seed(self, call: Any, keywords: dict[str, Any]) -> inspect.Parameter | None:
-        """Its parameter `seed`, unless the user has fixed that."""
+    def _open(self, name: str, call: Any, keywords: dict[str, Any]) -> inspect.Parameter | None:
+        """Its parameter of this name, unless the user has fixed that."""
         try:
             signature = inspect.signature(call)
         except (TypeError, ValueError):
@@ -95,11 +100,11 @@ class UsersSolver:
             signature.bind_partial(**keywords)
         except TypeError as error:
             raise InputError(f"{call!r} does not take these parameters: {error}") from None
-        is_fixed = "seed" in (
+        is_fixed = name in (
             *self.parameters,
             *(self.source.keywords if isinstance(self.source, functools.partial) else ()),
         )
-        return None if is_fixed else signature.parameters.get("seed")
+        return None if is_fixed else signature.parameters.get(name)
 
     @property
     def _needs_seed(self) -> bool:
@@ -108,6 +113,10 @@ class UsersSolver:
     @property
     def takes_seed(self) -> bool:
         return self._seed is not None
+
+    @property
+    def is_timed_function(self) -> bool:
+        return self._limit is not None
 
     def repeatable(self) -> "UsersSolver":
         """With the seed 0 if its own default is none, so that a failure can be replayed."""
@@ -134,13 +143,17 @@ class UsersSolver:
             solver = self._made(self.seed)
         elif self.seed is not None:
             keywords["seed"] = self.seed
-        if time_limit is not None and not self._is_function:
+        if time_limit is not None and (self._limit or not self._is_function):
             keywords["time_limit"] = time_limit
+        elif self._limit and self._limit.default is self._limit.empty:
+            keywords["time_limit"] = math.inf
         answer = self._entry(solver)(problem, **keywords)
         seconds, mark = clock.elapsed, {} if clock.is_compiled else {"compiled": False}
         result = self._checked(problem, answer)
         is_late = (
-            time_limit is not None and seconds > time_limit and result.status != Status.TIME_LIMIT
+            time_limit is not None
+            and seconds > 1.02 * time_limit + 0.01
+            and result.status != Status.TIME_LIMIT
         )
         remark = f"{self.name} took {seconds:.3g} s, over the time limit of {time_limit} s."
         return dataclasses.replace(

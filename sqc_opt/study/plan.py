@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sqc_opt._errors import InputError
+from sqc_opt._errors import InputError, notify
 from sqc_opt.model import checks
 from sqc_opt.model.problem import RELATIVE, SETTINGS, Problem, problem_with
 from sqc_opt.model.settings import labelled
@@ -39,6 +39,7 @@ class Contender(NamedTuple):
     takes_seed: bool
     needs_seed: bool
     home: str  # the module of a user's method; empty for ours
+    is_timed_function: bool = False
 
 
 class Run(NamedTuple):
@@ -86,6 +87,9 @@ def make_plan(
             if item[0] in seen:
                 raise InputError(f"two {kind}s are named {item[0]!r}; give each its own name")
             seen.add(item[0])
+
+    if repeats > 1 and (once := [x.name for x in contenders if not x.takes_seed]):
+        notify(f"repeats={repeats} needs a `seed`, so these run once: {checks.listing(once)}.")
 
     runs = []
     for instance, setting in itertools.product(instances, settings):
@@ -145,7 +149,9 @@ def contenders_of(entry: Any, own_name: str | None = None) -> Iterator[Contender
             name += f"({', '.join(f'{key}={parameters[key]}' for key in shown)})"
         if isinstance(found, UsersSolver):
             seeds = found.takes_seed, found.seed is not None
-            yield Contender(name, method, None, parameters, *seeds, home_of(found))
+            yield Contender(
+                name, method, None, parameters, *seeds, home_of(found), found.is_timed_function
+            )
         else:
             yield Contender(name, method, solver, {}, False, False, "")
 

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, make_folder, write_text
-from sqc_opt.model.problem import RELATIVE, settings_of
+from sqc_opt.model.path import Path, Point
+from sqc_opt.model.problem import RELATIVE, Problem, settings_of
+from sqc_opt.model.result import jsonable
+from sqc_opt.model.route import locate, to_path
 from sqc_opt.present import figures
 from sqc_opt.present.table import Table
 from sqc_opt.study.plan import Plan
@@ -54,12 +57,19 @@ class Study:
 
     @functools.cached_property
     def records(self) -> list[dict[str, Any]]:
-        """One flat row for each run, with a key for each setting and each method's parameter.
+        """One flat row for each run, with a key for each setting, parameter and number in `stats`.
 
-        `seed` is the method's, and `excess` is (F − best F) / best F.
+        `seed` is the method's, and `excess` is (F − best F) / best F. `path` is a `Path` or None,
+        and `traceback` that of a crash or None.
         """
         relative = [k for k in RELATIVE if any(k in x.keywords for x in self._plan.settings)]
         parameters = dict.fromkeys(key for x in self._plan.contenders for key in x.parameters)
+        stats = (item for x in self._analysis.records for item in (x.stats or {}).items())
+        counts = dict.fromkeys(
+            key
+            for key, x in stats
+            if type(x) in (int, float) and key not in ("build_seconds", "solve_seconds")
+        )
         rows = []
         for run, record in zip(self._plan.runs, self._analysis.records, strict=True):
             row = {key: getattr(record, key) for key in Record._fields[:11]}
@@ -69,6 +79,9 @@ class Study:
             row |= {"instance_seed": run.instance.recipe.get("seed")}
             for key in parameters:
                 row[f"method_{key}" if key in row else key] = run.contender.parameters.get(key)
+            row |= {"path": _path_of(record, run.problem), "traceback": record.traceback}
+            for key in counts:
+                row[f"stats_{key}" if key in row else key] = (record.stats or {}).get(key)
             rows.append(row)
         return rows
 
@@ -115,9 +128,13 @@ class Study:
             (folder / ALARM_FILE).unlink(missing_ok=True)
         overview.runs(self._analysis, self.records).save(folder / "runs.csv")
         for name in _TABLES:
-            table = self._table(name)
+            table = page = self._table(name)
+            if name in ("summary", "by-size", "by-instance"):
+                page = table.without_zeros()
+            elif name == "wilcoxon":
+                page = quality.wilcoxon_matrix(self._analysis)
             for suffix in ("md", "tex"):
-                table.save(folder / f"{name}.{suffix}")
+                page.save(folder / f"{name}.{suffix}")
             data = overview.summary_data(self._analysis) if name == "summary" else table
             data.save(folder / f"{name}.csv")
         for name in _FIGURES:
@@ -125,6 +142,23 @@ class Study:
             figure = self.plot(name, first)
             for file in others:
                 figures.save(figure, file)
+
+
+def _path_of(record: Record, problem: Problem) -> Path | None:
+    """It is stored as its two ends, or on a network with cycles as all its vertices."""
+    if not record.path:
+        return None
+    tree, stops = problem.tree, list[Any]()
+    for stop in record.path:
+        vertex, toward = (_label(tree, stop[key]) for key in ("vertex", "toward"))
+        stops.append(vertex if toward is None else Point(vertex, toward, stop["offset"]))
+    return to_path(tree, locate(tree, stops))
+
+
+def _label(tree: Any, stored: Any) -> Any:
+    if stored is None or (not isinstance(stored, list | dict) and stored in tree):
+        return stored
+    return next(label for label in tree.vertices if jsonable(label) == stored)
 
 
 def _chosen(options: dict[str, Any], name: str, kind: str) -> Any:

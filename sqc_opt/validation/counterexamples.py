@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from sqc_opt._errors import InputError, MissingSolver, SolverError, UnsupportedProblem
 from sqc_opt._files import FilePath
 from sqc_opt.model import checks, storage
-from sqc_opt.model.problem import DEFAULTS, SETTINGS, Problem, stated_settings
+from sqc_opt.model.problem import DEFAULTS, RELATIVE, SETTINGS, NoWork, Problem, stated_settings
 from sqc_opt.model.result import Result, jsonable
 from sqc_opt.model.rules import PLAINEST
 from sqc_opt.model.settings import named_vertices
@@ -148,10 +148,10 @@ def search(
     progress: Callable[[], None] = lambda: None,
 ) -> tuple[Failure | None, int]:
     """The failure, if any, and the number of problems that the solver took on."""
-    tried, failure = 0, None
+    tried, failure, held = 0, None, {RELATIVE.get(key, key): x for key, x in settings.items()}
 
     def first_covered(problem: Problem) -> tuple[Failure | None, bool]:
-        for variant in _plainer(problem, settings):
+        for variant in _plainer(problem, held):
             with contextlib.suppress(UnsupportedProblem):
                 return examine(solver, variant, standard), True
         return None, False
@@ -164,12 +164,12 @@ def search(
     if failure is None:
         return None, tried
     if failure.kind != "time limit":  # each step of shrinking would wait for the limit again
-        failure = _shrunk(solver, failure, settings, standard)
+        failure = _shrunk(solver, failure, held, standard)
         # A reader may dismiss a length or rate of 0, so the search goes on without them.
         for problem in problems if _has_zeros(failure.problem) else ():
             other = first_covered(made_positive(problem))[0]
             if other is not None and other.kind == failure.kind:
-                failure = _shrunk(solver, other, settings, standard)
+                failure = _shrunk(solver, other, held, standard)
             if other is not None and other.kind in (failure.kind, "time limit"):
                 break
     return _saved(solver, failure, save, standard), tried
@@ -192,17 +192,16 @@ def _varied(solver: Any, vary: Collection[str]) -> Collection[str]:
 
 def _pinned(problems: Iterator[Problem], settings: dict[str, Any]) -> Iterator[Problem]:
     for key in settings:
-        if key not in SETTINGS:
+        if key not in (*SETTINGS, *RELATIVE):
             raise InputError(f"unknown keyword {key!r}{checks.suggestion(key, SETTINGS)}")
-    if any(settings.get(rule) is not None for rule in ("length", "max_length")):
-        settings = {"length": None, "max_length": None} | settings
     for problem in problems:
         if all(label in problem.tree for label in named_vertices(settings)):
             # What was drawn must not contradict what is held fixed.
             drawn: Any = {"avoid": [x for x in problem.avoid if x != settings.get("through")]}
             if problem.through in named_vertices({"avoid": settings.get("avoid")}):
                 drawn["through"] = None
-            yield dataclasses.replace(problem, **drawn | settings)
+            with contextlib.suppress(NoWork):
+                yield problem.replace(**drawn | settings)
 
 
 def _plainer(problem: Problem, pinned: dict[str, Any]) -> Iterator[Problem]:

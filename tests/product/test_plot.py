@@ -84,3 +84,16 @@ def test_no_two_edges_cross_in_the_tidy_layout(seed):
         if not {a, parent[a]} & {b, parent[b]}:
             first, second = (Path(points[[x, parent[x]]]) for x in (a, b))
             assert not first.intersects_path(second, filled=False)
+
+
+def test_a_scale_bar_where_coordinates_are_real_and_the_alternatives(tmp_path):
+    problem = sqc.Problem(sqc.example("zoo_carnet"), arrival_rate=0.00273)
+    ranked = sqc.alternatives(problem, 3)
+    axes = sqc.plot(ranked, tmp_path / "core.svg").axes[0]
+    assert (len(axes.lines), "length 100" in (tmp_path / "core.svg").read_text()) == (3, True)
+    # One degree of longitude is 79 km there.
+    assert axes.artists[0].size_bar.get_children()[0].get_width() == pytest.approx(
+        100 / 79, rel=0.03
+    )
+    sqc.plot(sqc.example("power_case33bw"), tmp_path / "schematic.svg")
+    assert "length" not in (tmp_path / "schematic.svg").read_text()

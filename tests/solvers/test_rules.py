@@ -1,6 +1,7 @@
 """`avoid`, the caps, alternatives and assignments."""
 
 import dataclasses
+import itertools
 import json
 import math
 import random
@@ -228,3 +229,22 @@ def test_edge_mip_has_a_bound_of_its_own_when_time_runs_out():
     result = sqc.solve(problem, "edge-mip", time_limit=0)
     assert result.status == "time_limit"
     assert 0.5 < result.bound / sqc.solve(problem).objective <= 1
+
+
+@pytest.mark.parametrize(("share", "beta"), [(0, 0.1), (0.5, 0.1), (0.5, 0), (1, 0.6)])
+def test_diverse_alternatives_against_a_greedy_scan(share, beta):
+    problem = sqc.Problem(sqc.generate(14, data="skewed", seed=2), arrival_rate=0.2, beta=beta)
+    lengths = {frozenset(edge[:2]): edge[2] for edge in problem.tree.edges}
+    chosen = []
+    for path in sorted(
+        vertex_paths(problem.tree), key=lambda x: sqc.evaluate(problem, x).objective
+    ):
+        edges = set(map(frozenset, itertools.pairwise(path)))
+        sizes = (
+            [sum(map(lengths.get, x)) for x in (edges & other, edges, other)] for _, other in chosen
+        )
+        if all(shared <= share * min(own) for shared, *own in sizes):
+            chosen.append((sqc.evaluate(problem, path).objective, edges))
+    found = sqc.alternatives(problem, 5, max_overlap=share)
+    assert [x.objective for x in found] == pytest.approx([x for x, _ in chosen[:5]])
+    assert found[0].status == "optimal"

@@ -77,3 +77,28 @@ def test_a_sweep_says_when_its_ends_differ(folder):
 def test_a_file_keeps_ends_that_were_chosen(folder, given, kept):
     sqc.Problem(sqc.example(), ends=given).save("p.json")
     assert sqc.Problem.load("p.json").replace(length=4.5).ends == kept
+
+
+def test_the_trade_off_joins_only_its_front(folder):
+    table = sqc.sweep(example1(), length=[6, 1, 4, 9, 2], beta=0.9)
+    points, front = table.plot("sweep.svg").axes[1].lines
+    assert (points.get_linestyle(), len(points.get_xdata())) == ("None", 5)
+    assert list(front.get_xdata()) == sorted(front.get_xdata())
+    assert list(front.get_ydata()) == sorted(front.get_ydata(), reverse=True)
+
+
+def test_relative_settings_are_flags(cli, folder):
+    expected = sqc.Problem(example1()).replace(load=0.5, max_length_share=0.3)
+    cli("solve --example example1 --load 0.5 --max-length-share 0.3 --save p.json")
+    assert sqc.Problem.load("p.json") == expected
+    cli("generate 9 --load 0.5 --length-share 0.3 --out q.json")
+    assert sqc.Problem.load("q.json") == sqc.Problem(sqc.generate(9)).replace(
+        load=0.5, length_share=0.3
+    )
+    assert cli("sweep --example example1 --load 0.5 --lengths 2,4").exit_code == 0
+    assert (
+        cli(
+            "crosscheck --solver bnb --load 0.5 --length-share 0.5 --max-vertices 3 --larger 0"
+        ).exit_code
+        == 0
+    )

@@ -3,6 +3,7 @@ import importlib
 import math
 import shutil
 import subprocess
+import sys
 import warnings
 
 import psutil
@@ -113,17 +114,21 @@ def test_the_heuristics_table_and_the_paired_tests():
     first, second = [11, 12, 10, 14, 15, 16, 17.5], [10, 10.5, 13, math.inf, 11, None, 12]
     study = made_up([(10, a, b) for a, b in zip(first, second, strict=True)])
     table = study.to_pandas("by-size").set_index("method")
-    over = [10 * (x - 10) for x in first]
+    # Both are measured on the six problems that b covers, and the excess on five of them.
+    over = [10 * (x - 10) for x in (11, 12, 10, 15, 17.5)]
     assert list(table.loc["a"])[1:7] == pytest.approx(
-        [7, 0, sum(over) / 7, stats.tstd(over), 75, 100 / 7]
+        [6, 0, sum(over) / 5, stats.tstd(over), 75, 100 / 6]
     )
     assert list(table.loc["b"])[1:4] == pytest.approx([6, 1, 13])
     tests = study.to_pandas("wilcoxon")
     assert list(tests.iloc[2])[:5] == ["a", "b", 6, 2, 4]
     assert tests.p[2] == pytest.approx(stats.wilcoxon([1, 1.5, -3, -99, 4, 5.5]).pvalue, rel=1e-2)
     assert quality.holm([0.04, 0.01, 0.03, 0.9]) == pytest.approx([0.09, 0.04, 0.09, 0.9])
-    # Of its six runs, b found a path in five; the one that was left out does not count.
-    assert study.plot("quality", None).axes[0].lines[2].get_ydata()[-1] == pytest.approx(5 / 6)
+    axes = study.plot("quality", None).axes[0]
+    assert (axes.lines[2].get_ydata()[-1], axes.get_xscale()) == (pytest.approx(5 / 7), "log")
+    assert "7 problems" in axes.get_ylabel()
+    assert study.plot("profile", None).axes[0].lines[2].get_ydata()[-1] == pytest.approx(1 / 7)
+    assert quality.wilcoxon_matrix(study._analysis).rows[2][1:3] == ["0:5", "4:2"]
 
 
 def test_decimal_points_stand_under_each_other():
@@ -132,7 +137,8 @@ def test_decimal_points_stand_under_each_other():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_every_table_fits_the_page_of_an_article(folder, no_study_figures):
+@pytest.mark.parametrize("packages", ["booktabs", "booktabs,longtable"])
+def test_every_table_fits_the_page_of_an_article(folder, no_study_figures, packages):
     names = (
         "bnb",
         "WWW_" * 12,
@@ -147,7 +153,9 @@ def test_every_table_fits_the_page_of_an_article(folder, no_study_figures):
     sqc.sweep(example1(), [0.1, 0.9], range(1, 14)).save("wide.tex")
     sqc.sweep(example1(), beta=[0, 1e-7, 1], length=9.5).save("long.tex")
     inputs = "\n".join(rf"\input{{{file.name}}}" for file in sorted(folder.glob("*.tex")))
-    head = r"\documentclass[11pt]{article}\usepackage{booktabs}\begin{document}"
+    head = rf"\documentclass[11pt]{{article}}\usepackage{{{packages}}}\begin{{document}}"
+    assert (folder / "wilcoxon.tex").read_text().count(r"\toprule") == 1
+    assert "errors" not in (folder / "summary.md").read_text().splitlines()[0]
     (folder / "paper.tex").write_text(f"{head}\n{inputs}\n" + r"\end{document}")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
     done = subprocess.run(command, capture_output=True, text=True, errors="replace")
@@ -222,3 +230,38 @@ def test_a_value_that_a_notebook_sets_on_a_module_is_pointed_out(folder, monkeyp
     monkeypatch.setattr("tuned.STEP", 3)
     with warnings.catch_warnings(action="error"), pytest.raises(sqc.InputNotice, match="STEP is 3"):
         sqc.run_study([sqc.generate(5)], [notebook_function()])
+
+
+def test_a_heuristic_is_told_the_limit_and_its_record_is_whole(folder, monkeypatch):
+    def patient(problem, time_limit):
+        import time
+
+        time.sleep(time_limit)
+        return sqc.Result.from_path(
+            problem, sqc.solve(problem).path, stats={"moves": 7, "how": "x"}
+        )
+
+    def crashing(problem):
+        return [1 // 0]
+
+    monkeypatch.setattr("sys.path", [*sys.path, folder])
+    problem = sqc.Problem(example1(), length=4)
+    with pytest.warns(sqc.InputNotice) as notices:
+        study = sqc.run_study([problem], ["bnb", patient, crashing], repeats=2, time_limit=0.3)
+    assert "so these run once: bnb, patient, crashing" in str(notices[0].message)
+    exact, mine, failed = study.records
+    assert exact["path"] == mine["path"] == sqc.solve(problem).path
+    assert (mine["moves"], exact["moves"], mine["traceback"], "how" in mine) == (
+        7,
+        None,
+        None,
+        False,
+    )
+    assert "in crashing" in failed["traceback"] and failed["path"] is None
+    row = study.to_pandas("summary").set_index("method").loc["patient"]
+    assert (row["solved"], row["time-outs"], mine["seconds"] >= 0.3) == (1, 0, True)
+
+
+def test_a_label_beyond_pdflatex_gets_a_note():
+    assert "lualatex" not in as_latex(["São Paulo, Łódź, Zürich"], [[1]])
+    assert "% pdflatex cannot set 新 宿 ą: use lualatex" in as_latex(["新宿"], [["ą"]])

@@ -64,3 +64,15 @@ def aspect(points: Floats) -> float:
         if degrees and low[1] * high[1] > 0 and high[1] <= 90
         else 1.0
     )
+
+
+def length_per_height(tree: Tree, points: Floats) -> float | None:
+    """In the network's unit. None for a schematic layout, whose edges are not drawn to scale."""
+    rooted = tree_view(tree).rooted
+    drawn = np.hypot(*((points[1:] - points[rooted.parent[1:]]) / [aspect(points), 1]).T)
+    is_seen = (drawn > 0) & (rooted.length[1:] > 0)
+    if not is_seen.any():
+        return None
+    # A link may bend, so the straighter ones give the scale.
+    low, high = np.quantile(rooted.length[1:][is_seen] / drawn[is_seen], [0.25, 0.75])
+    return float(low) if high < 1.3 * low else None

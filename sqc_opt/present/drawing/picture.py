@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -37,7 +38,9 @@ def plot(
     title: str | None = None,
     size: tuple[float, float] = (8, 6),
 ) -> Figure:
-    """Draw a `Result`, a `Failure`, or a tree alone. A vertex's area shows its demand.
+    """Draw a `Result`, a list of `alternatives`, a `Failure`, or a network alone.
+
+    A vertex's area shows its demand.
 
     Vertices go to their coordinates if at least half have any, else into a tidy layout that hangs
     from the weighted median. A counterexample, and any tree of up to 10 vertices, shows its lengths
@@ -65,9 +68,15 @@ class _Subject(NamedTuple):
     core: Path | None = None
     rival: Result | None = None
     is_counterexample: bool = False
+    runners_up: Sequence[Result] = ()
 
 
 def _subject(given: Any) -> _Subject:
+    if isinstance(given, list | tuple) and given and all(isinstance(x, Result) for x in given):
+        first = _subject(given[0])
+        if any(x.problem is None or x.problem.tree != first.tree for x in given):
+            raise InputError("the results in one plot must be on the same network")
+        return first._replace(runners_up=given[1:])
     if isinstance(given, Tree | Problem):
         return _Subject(given if isinstance(given, Tree) else given.tree, "")
     # A Failure is known by its fields, since drawing does not depend on validation.
@@ -104,6 +113,11 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
         style: Any = {"marker": "s", "markevery": [0, -1], "markersize": 9, "fillstyle": "none"}
         axes.plot(*line.T, "--", color=RIVAL, zorder=4, label="the solver's path", **style)
 
+    for rank, other in enumerate(subject.runners_up, 2):
+        if other.path is not None:
+            lines.append(line := _line_of(locate(tree, other.path), points))
+            _draw_runner_up(axes, line, rank, other.objective)
+
     axes.margins(0.1)
     if mapped is None:
         axes.set(xticks=[], ylabel="distance from the weighted median")
@@ -113,6 +127,7 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
     else:
         axes.set_axis_off()
         axes.set_aspect(layouts.aspect(points), adjustable="datalim")
+        _draw_scale_bar(axes, points, layouts.length_per_height(tree, points))
     caveat = "on the minimum spanning tree only" if tree_view(tree).is_spanning_tree else ""
     title = "\n".join(filter(None, (subject.title, caveat)))
     axes.set_title(title, fontsize=11, parse_math=False, wrap="$" not in title)
@@ -127,6 +142,40 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
     wanted = _labels(tree, points, radii, route, with_numbers)
     if wanted:
         labels.place(axes, wanted, discs, lines, edges[:MAX_VECTOR])
+
+
+def _draw_runner_up(axes: Axes, line: Floats, rank: int, objective: float) -> None:
+    """Each a little aside, since alternatives share edges."""
+    from matplotlib.transforms import offset_copy
+
+    step: Any = 3.2 * (rank // 2) * (-1) ** rank
+    figure: Any = axes.figure
+    aside = offset_copy(axes.transData, figure, 0.8 * step, -0.6 * step, "points")
+    style: Any = figures.line_style(rank - 2 + (rank > 2), with_marker=True) | {
+        "markevery": [0, -1]
+    }
+    axes.plot(
+        *line.T, transform=aside, zorder=3, linewidth=1.4, label=f"{rank}: {objective:.6g}", **style
+    )
+
+
+def _draw_scale_bar(axes: Axes, points: Floats, per_height: float | None) -> None:
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    if per_height is not None:
+        per_width = per_height / layouts.aspect(points)
+        most = float((np.ptp(points, axis=0) * [per_width, per_height]).max()) / 4
+        decade = 10 ** math.floor(math.log10(most))
+        length = max(x * decade for x in (1, 2, 5) if x * decade <= most)
+        bar = AnchoredSizeBar(
+            axes.transData,
+            length / per_width,
+            f"length {length:,g}",
+            "lower left",
+            frameon=False,
+            sep=3,
+        )
+        axes.add_artist(bar)
 
 
 def _areas(tree: Tree) -> Floats:

@@ -4,12 +4,13 @@ import itertools
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.checks import listing
 from sqc_opt.model.result import Status, excess
 from sqc_opt.present.cells import Caveat
+from sqc_opt.solvers.registry import EXACT_METHODS
 from sqc_opt.study.plan import Plan
 from sqc_opt.study.storage.records import Record
 from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less, is_proof
@@ -22,6 +23,10 @@ def shifted_geometric_mean(values: Sequence[float], shift: float) -> float:
     return shift * math.expm1(statistics.fmean(math.log1p(x / shift) for x in values))
 
 
+def count_problems(records: Iterable[Record]) -> int:
+    return len({x.key[:2] for x in records})
+
+
 class Analysis:
     def __init__(self, plan: Plan, records: Iterable[Record]) -> None:
         self.plan, self.records = plan, list(records)
@@ -30,6 +35,8 @@ class Analysis:
         for record in self.records:
             self.problems[record.instance, record.setting].append(record)
         self._best = {key: min(x.objective for x in group) for key, group in self.problems.items()}
+        self._exact = {x.name for x in plan.contenders if x.method in EXACT_METHODS}
+        self._users = {x.name for x in plan.contenders if x.home}
         self.disputed: set[tuple[str, str]] = set()
         sentences = []
         for (instance, setting), group in self.problems.items():
@@ -55,19 +62,44 @@ class Analysis:
         is_left_out = record.status == "unsupported"
         return None if is_left_out else excess(record.objective, self.best(record))
 
+    def has_ended(self, record: Record) -> bool:
+        """Whether it answered as it should. A heuristic may use all its time, and a little more."""
+        is_heuristic = record.method not in self._exact and not (
+            record.method in self._users and record.bound
+        )
+        if is_heuristic and record.objective < math.inf:
+            return True
+        return record.status in ENDED and record.seconds <= self.plan.time_limit
+
+    def is_time_out(self, record: Record) -> bool:
+        return record.status not in ("unsupported", "error") and not self.has_ended(record)
+
     def solved(self, record: Record) -> bool:
-        """In time, and either with a proof or with the answer that another method proved."""
-        is_in_time = record.seconds <= self.plan.time_limit and record.status in ENDED
-        return is_in_time and not self.is_worse(record) and record.key[:2] in self.proved
+        """Either with a proof, or with the answer that another method proved."""
+        return (
+            self.has_ended(record) and not self.is_worse(record) and record.key[:2] in self.proved
+        )
 
     def charged_seconds(self, record: Record) -> float:
-        """Its own time for a run that ended by itself, else the time limit."""
-        limit = self.plan.time_limit
-        return min(record.seconds, limit) if record.status in ENDED else limit
+        return record.seconds if self.has_ended(record) else self.plan.time_limit
 
     def attempts(self, method: str, among: Iterable[Record] | None = None) -> list[Record]:
         records = self.records if among is None else among
         return [x for x in records if x.method == method and x.status != "unsupported"]
+
+    def common(
+        self, records: Sequence[Record], counts: Callable[[Record], bool] | None = None
+    ) -> list[Record]:
+        """Those that count, on the problems on which one does of each method that has any.
+
+        By default a run counts unless it was left out. Means over these can be compared.
+        """
+        counted = list(filter(counts or (lambda x: x.status != "unsupported"), records))
+        methods = defaultdict(set)
+        for record in counted:
+            methods[record.key[:2]].add(record.method)
+        everyone = {record.method for record in counted}
+        return [x for x in counted if methods[x.key[:2]] == everyone]
 
     def mean(self, seconds: Iterable[float]) -> float | None:
         values = list(seconds)
@@ -85,6 +117,5 @@ class Analysis:
     def time_note(self) -> str:
         return (
             f"Times are geometric means in seconds, shifted by {self.plan.shift:g} s. A time-out "
-            f"or an error counts as the time limit, {self.plan.time_limit:g} s. Problems that a "
-            "method does not cover are left out of its figures."
+            f"or an error counts as the time limit, {self.plan.time_limit:g} s."
         )

@@ -1,6 +1,6 @@
 """A study's figures: performance profiles of time and of excess, and a scaling plot.
 
-A profile's shares are of the runs that a method took on, so those left out do not count.
+A profile has the same problems for every method, so one that is left out counts as not solved.
 """
 
 from __future__ import annotations
@@ -10,9 +10,11 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from sqc_opt.model.result import excess
+from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.present import figures
 from sqc_opt.study.reports import overview
-from sqc_opt.study.reports.analysis import Analysis
+from sqc_opt.study.reports.analysis import Analysis, count_problems
 from sqc_opt.study.storage.records import Record
 
 if TYPE_CHECKING:
@@ -35,18 +37,20 @@ def time_profile(analysis: Analysis, axes: Axes) -> Axes:
 
     _profile(analysis, axes, ratio, 1, lambda most: max(2, most) ** 1.08)
     axes.set(xscale="log", xlabel="time, as a multiple of the fastest run's")
-    axes.set_ylabel("share of runs that solved their problem")
+    axes.set_ylabel(f"share of all {len(analysis.problems):,} problems solved")
     return axes
 
 
 def quality_profile(analysis: Analysis, axes: Axes) -> Axes:
     def percent(run: Record) -> float | None:
-        excess = analysis.excess(run)
-        return None if excess is None else 100 * excess * analysis.is_worse(run)
+        found = excess(run.objective, analysis.best(run))
+        return None if found is None else 100 * max(OPTIMALITY_GAP, found)
 
-    _profile(analysis, axes, percent, 0, lambda most: 1.05 * max(1, most))
-    axes.set(xlabel="excess over the best, (F − best F) / best F, in %")
-    axes.set_ylabel("share of runs within that excess")
+    _profile(analysis, axes, percent, 100 * OPTIMALITY_GAP, lambda most: 1.5 * max(1, most))
+    axes.set(xscale="log", xlabel="excess over the best, (F − best F) / best F, in %")
+    axes.xaxis.set_major_formatter("{x:g}")
+    count = count_problems(x for x in analysis.records if analysis.best(x) < math.inf)
+    axes.set_ylabel(f"share within that excess,\nof the {count:,} problems with a stable path")
     return axes
 
 
@@ -58,7 +62,11 @@ def _profile(
     reach_beyond: Callable[[float], float],
 ) -> None:
     costs = [
-        sorted(x for x in map(cost, analysis.attempts(method)) if x is not None)
+        sorted(
+            x
+            for x in map(cost, (x for x in analysis.records if x.method == method))
+            if x is not None
+        )
         for method in analysis.methods
     ]
     reach = reach_beyond(max(filter(math.isfinite, itertools.chain(*costs)), default=least))
@@ -88,8 +96,8 @@ def scaling_plot(analysis: Analysis, axes: Axes) -> Axes:
 
 
 def _finish(axes: Axes, analysis: Analysis) -> None:
-    figures.legend_beside(axes, analysis.methods)
+    figures.legend_below(axes, axes.lines, analysis.methods)
     axes.grid(alpha=0.3)
-    figures.footnote(axes.figure, " ".join(analysis.caveats()))
+    figures.caveat_above(axes.figure, " ".join(analysis.caveats()))
     if analysis.disagreements:
         axes.set_title("DISAGREEMENT between exact methods", color="red")

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+from sqc_opt.model.path import Path, in_full
 from sqc_opt.model.result import Status, relative_gap
 from sqc_opt.present.cells import Cell, Rounded
 from sqc_opt.present.symbols import MEANINGS
 from sqc_opt.present.table import Table
-from sqc_opt.study.reports.analysis import ENDED, EXCESS_NOTE, Analysis
+from sqc_opt.study.reports.analysis import EXCESS_NOTE, Analysis, count_problems
 from sqc_opt.study.storage.records import Record
 from sqc_opt.validation.comparison import is_proof
 
@@ -16,36 +17,42 @@ def summary(analysis: Analysis) -> Table:
     header = ["method", "runs", "solved", "worse", "time-outs", "errors", "left out"]
     header += ["build (s)", "solve (s)", "total (s)", "worst excess (%)"]
     rows: list[list[Cell]] = []
+    common = analysis.common(analysis.records)
     for method in analysis.methods:
-        runs, limit = analysis.attempts(method), analysis.plan.time_limit
-        ended = [x for x in runs if x.status in ENDED]
+        runs, timed = analysis.attempts(method), analysis.attempts(method, common)
+        ended = list(filter(analysis.has_ended, runs))
         rows.append(
             [
                 method,
                 len(runs),
                 sum(map(analysis.solved, runs)),
                 sum(map(analysis.is_worse, ended)),
-                sum(x.status in ("time_limit", "killed") or x.seconds > limit for x in runs),
+                sum(map(analysis.is_time_out, runs)),
                 sum(x.status == "error" for x in runs),
                 sum(x.method == method for x in analysis.records) - len(runs),
-                analysis.mean(x.build_seconds for x in runs),
-                analysis.mean(max(0, analysis.charged_seconds(x) - x.build_seconds) for x in runs),
-                analysis.mean(map(analysis.charged_seconds, runs)),
+                analysis.mean(x.build_seconds for x in timed),
+                analysis.mean(max(0, analysis.charged_seconds(x) - x.build_seconds) for x in timed),
+                analysis.mean(map(analysis.charged_seconds, timed)),
                 Rounded(100 * max(analysis.excess(x) or 0 for x in ended)) if ended else None,
             ]
         )
     solved = (
-        "A run has solved its problem if it ended in time with the answer that some method proved. "
-        "Worse runs and the worst excess are among those that ended by themselves."
+        "A run has solved its problem if it ended with the answer that some method proved. A "
+        "heuristic that has a path at the time limit has ended. Worse runs and the worst excess "
+        "are among those that ended."
     )
-    return Table(header, rows, [*analysis.alarm(), solved, EXCESS_NOTE, analysis.time_note()])
+    counts = f"{count_problems(common):,} of {len(analysis.problems):,}"
+    which = f"They are over the {counts} problems that all methods cover."
+    return Table(
+        header, rows, [*analysis.alarm(), solved, EXCESS_NOTE, f"{analysis.time_note()} {which}"]
+    )
 
 
 def summary_data(analysis: Analysis) -> Table:
     """For CSV and JSON, whose readers also rely on the gap (F − best F) / F in its place."""
     header, rows, notes = summary(analysis)
     for method, row in zip(analysis.methods, rows := list(map(list, rows)), strict=True):
-        ended = (x for x in analysis.attempts(method) if x.status in ENDED)
+        ended = filter(analysis.has_ended, analysis.attempts(method))
         gaps = [relative_gap(x.objective, analysis.best(x)) for x in ended]
         row.insert(-1, round(100 * max(gaps), 2) if gaps else None)
     return Table([*header[:-1], "worst gap (%)", header[-1]], rows, notes)
@@ -54,10 +61,13 @@ def summary_data(analysis: Analysis) -> Table:
 def times(analysis: Analysis) -> Table:
     rows: list[list[Cell]] = []
     for size in sorted({record.vertices for record in analysis.records}):
-        group = [record for record in analysis.records if record.vertices == size]
+        group = analysis.common([x for x in analysis.records if x.vertices == size])
         runs = (analysis.attempts(method, group) for method in analysis.methods)
         rows.append([size, *(analysis.mean(map(analysis.charged_seconds, x)) for x in runs)])
-    return Table(["vertices", *analysis.methods], rows, [*analysis.alarm(), analysis.time_note()])
+    which = "A row is over the problems of that size that all its methods cover."
+    return Table(
+        ["vertices", *analysis.methods], rows, [*analysis.alarm(), analysis.time_note(), which]
+    )
 
 
 def objectives(analysis: Analysis) -> Table:
@@ -90,6 +100,8 @@ def runs(analysis: Analysis, flat: Sequence[dict[str, Any]]) -> Table:
     """`seed` is the instance's here, as the file's readers expect, and `run_seed` the method's."""
 
     def cell(value: Any) -> Cell:
+        if isinstance(value, Path):
+            return in_full(value)
         is_plain = value is None or isinstance(value, str | int | float)
         return (
             value

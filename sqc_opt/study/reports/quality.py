@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.present.cells import Cell, Rounded
 from sqc_opt.present.table import Table
-from sqc_opt.study.reports.analysis import ENDED, EXCESS_NOTE, Analysis
+from sqc_opt.study.reports.analysis import EXCESS_NOTE, Analysis
 from sqc_opt.study.storage.records import Record
 
 _COLUMNS = [
@@ -23,9 +23,10 @@ _COLUMNS = [
     "time (s)",
 ]
 _NOTE = (
-    "Mean, sample standard deviation (SD) and worst are those of the excess, over the runs that "
-    "found a stable path. A run failed if it found none and another did. Optimal is the share of "
-    "runs within a relative 1e-6 of a proved optimum, on the problems that have one."
+    "Within a group, all methods are measured on the same problems: those that they all cover. A "
+    "run failed if it found no stable path and another did. Mean, sample standard deviation (SD) "
+    "and worst are those of the excess, on the problems where each method found a path. Optimal is "
+    "the share of runs within a relative 1e-6 of a proved optimum, on the problems that have one."
 )
 
 
@@ -44,12 +45,13 @@ def _grouped(
     groups = defaultdict(list)
     for record in records:
         groups[key(record)].append(record)
-    rows: list[list[Cell]] = [
-        [name, method, *_figures(analysis, runs)]
-        for name, group in groups.items()
-        for method in analysis.methods
-        if (runs := analysis.attempts(method, group))
-    ]
+    rows: list[list[Cell]] = []
+    for name, group in groups.items():
+        common = analysis.common(group)
+        with_paths = analysis.common(common, lambda x: x.objective < math.inf)
+        for method in dict.fromkeys(x.method for x in group if x.status != "unsupported"):
+            runs = (analysis.attempts(method, x) for x in (common, with_paths))
+            rows.append([name, method, *_figures(analysis, *runs)])
     notes = [*analysis.alarm(), EXCESS_NOTE, _NOTE, analysis.time_note(), *_late(analysis)]
     return Table([title, *_COLUMNS], rows, notes)
 
@@ -57,13 +59,15 @@ def _grouped(
 def _late(analysis: Analysis) -> list[str]:
     """A run is ended only a little after the limit, so it can overrun and still answer."""
     limit = analysis.plan.time_limit
-    late = Counter(x.method for x in analysis.records if x.status in ENDED and x.seconds > limit)
+    late = Counter(
+        x.method for x in analysis.records if x.objective < math.inf and x.seconds > limit + 0.1
+    )
     counts = ", ".join(f"{count} of {method}" for method, count in late.items())
     return [f"These figures include runs that answered after the limit: {counts}."] if late else []
 
 
-def _figures(analysis: Analysis, runs: list[Record]) -> list[Cell]:
-    found = [100 * (analysis.excess(x) or 0) for x in runs if x.objective < math.inf]
+def _figures(analysis: Analysis, runs: list[Record], with_paths: list[Record]) -> list[Cell]:
+    found = [100 * (analysis.excess(x) or 0) for x in with_paths]
     is_finite = math.inf not in found
     known = analysis.proved - analysis.disputed
     provable = [x for x in runs if x.key[:2] in known and analysis.best(x) < math.inf]
@@ -104,10 +108,26 @@ def wilcoxon(analysis: Analysis) -> Table:
         "Two-sided Wilcoxon signed-rank tests on the problems that both methods cover, paired by "
         "instance and setting. A method's figure is its mean excess over the seeds, which is ∞ if "
         "a run found no stable path. Differences up to 1e-6 are ties, and are dropped. Holm's "
-        "correction is over all rows."
+        "correction is over all pairs."
     )
     header = ["method A", "method B", "problems", "A better", "B better", "p", "p (Holm)"]
     return Table(header, rows, [*analysis.alarm(), EXCESS_NOTE, note])
+
+
+def wilcoxon_matrix(analysis: Analysis) -> Table:
+    """The same for the page."""
+    pairs, number = wilcoxon(analysis), {name: i for i, name in enumerate(analysis.methods)}
+    rows: list[list[Cell]] = [
+        [f"({i + 1}) {name}", *[None] * len(number)] for name, i in number.items()
+    ]
+    for first, second, _, wins, losses, _, chance in pairs.rows:
+        rows[number[first]][1 + number[second]] = f"{chance:.2g}" if chance >= 1e-3 else "<0.001"
+        rows[number[second]][1 + number[first]] = f"{losses}:{wins}"
+    key = (
+        "Above the diagonal: p, after Holm's correction. Below it: on how many problems the row's "
+        "method is better, and on how many the column's."
+    )
+    return Table(["method", *(f"({i + 1})" for i in number.values())], rows, [key, *pairs.notes])
 
 
 def _signed_rank_test(differences: list[float]) -> float:

@@ -72,6 +72,7 @@ def _answer(job: Job, warm: set[bytes], send: Callable[[Any], None]) -> dict[str
         }
         if job.is_timed:  # a library that is missing now may be there next time
             details = {"fingerprint": ""} if isinstance(error, ImportError) else {}
+            details["traceback"] = "".join(traceback.format_exception(error))
         return {"status": "error", "message": message} | details
 
 
@@ -94,7 +95,7 @@ def _warm_up(solver: Any, job: Job) -> bool:
     through = None if job.problem.through is None else 0
     tiny = Problem(generate(6), arrival_rate=0.1, ends=job.problem.ends, through=through, **rules)
     try:
-        solver.solve(tiny, job.time_limit)
+        solver.solve(tiny, min(job.time_limit, 0.2))  # a heuristic may use all that it is given
     except UnsupportedProblem:
         return False
     except (Exception, SystemExit):

@@ -18,6 +18,9 @@ _NO_ANSWER = ("the process died", "every Dask worker", "ModuleNotFoundError")
 
 def still_valid(rows: Sequence[Any], definition: Mapping[str, Any], plan: Plan) -> list[Any]:
     rows = [x for x in rows if not (x.status == "error" and x.message.startswith(_NO_ANSWER))]
+    # A plain function was not told the time limit then.
+    untold = {x.name for x in plan.contenders if x.is_timed_function}
+    rows = [x for x in rows if x.method not in untold]
     first = _of_version_1(definition, plan, {x.key for x in rows if x.fingerprint is None})
     second = set(keys_of(plan, with_files=False)) if any(x.code is not None for x in rows) else ()
     return [

@@ -40,6 +40,7 @@ class Record(NamedTuple):
     seed: int | None = None  # the method's
     fingerprint: str | None = None  # see keys.py; empty for a run that has to be made again
     code: Any = None  # only in format version 2
+    traceback: str | None = None
 
     @property
     def key(self) -> Key:

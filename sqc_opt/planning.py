@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from sqc_opt._errors import UnsupportedProblem
+from sqc_opt._errors import InputError, UnsupportedProblem
 from sqc_opt.model import checks
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.result import Result
@@ -14,7 +14,11 @@ from sqc_opt.solvers.protocol import unsupported
 
 
 def alternatives(
-    problem: Problem, count: int = 10, time_limit: float | None = None
+    problem: Problem,
+    count: int = 10,
+    time_limit: float | None = None,
+    *,
+    max_overlap: float | None = None,
 ) -> list[Result]:
     """The `count` best distinct paths between two vertices, best first, by `bnb`.
 
@@ -22,6 +26,9 @@ def alternatives(
     better than the last by more than a relative 1e-9. Each result's `bound` and `gap` refer to the
     optimum, so only the first, and any that tie with it, are `optimal`. After a time limit they
     are the best so far, and have the status `time_limit`.
+
+    With `max_overlap`, each is the best path that shares, with each one before it, at most that
+    part of the length of the shorter of the two.
 
     >>> import sqc_opt as sqc
     >>> for result in sqc.alternatives(sqc.Problem(sqc.example("example1")), 2):
@@ -38,7 +45,15 @@ def alternatives(
             "alternatives need ends='vertex' (--ends vertex)"
         )
     clock, stats = Clock(time_limit), dict[str, Any]()
-    found = [conclude(view, outcome) for outcome in method.best_paths(view, count, clock, stats)]
+    if max_overlap is not None and checks.number("max_overlap", max_overlap) > 1:
+        raise InputError(f"max_overlap is {max_overlap}; it must lie in [0, 1]")
+    if max_overlap is None:
+        outcomes = method.best_paths(view, count, clock, stats)
+    else:
+        from sqc_opt.plugin.diverse import diverse_paths
+
+        outcomes = list(diverse_paths(problem, count, max_overlap, clock))
+    found = [conclude(view, outcome) for outcome in outcomes]
     found = sorted((x for x in found if x.path is not None), key=lambda result: result.objective)
     clock.lap("evaluate")
     stats |= {"compiled": clock.is_compiled, **clock.phases}
