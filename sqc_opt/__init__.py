@@ -1,4 +1,4 @@
-"""The stochastic queue core of a tree, solved combinatorially and by MIP.
+"""The stochastic queue core of a network, solved combinatorially and by MIP.
 
 The names in `__all__` are the whole public interface; every submodule is private. They load on
 first use, so that importing the package costs next to nothing.
@@ -13,13 +13,13 @@ from sqc_opt.plugin import registration as _registration
 
 if _typing.TYPE_CHECKING:
     from sqc_opt.io.examples import example
-    from sqc_opt.io.reader import read_tree
+    from sqc_opt.io.reader import read_network, read_tree
     from sqc_opt.model.metrics import Metrics, evaluate
+    from sqc_opt.model.network import Network, Tree
     from sqc_opt.model.path import Path, Point
     from sqc_opt.model.problem import Problem
     from sqc_opt.model.real_queue import real_wait
     from sqc_opt.model.result import Result, Status
-    from sqc_opt.model.tree import Tree
     from sqc_opt.planning import alternatives
     from sqc_opt.present.assignments import Assignments, assignments
     from sqc_opt.present.drawing.picture import plot
@@ -41,13 +41,13 @@ _HOMES = {
     "present.drawing.picture": ["plot"],
     "present.assignments": ["Assignments", "assignments"],
     "io.examples": ["example"],
-    "io.reader": ["read_tree"],
+    "io.reader": ["read_network", "read_tree"],
     "model.metrics": ["Metrics", "evaluate"],
     "model.path": ["Path", "Point"],
     "model.problem": ["Problem"],
     "model.real_queue": ["real_wait"],
     "model.result": ["Result", "Status"],
-    "model.tree": ["Tree"],
+    "model.network": ["Network", "Tree"],
     "planning": ["alternatives"],
     "solvers.entry": ["solve"],
     "solvers.mip.formulations.block": ["CoreBlock"],
@@ -71,6 +71,7 @@ __all__ = [
     "InputError",
     "InputNotice",
     "Metrics",
+    "Network",
     "Path",
     "Point",
     "Problem",
@@ -96,6 +97,7 @@ __all__ = [
     "generate",
     "methods",
     "plot",
+    "read_network",
     "read_tree",
     "real_wait",
     "run_study",

@@ -72,7 +72,7 @@ def crosscheck(
         list[str] | None,
         typer.Option(
             help="A setting beyond the paper's, such as second-moment, that your solver should "
-            "meet too; or all. May be repeated.",
+            "meet too; all of these; or cycles, for networks that are no trees. May be repeated.",
             metavar="SETTING",
         ),
     ] = None,

@@ -34,7 +34,8 @@ SOURCE = {
     "example": _flag(
         str,
         "A bundled network: example1 (a reconstruction of the paper's), zoo_sago, zoo_carnet, "
-        "power_case33bw or power_european_lv.",
+        "power_case33bw, power_european_lv, or with cycles telecom_nobel_eu, telecom_germany50 "
+        "or water_net3.",
         "NAME",
     ),
 }
@@ -97,7 +98,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print strict JSON, with null
 Method = Annotated[
     str,
     typer.Option(
-        help="bnb, sqlc, sqlc-printed, path-mip, edge-mip, exhaustive, or module:function.",
+        help="bnb, sqlc, sqlc-printed, path-mip, edge-mip, exhaustive, anneal, or module:function.",
         metavar="NAME",
     ),
 ]
@@ -120,7 +121,8 @@ PathFlag = Annotated[
     str,
     typer.Option(
         "--path",
-        help="Its two ends or all its vertices: a,b. An end 0.5 from b toward c is b:c:0.5. "
+        help="All its vertices, or on a tree its two ends: a,b. "
+        "An end 0.5 from b toward c is b:c:0.5. "
         "A path as we print it works too.",
         metavar="VERTICES",
     ),

@@ -10,11 +10,11 @@ from sqc_opt._files import check_target
 from sqc_opt.cli import flags
 from sqc_opt.cli.running import note
 from sqc_opt.io.examples import example
-from sqc_opt.io.reader import read_network
+from sqc_opt.io.reader import read
 from sqc_opt.model.drafts.options import Notices, Options
+from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, problem_with, taken_apart
 from sqc_opt.model.settings import labelled
-from sqc_opt.model.tree import Tree
 from sqc_opt.present import figures
 from sqc_opt.present.table import check_table_format
 from sqc_opt.solvers.registry import resolve
@@ -54,7 +54,7 @@ def compile_while_reading(given: dict[str, Any], method: str) -> None:
 def problem_of(given: dict[str, Any]) -> Problem:
     """Flags override the settings of a problem file."""
     reading = {key: given[key] for key in flags.READING if key in given}
-    found: Tree | Problem
+    found: Network | Problem
     if "example" in given:
         if clash := next((key for key in ("file", "nodes", *reading) if key in given), None):
             other = "a file" if clash == "file" else f"--{clash.replace('_', '-')}"
@@ -64,7 +64,7 @@ def problem_of(given: dict[str, Any]) -> Problem:
             note("example1 is a reconstruction of the paper's Example 1 from its Table 3.")
     elif "file" in given:
         notices = Notices()
-        found = read_network(given["file"], given.get("nodes"), Options(**reading), notices)
+        found = read(given["file"], given.get("nodes"), Options(**reading), notices)
         for text in notices.all:
             note(text)
     else:

@@ -6,15 +6,15 @@ from collections.abc import Hashable
 from typing import Any
 
 from sqc_opt._errors import InputError
+from sqc_opt.model.network import Network, Tree
 from sqc_opt.model.path import Point
 from sqc_opt.model.settings import label_of
-from sqc_opt.model.tree import Tree
 
 _LEFT_OUT = re.compile(r"\.\.\. [\d,]+ more \.\.\.")
 _PRINTED_POINT = re.compile(r"\((\S+) from (.+ toward .+)\)", re.S)
 
 
-def path_of(tree: Tree, text: str) -> list[Hashable]:
+def path_of(tree: Network, text: str) -> list[Hashable]:
     if (label := label_of(tree, text)) in tree:
         return [label]
     if (printed := _printed(tree, text.strip().removeprefix("path: "))) is not None:
@@ -25,7 +25,7 @@ def path_of(tree: Tree, text: str) -> list[Hashable]:
     return [_stop(tree, stop.strip()) for stop in stops]
 
 
-def _stop(tree: Tree, text: str) -> Hashable:
+def _stop(tree: Network, text: str) -> Hashable:
     label = label_of(tree, text)
     if label not in tree and (point := _PRINTED_POINT.fullmatch(text)):
         return _point(tree, point[2], " toward ", point[1])
@@ -33,7 +33,7 @@ def _stop(tree: Tree, text: str) -> Hashable:
     return label if label in tree or ":" not in edge else _point(tree, edge, ":", offset)
 
 
-def _point(tree: Tree, edge: str, mark: str, offset: str) -> Point:
+def _point(tree: Network, edge: str, mark: str, offset: str) -> Point:
     # A label may hold the mark too, so each way of splitting is tried.
     pairs = [
         (label_of(tree, edge[: cut.start()]), label_of(tree, edge[cut.end() :]))
@@ -46,7 +46,7 @@ def _point(tree: Tree, edge: str, mark: str, offset: str) -> Point:
         raise InputError(f"the offset {offset!r} on the edge {edge!r} is not a distance") from None
 
 
-def _printed(tree: Tree, text: str) -> list[Any] | None:
+def _printed(tree: Network, text: str) -> list[Any] | None:
     """None if the text is no path as we print it. A label may hold the separator."""
     pieces, stops = text.split(" - "), list[Any]()
     while pieces:
@@ -61,4 +61,8 @@ def _printed(tree: Tree, text: str) -> list[Any] | None:
         else:
             return None
     is_shortened = any(isinstance(x, str) and x not in tree for x in stops)
+    if is_shortened and not isinstance(tree, Tree):
+        raise InputError(
+            "this path is shortened, and on a network with cycles all its vertices are needed"
+        )
     return [stops[0], stops[-1]] if is_shortened else stops

@@ -17,6 +17,7 @@ def solve(
     method: flags.Method = "bnb",
     solver: flags.MipSolver = None,
     time_limit: flags.TimeLimit = None,
+    seed: Annotated[int | None, typer.Option(help="For anneal. Default: 0.")] = None,
     plot: flags.PlotFile = None,
     save: Annotated[
         str | None, typer.Option(help="Write the problem to one JSON file.", metavar="FILE")
@@ -41,6 +42,7 @@ def solve(
     from sqc_opt.cli import inputs
     from sqc_opt.model.result import jsonable, timing
     from sqc_opt.present import console
+    from sqc_opt.solvers.registry import resolve
 
     inputs.check_certificate_folder(given, certificate)
     inputs.check_targets(given, save, table=assignments, plot=plot)
@@ -52,6 +54,10 @@ def solve(
         )
     inputs.compile_while_reading(given, method)
     problem = inputs.problem_of(given)
+    if certificate is not None:
+        from sqc_opt.validation.certificates import require_tree
+
+        require_tree(problem)
     if save is not None:
         problem.save(save)
     ranked = (
@@ -59,7 +65,8 @@ def solve(
         if alternatives is None
         else sqc.alternatives(problem, alternatives, time_limit, max_overlap=max_overlap)
     )
-    with inputs.held_to(method, time_limit) as held:
+    chosen = method if seed is None else resolve(method, solver, {"seed": seed})
+    with inputs.held_to(chosen, time_limit) as held:
         result = ranked[0] if ranked else sqc.solve(problem, held, time_limit, solver=solver)
     waits = [
         math.inf if x.path is None else sqc.real_wait(problem, x.path) for x in ranked or [result]
@@ -76,7 +83,7 @@ def solve(
     def show() -> None:
         print(f"{result.status} by {result.method} in {timing(result)}")
         if result.metrics is not None:
-            print(f"path: {result.path}")
+            print(f"path: {console.path_text(problem, result.path)}")
             print(f"lower bound: {console.figure(result.bound)} (gap {result.gap:.1e})\n")
             console.metrics(result.metrics, waits[0], problem.second_moment == "full")
         if result.message:

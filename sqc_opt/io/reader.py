@@ -1,4 +1,4 @@
-"""`read_tree`: tells a file's format from its content, and reads it."""
+"""`read_tree` and `read_network`: telling a file's format from its content, and reading it."""
 
 import dataclasses
 import os
@@ -18,8 +18,8 @@ from sqc_opt.model.drafts import columns
 from sqc_opt.model.drafts.draft import Draft, finish
 from sqc_opt.model.drafts.graphs import Graph, draft_of_graph
 from sqc_opt.model.drafts.options import Notices, Options
+from sqc_opt.model.network import Network, Tree, assemble
 from sqc_opt.model.problem import Problem, problem_from_document
-from sqc_opt.model.tree import Tree, assemble
 
 _SHEET_NAMES = {"edges": ("edges", "links", "arcs", "lines"), "nodes": ("nodes", "vertices")}
 
@@ -46,7 +46,8 @@ def read_tree(edges: Any, nodes: Any = None, **options: Any) -> Tree:
     unit_lengths
         Give every edge the length 1.
     spanning_tree
-        If the network has cycles, keep its minimum spanning tree.
+        If the network has cycles, keep its minimum spanning tree. Otherwise they are refused here,
+        and kept by `read_network`.
     encoding, delimiter, decimal
         Such as "cp1250", ";" and ",". They are detected where that is safe.
     comments
@@ -62,28 +63,45 @@ def read_tree(edges: Any, nodes: Any = None, **options: Any) -> Tree:
     match_by
         "id" or "label": what a nodes table lists of a graph file's vertices.
     """
+    found = _public(edges, nodes, options, keeps_cycles=False)
+    if not isinstance(found, Tree):
+        raise InputError(f"{edges} holds a network with cycles; read it with read_network")
+    return found
+
+
+def read_network(edges: Any, nodes: Any = None, **options: Any) -> Network:
+    """As `read_tree`, with its arguments, but cycles stay. Without any it is a `Tree`."""
+    return _public(edges, nodes, options, keeps_cycles=True)
+
+
+def _public(edges: Any, nodes: Any, options: dict[str, Any], keeps_cycles: bool) -> Network:
     known = [field.name for field in dataclasses.fields(Options)]
     for keyword in options:
         if keyword not in known:
             raise InputError(f"unknown keyword {keyword!r}; choose from {', '.join(known)}")
     notices = Notices()
-    found = read_network(edges, nodes, Options(**options), notices)
+    found = read(edges, nodes, Options(**options), notices, keeps_cycles)
     notices.warn()
     return found.tree if isinstance(found, Problem) else found
 
 
-def read_network(edges: Any, nodes: Any, options: Options, notices: Notices) -> Tree | Problem:
+def read(
+    edges: Any, nodes: Any, options: Options, notices: Notices, keeps_cycles: bool = True
+) -> Network | Problem:
     if all(isinstance(x, str) and x == "-" for x in (edges, nodes)):
         raise InputError("standard input can hold the edges or the nodes, but not both")
     try:
         with collector_paused(), grids.long_cells():
-            return _network(edges, nodes, options, notices)
+            found = _drafted(edges, nodes, options, notices)
+            is_whole = isinstance(found, Problem)
+            return found if is_whole else finish(found, options, notices, assemble, keeps_cycles)
     except MemoryError:
         name = edges if isinstance(edges, str | os.PathLike) else "the network"
     raise InputError(f"there is not enough memory to read {name}")
 
 
-def _network(edges: Any, nodes: Any, options: Options, notices: Notices) -> Tree | Problem:
+def _drafted(edges: Any, nodes: Any, options: Options, notices: Notices) -> Any:
+    """A draft, or the problem of a problem file."""
     name, content = source = open_source(edges, "edges", options, notices)
     found = _not_a_table(content, name, options, notices) if isinstance(content, str) else None
     if isinstance(found, Problem):
@@ -116,7 +134,7 @@ def _network(edges: Any, nodes: Any, options: Options, notices: Notices) -> Tree
         and {options.rate_column, options.service_column} - {None, columns.NO_COLUMN}
     ):
         raise InputError("a rate or service column is named, but no nodes file (--nodes)")
-    return finish(draft, options, notices, assemble)
+    return draft
 
 
 def _not_a_table(

@@ -3,9 +3,9 @@
 import math
 
 from sqc_opt.model.metrics import Metrics, measure
+from sqc_opt.model.network import Network
 from sqc_opt.model.real_queue import wait_on
 from sqc_opt.model.route import Route
-from sqc_opt.model.tree import Tree
 from sqc_opt.model.view import View, tree_view
 from sqc_opt.present.cells import Caveat
 
@@ -19,7 +19,7 @@ def overload_warning(metrics: Metrics) -> str:
     return f"{warning}."
 
 
-def spanning_tree_warning(tree: Tree) -> str:
+def spanning_tree_warning(tree: Network) -> str:
     if not tree_view(tree).is_spanning_tree:
         return ""
     return Caveat(

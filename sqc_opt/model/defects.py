@@ -102,6 +102,6 @@ def _way_up(parent: Indices, vertex: int) -> list[int]:
 
 
 def _cycle(message: str, edge: int) -> NotATree:
-    error = NotATree(message)
+    error = NotATree(f"{message}; read_network and Network take it as it is")
     error.edge, error.has_cycle = edge, True
     return error

@@ -3,17 +3,17 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sqc_opt.model import rooting
+from sqc_opt.model import graphs, rooting
 from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import PathLike, Route, locate
 from sqc_opt.model.tolerances import FULL_LOAD
-from sqc_opt.model.tree import Tree
-from sqc_opt.model.view import View
+from sqc_opt.model.view import View, links_of
 
 
 @dataclass(frozen=True)
@@ -62,16 +62,19 @@ class Projection(NamedTuple):
 
 
 class Stations(NamedTuple):
-    """The projection, then by station: its share of demand, and t."""
+    """By customer, and then by station. A vertex with several stations is as many customers."""
 
+    place: Any  # a slice on a tree
     station: Indices
     distance: Floats
-    served: Floats
-    trip: Floats
+    weight: Floats
+    service: Floats
+    served: Floats  # the station's share of the demand
+    trip: Floats  # t
 
 
 def evaluate(problem: Problem, path: PathLike) -> Metrics:
-    """The metrics of a `Path`, of a list of all its vertices, or of its two ends.
+    """The metrics of a `Path`, of a list of all its vertices, or on a tree of its two ends.
 
     An end may be a `Point` inside an edge. The problem's rules are not
     checked here; `verify` does that.
@@ -84,8 +87,7 @@ def evaluate(problem: Problem, path: PathLike) -> Metrics:
 
 
 def measure(view: View, route: Route) -> Metrics:
-    weight, service = view.rooted.weight, view.rooted.service
-    station, distance, served, trip = stations_of(view, route)
+    _, station, distance, weight, service, served, trip = stations_of(view, route)
     access = float((weight * distance).sum()) / view.speed
     travel = float((served * trip).sum())
     mean = travel + view.mean_service
@@ -114,9 +116,16 @@ def price_of(view: View, route: Route) -> float:
 
 
 def stations_of(view: View, route: Route) -> Stations:
-    station, distance = project(view.tree, route)
-    served = np.bincount(station, view.rooted.weight, len(route.places)).astype(float)
-    return Stations(station, distance, served, _mean_trips(served, route.covered) / view.speed)
+    place: Any = slice(None)
+    weight = view.rooted.weight
+    if view.has_cycles:
+        place, station, least = graphs.nearest(links_of(view.tree), route.places)
+        distance, weight = least[place], (weight / np.bincount(place))[place]
+    else:
+        station, distance = project(view.tree, route)
+    served = np.bincount(station, weight, len(route.places)).astype(float)
+    trip = _mean_trips(served, route.covered) / view.speed
+    return Stations(place, station, distance, weight, view.rooted.service[place], served, trip)
 
 
 def positions_of(view: View, route: Route, served: Floats) -> Floats:
@@ -126,7 +135,7 @@ def positions_of(view: View, route: Route, served: Floats) -> Floats:
     return np.concatenate([-before, [0.0], after]) / view.speed
 
 
-def project(tree: Tree, route: Route) -> Projection:
+def project(tree: Network, route: Route) -> Projection:
     """An end inside an edge serves everyone beyond it, so it stands in for the vertex there."""
     station, distance = np.full(len(tree), -1, np.int32), np.zeros(len(tree))
     station[route.places] = np.arange(len(route.places))

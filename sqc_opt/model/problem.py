@@ -14,21 +14,22 @@ import numpy as np
 
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, read_bytes
-from sqc_opt.model import checks, storage
+from sqc_opt.model import checks, graphs, storage
+from sqc_opt.model.network import Network
 from sqc_opt.model.settings import PAPERS_SETTINGS
-from sqc_opt.model.tree import Tree
 from sqc_opt.model.view import OPEN_ENDS, Prices, View
 from sqc_opt.present.cells import printable
 
 
 @dataclass(frozen=True, repr=False)
 class Problem:
-    """Minimise F = α1 |P| + α2 (β (Q + T2) + G + (1 − β) T1) over the paths P of a tree.
+    """Minimise F = α1 |P| + α2 (β (Q + T2) + G + (1 − β) T1) over the paths P of a network.
 
     Parameters
     ----------
     tree
-        The network and its demand.
+        The network and its demand, which is also `network`. If it has cycles, a solver needs
+        vertex ends and no exact length.
     alpha1, alpha2
         The price of a unit of the path's length, and of a unit of response time.
     beta
@@ -57,7 +58,7 @@ class Problem:
         A service time's standard deviation over its mean: 1 for exponential service.
     """
 
-    tree: Tree
+    tree: Network
     _: KW_ONLY
     alpha1: float = 0.0
     alpha2: float = 1.0
@@ -76,10 +77,10 @@ class Problem:
     max_utilization: float | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.tree, Tree):
+        if not isinstance(self.tree, Network):
             raise InputError(
-                f"a Problem needs a Tree, not {type(self.tree).__name__}; "
-                "see read_tree, Tree.from_networkx and Tree.from_arrays"
+                f"a Problem needs a Network or a Tree, not {type(self.tree).__name__}; "
+                "see read_network, Network.from_networkx and Network.from_arrays"
             )
         tidy = vars(self)
         if isinstance(self.beta, numbers.Real) and not 0 <= float(self.beta) <= 1:
@@ -97,7 +98,7 @@ class Problem:
         if self.length is not None and self.max_length is not None:
             raise InputError("both length and max_length are given; choose one")
         if self.arrival_rate is None and self.tree.rate is None:
-            raise InputError("the tree has no rates, so arrival_rate (--arrival-rate) is needed")
+            raise InputError("the network has no rates, so arrival_rate (--arrival-rate) is needed")
         if self.tree._length.max(initial=0) > checks.LARGEST_NUMBER * self.speed:
             raise InputError(f"at speed {self.speed:g} a trip takes over 1e100; use other units")
         tidy["_has_default_ends"] = self.ends is None
@@ -118,8 +119,13 @@ class Problem:
         if self.through is not None and self.through in tidy["avoid"]:
             raise InputError(f"the vertex {self.through!r} is both through and avoided; choose one")
 
+    @property
+    def network(self) -> Network:
+        """The same as `tree`, under a name that suits cycles too."""
+        return self.tree
+
     def replace(self, **changes: Any) -> Problem:
-        """The problem with other settings, or another `tree`.
+        """The problem with other settings, or another `network` or `tree`.
 
         Unlike with `dataclasses.replace`, `ends` that were left to the default follow the new
         length, and `length` and `max_length` displace each other. `length_share` and
@@ -130,7 +136,7 @@ class Problem:
         >>> sqc.Problem(sqc.example("example1")).replace(length=4.5).ends
         'anchored'
         """
-        tree = changes.pop("tree", self.tree)
+        tree = changes.pop("network", changes.pop("tree", self.tree))
         return problem_with(tree, given_settings(self), changes)
 
     def save(self, file: FilePath) -> None:
@@ -219,7 +225,7 @@ def given_settings(problem: Problem) -> dict[str, Any]:
     return settings_of(problem) | ({"ends": None} if _ends_follow(problem) else {})
 
 
-def taken_apart(found: Tree | Problem) -> tuple[Tree, dict[str, Any]]:
+def taken_apart(found: Network | Problem) -> tuple[Network, dict[str, Any]]:
     """The tree and the given settings, of which a bare tree has none."""
     return (found.tree, given_settings(found)) if isinstance(found, Problem) else (found, {})
 
@@ -234,7 +240,7 @@ def _ends_follow(problem: Problem) -> bool:
     return bool(vars(problem).get("_has_default_ends", problem.ends == default))
 
 
-def problem_with(tree: Tree, settings: Mapping[str, Any], changes: Mapping[str, Any]) -> Problem:
+def problem_with(tree: Network, settings: Mapping[str, Any], changes: Mapping[str, Any]) -> Problem:
     """`changes` take the place of `settings`, and may be relative to the tree."""
     for key in changes:
         if key not in (known := (*SETTINGS, *RELATIVE)):
@@ -254,6 +260,8 @@ def problem_with(tree: Tree, settings: Mapping[str, Any], changes: Mapping[str, 
         view = view_of(Problem(tree, **merged))
         below = view.rooted.weight_below[1:]
         trip = float((2 * below * (1 - below) * view.rooted.length[1:]).sum()) / view.speed
+        if view.has_cycles:
+            trip = graphs.mean_distance(tree._links, view.rooted.weight) / view.speed
         if trip + view.mean_service <= 0:
             raise NoWork("the server has no work on this tree, so no rate gives it a load")
         merged["arrival_rate"] = load / (trip + view.mean_service)
@@ -281,5 +289,5 @@ def problem_from_document(document: Any, file: FilePath) -> Problem:
 
 def require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
-        hint = "; wrap it as Problem(tree)" if isinstance(problem, Tree) else ""
+        hint = "; wrap it as Problem(tree)" if isinstance(problem, Network) else ""
         raise InputError(f"a Problem is needed, not {type(problem).__name__}{hint}")

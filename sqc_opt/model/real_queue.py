@@ -47,8 +47,7 @@ def wait_on(view: View, route: Route, is_rough: bool = False) -> float:
     full = measure(view._replace(is_full=True), route)
     if full.queue_delay == math.inf:
         return math.inf
-    weight, service = view.rooted.weight, view.rooted.service
-    station, _, served, trip = stations_of(view, route)
+    _, station, _, weight, service, served, trip = stations_of(view, route)
     excess = trip - full.travel_time
     covariance = served @ excess**2 + (weight * (service - view.mean_service)) @ excess[station]
     wait = full.queue_delay + view.rate * covariance / (1 - full.utilization)

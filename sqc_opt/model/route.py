@@ -1,16 +1,18 @@
 """Paths as the package computes with them: in places of the rooted tree."""
 
+import itertools
+from collections import Counter
 from collections.abc import Hashable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sqc_opt._errors import InputError
 from sqc_opt.model import rooting
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.model.path import Path, Point
+from sqc_opt.model.network import Network, Tree
+from sqc_opt.model.path import Path, Point, stops_of
 from sqc_opt.model.tolerances import RULE_TOLERANCE
-from sqc_opt.model.tree import Tree
 
 PathLike = Path | Iterable[Hashable]
 
@@ -40,8 +42,8 @@ class Route(NamedTuple):
         return self.places[int(self.start_gap > 0) : len(self.places) - int(self.end_gap > 0)]
 
 
-def between(tree: Tree, start: End, end: End) -> Route:
-    """The one path that joins two points."""
+def between(tree: Network, start: End, end: End) -> Route:
+    """The one path that joins two points of a tree."""
     rooted = tree._rooted
     start, end = _at_vertex_if_close(tree, start), _at_vertex_if_close(tree, end)
     if start.toward >= 0 and {start.place, start.toward} == {end.place, end.toward}:
@@ -61,7 +63,32 @@ def between(tree: Tree, start: End, end: End) -> Route:
     return Route(places, covered, start_gap, end_gap)
 
 
-def snapped(tree: Tree, start: End, end: End) -> Route:
+def along(tree: Network, places: Any) -> Route:
+    """The path through these places in turn, on any network."""
+    places, links = np.asarray(places, np.int32), tree._links
+    covered = np.empty(len(places) - 1)
+    for i, (a, b) in enumerate(itertools.pairwise(places.tolist())):
+        row = slice(links.indptr[a], links.indptr[a + 1])
+        if not (found := links.data[row][links.indices[row] == b]).size:
+            raise InputError(
+                f"no edge joins {tree._label_at(a)!r} to {tree._label_at(b)!r}; on a network with "
+                "cycles, give all the path's vertices in order"
+            )
+        covered[i] = found[0]
+    return Route(places, covered, 0.0, 0.0)
+
+
+def _among_cycles(tree: Network, stops: list[Any]) -> Route:
+    if inner := [x for x in stops if isinstance(x, Point) and x.toward is not None]:
+        raise InputError(f"on a network with cycles a path ends at vertices, not at {inner[0]}")
+    labels = [x.vertex if isinstance(x, Point) else x for x in stops]
+    places = list(map(tree._place, labels))
+    if len(set(places)) < len(places) and places[1:] != places[:1]:
+        raise InputError(f"the path visits {Counter(labels).most_common(1)[0][0]!r} twice")
+    return along(tree, list(dict.fromkeys(places)))
+
+
+def snapped(tree: Network, start: End, end: End) -> Route:
     """As `between`, for computed offsets: an end a rounding error away from a vertex is at it."""
     route = between(tree, start, end)
     noise = 1e-13 * route.length
@@ -75,17 +102,17 @@ def snapped(tree: Tree, start: End, end: End) -> Route:
     return route if ends == [start, end] else between(tree, *ends)
 
 
-def _edge_length(tree: Tree, end: End) -> float:
+def _edge_length(tree: Network, end: End) -> float:
     return float(tree._rooted.length[max(end.place, end.toward)])
 
 
-def _at_vertex_if_close(tree: Tree, end: End) -> End:
+def _at_vertex_if_close(tree: Network, end: End) -> End:
     if end.toward < 0 or end.offset == 0:
         return End(end.place)
     return End(end.toward) if end.offset >= _edge_length(tree, end) else end
 
 
-def _reach(tree: Tree, places: Indices, end: End) -> tuple[Indices, float, float]:
+def _reach(tree: Network, places: Indices, end: End) -> tuple[Indices, float, float]:
     """Make `places`, which begins at `end.place`, begin with the edge that holds `end`."""
     if end.toward < 0:
         return places, 0.0, 0.0
@@ -95,7 +122,7 @@ def _reach(tree: Tree, places: Indices, end: End) -> tuple[Indices, float, float
     return np.concatenate(([end.toward], places), dtype=np.int32), end.offset, rest
 
 
-def _inside_one_edge(tree: Tree, start: End, end: End) -> Route:
+def _inside_one_edge(tree: Network, start: End, end: End) -> Route:
     whole = _edge_length(tree, start)
     far = end.offset if end.place == start.place else whole - end.offset
     places = np.array([start.place, start.toward], np.int32)
@@ -105,7 +132,7 @@ def _inside_one_edge(tree: Tree, start: End, end: End) -> Route:
     return Route(places[::-1], covered, whole - start.offset, far)
 
 
-def oriented(tree: Tree, route: Route) -> Route:
+def oriented(tree: Network, route: Route) -> Route:
     """One direction for all methods: from an end at a vertex, and from the earlier vertex."""
     first, last = tree._rooted.vertex[route.places[0]], tree._rooted.vertex[route.places[-1]]
     if (route.start_gap > 0, first) <= (route.end_gap > 0, last):
@@ -113,7 +140,7 @@ def oriented(tree: Tree, route: Route) -> Route:
     return Route(route.places[::-1], route.covered[::-1], route.end_gap, route.start_gap)
 
 
-def to_path(tree: Tree, route: Route) -> Path:
+def to_path(tree: Network, route: Route) -> Path:
     held = tree._labels(tree._rooted.vertex[route.held])
     first, last = (tree._label_at(route.places[i]) for i in (0, -1))
     if not held:
@@ -123,8 +150,10 @@ def to_path(tree: Tree, route: Route) -> Path:
     return Path(held, start, end)
 
 
-def locate(tree: Tree, path: PathLike) -> Route:
+def locate(tree: Network, path: PathLike) -> Route:
     """Check a Path, a list of all its vertices, or its two ends, against the tree."""
+    if isinstance(path, Path) and not isinstance(tree, Tree):
+        return _among_cycles(tree, stops_of(path))
     if isinstance(path, Path):
         route = between(tree, _end(tree, path.start), _end(tree, path.end))
         _check_vertices(tree, path, route)
@@ -136,6 +165,8 @@ def locate(tree: Tree, path: PathLike) -> Route:
     stops = list(path)
     if not stops:
         raise InputError("the path is empty; it needs at least one vertex")
+    if not isinstance(tree, Tree):
+        return _among_cycles(tree, stops)
     if len(stops) <= 2:
         return between(tree, _end(tree, stops[0]), _end(tree, stops[-1]))
     start, end = (
@@ -146,7 +177,7 @@ def locate(tree: Tree, path: PathLike) -> Route:
     return locate(tree, Path([*before, *inner, *after], start, end))
 
 
-def _end(tree: Tree, stop: Hashable) -> End:
+def _end(tree: Network, stop: Hashable) -> End:
     point = stop if isinstance(stop, Point) else Point(stop)
     place = tree._place(point.vertex)
     if point.toward is None:
@@ -162,7 +193,7 @@ def _end(tree: Tree, stop: Hashable) -> End:
     return end
 
 
-def _check_vertices(tree: Tree, path: Path, route: Route) -> None:
+def _check_vertices(tree: Network, path: Path, route: Route) -> None:
     expected = tree._labels(tree._rooted.vertex[route.held])
     if path.vertices == expected:
         return

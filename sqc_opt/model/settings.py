@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
-from sqc_opt.model.tree import Tree
+from sqc_opt.model.network import Network
 
 PAPERS_SETTINGS = frozenset(
     ("alpha1", "alpha2", "beta", "speed", "arrival_rate", "length", "max_length", "ends", "through")
@@ -30,12 +30,12 @@ def named_vertices(settings: Mapping[str, Any]) -> list[Hashable]:
     return found
 
 
-def labelled(given: Mapping[str, Any], tree: Tree) -> dict[str, Any]:
+def labelled(given: Mapping[str, Any], tree: Network) -> dict[str, Any]:
     """Settings from a command line or a file, with the tree's labels in place of their text."""
     return relabelled(given, lambda text: label_of(tree, text))
 
 
-def label_of(tree: Tree, text: Any) -> Any:
+def label_of(tree: Network, text: Any) -> Any:
     """The label that is written like this, since a command line or a table knows only text."""
     if text in tree:
         return text

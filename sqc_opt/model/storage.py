@@ -11,15 +11,17 @@ import numpy as np
 
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, write_text
+from sqc_opt.model.network import Network, Tree, assemble
 from sqc_opt.model.settings import relabelled
-from sqc_opt.model.tree import Tree, assemble
 
 FORMAT = "sqc-opt problem"
 # A new setting needs no new version: it is stored only when in use, and older readers refuse it.
-VERSION = 1
+TREE_VERSION, NETWORK_VERSION = 1, 2
 
 
-def save(tree: Tree, settings: Mapping[str, Any], file: FilePath, marks: dict[str, bool]) -> None:
+def save(
+    tree: Network, settings: Mapping[str, Any], file: FilePath, marks: dict[str, bool]
+) -> None:
     write_text(file, as_text(to_document(tree, settings) | marks))
 
 
@@ -28,13 +30,13 @@ def as_text(document: Mapping[str, Any]) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def to_document(tree: Tree, settings: Mapping[str, Any], as_json: Any = None) -> dict[str, Any]:
+def to_document(tree: Network, settings: Mapping[str, Any], as_json: Any = None) -> dict[str, Any]:
     as_json = as_json or stored_label
     points = tree._coordinates
     stored: Any = None if points is None else np.where(np.isfinite(points), points, np.array(None))
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": TREE_VERSION if isinstance(tree, Tree) else NETWORK_VERSION,
         "settings": relabelled(settings, as_json),
         "vertices": list(map(as_json, tree.vertices)),
         "u": tree._u.tolist(),
@@ -44,7 +46,7 @@ def to_document(tree: Tree, settings: Mapping[str, Any], as_json: Any = None) ->
         "service": tree.service.tolist(),
         "coordinates": None if stored is None else stored.tolist(),
         "spanning_tree": tree._is_spanning_tree,
-    }
+    } | ({} if isinstance(tree, Tree) else {"geographic": tree._is_geographic})
 
 
 def parse_json(data: bytes | str, file: FilePath) -> Any:
@@ -62,13 +64,13 @@ def is_problem(document: Any) -> bool:
     return isinstance(document, dict) and document.get("format") == FORMAT
 
 
-def from_document(document: Any, file: FilePath) -> tuple[Tree, dict[str, Any]]:
+def from_document(document: Any, file: FilePath) -> tuple[Network, dict[str, Any]]:
     if not is_problem(document):
         raise InputError(f'{file} is not a problem file: it lacks "format": "{FORMAT}"')
-    if document.get("version") != VERSION:
+    if document.get("version") not in (TREE_VERSION, NETWORK_VERSION):
         raise InputError(
             f"{file} has format version {document.get('version')!r} and this release reads "
-            f"version {VERSION}; upgrade sqc-opt"
+            f"versions {TREE_VERSION} and {NETWORK_VERSION}; upgrade sqc-opt"
         )
     try:
         return _tree(document), relabelled(document["settings"], _loaded_label)
@@ -78,7 +80,7 @@ def from_document(document: Any, file: FilePath) -> tuple[Tree, dict[str, Any]]:
         raise InputError(f"{file}: {error}") from None
 
 
-def _tree(document: dict[str, Any]) -> Tree:
+def _tree(document: dict[str, Any]) -> Network:
     labels = [_loaded_label(label) for label in document["vertices"]]
     n = len(labels)
     if len(set(labels)) < n:
@@ -90,9 +92,10 @@ def _tree(document: dict[str, Any]) -> Tree:
     if points is not None and np.shape(points) != (n, 2):
         raise InputError("'coordinates' must hold one pair for each vertex")
     data = document["length"], document["rate"], document["service"]
-    spanning = bool(document.get("spanning_tree"))
+    marks = [bool(document.get(key)) for key in ("spanning_tree", "geographic")]
+    marks.append(document["version"] == NETWORK_VERSION)
     numbered = all(type(label) is int and label == i for i, label in enumerate(labels))
-    return assemble(range(n) if numbered else labels, u, v, *data, points, (), spanning)
+    return assemble(range(n) if numbered else labels, u, v, *data, points, (), *marks)
 
 
 def stored_label(label: Hashable) -> Any:

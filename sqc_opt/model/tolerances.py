@@ -6,3 +6,5 @@ RULE_TOLERANCE = 1e-9
 FULL_LOAD = 1 - 1e-12
 # `optimal` means that a proved bound is within this share of the objective.
 OPTIMALITY_GAP = 1e-6
+# On a network with cycles, stations whose distances differ by this share are equally near.
+TIE_TOLERANCE = 1e-9

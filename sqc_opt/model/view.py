@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.network import Network, Tree
 from sqc_opt.model.rooting import Rooted
 from sqc_opt.model.tolerances import RULE_TOLERANCE
-from sqc_opt.model.tree import Tree
 
 # Each kind of ends, with the number of ends that may lie inside an edge.
 OPEN_ENDS = {"vertex": 0, "anchored": 1, "continuous": 2}
@@ -29,7 +29,7 @@ class Prices(NamedTuple):
 class View(NamedTuple):
     """`view_of(problem)` gives it. A solver needs nothing else."""
 
-    tree: Tree
+    tree: Network
     rooted: Rooted  # the tree's arrays by place, with the problem's service times
     in_use: frozenset[str]  # the settings that differ from their defaults
 
@@ -51,6 +51,11 @@ class View(NamedTuple):
     avoided: NDArray[np.bool_]  # by place
     max_wait: float  # ∞ if there is no cap, as for the next
     max_utilization: float
+
+    @property
+    def has_cycles(self) -> bool:
+        """Then `rooted` has the vertices' data, but only some of the edges."""
+        return not isinstance(self.tree, Tree)
 
     @property
     def queue_weight(self) -> float:
@@ -87,7 +92,7 @@ class View(NamedTuple):
 
 
 class TreeView(NamedTuple):
-    """What a Tree holds beyond its public members. Vertices and edges are in the order given."""
+    """What a network holds beyond its public members. Vertices and edges are in the order given."""
 
     u: Indices
     v: Indices
@@ -95,17 +100,34 @@ class TreeView(NamedTuple):
     coordinates: Floats | None  # one row a vertex, NaN where unknown
     is_spanning_tree: bool  # of a network that had cycles
     rooted: Rooted
+    is_geographic: bool
 
 
-def tree_view(tree: Tree) -> TreeView:
+def tree_view(tree: Network) -> TreeView:
     return TreeView(
-        tree._u, tree._v, tree._length, tree._coordinates, tree._is_spanning_tree, tree._rooted
+        tree._u,
+        tree._v,
+        tree._length,
+        tree._coordinates,
+        tree._is_spanning_tree,
+        tree._rooted,
+        tree._is_geographic,
     )
 
 
-def place_of(tree: Tree, label: Hashable) -> int:
+def links_of(tree: Network) -> Any:
+    """The edges' lengths as a sparse, symmetric matrix by place."""
+    return tree._links
+
+
+def edge_places(tree: Network) -> Indices:
+    """Two rows: the places that each edge joins."""
+    return np.array([tree._places[tree._u], tree._places[tree._v]])
+
+
+def place_of(tree: Network, label: Hashable) -> int:
     return tree._place(label)
 
 
-def label_at(tree: Tree, place: int) -> Hashable:
+def label_at(tree: Network, place: int) -> Hashable:
     return tree._label_at(place)

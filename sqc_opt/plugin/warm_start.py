@@ -29,7 +29,11 @@ def warm_start(rows: Rows) -> Solution:
 def _described(core: CoreBlockData) -> Route | None:
     view, route = core._form.data.view, core._form.read(core)
     held = np.flatnonzero([(x.value or 0) > 0.5 for x in core.holds.values()])
-    if not held.size or (route is not None and np.array_equal(np.sort(route.held), held)):
+    if (
+        view.has_cycles
+        or not held.size
+        or (route is not None and np.array_equal(np.sort(route.held), held))
+    ):
         return route
     tips = np.setdiff1d(held, view.rooted.parent[held])
     return between(view.tree, End(int(tips[0] if len(tips) > 1 else held[0])), End(int(tips[-1])))

@@ -3,10 +3,12 @@
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
 from sqc_opt.model.caveats import spanning_tree_warning
-from sqc_opt.model.metrics import project
+from sqc_opt.model.metrics import stations_of
 from sqc_opt.model.path import stops_of
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import PathLike, locate, to_path
@@ -24,13 +26,15 @@ class Assignment(NamedTuple):
 class Assignments(Mapping[Hashable, Assignment]):
     """By vertex: its `station` on the path, its `distance` from there, and its `share` of demand.
 
-    A station is a vertex's label, or a `Point` where the path ends inside an edge.
+    A station is a vertex's label, or a `Point` where the path ends inside an edge. Where stations
+    tie, as they can on a network with cycles, this has the first, and the table a row for each.
     """
 
     def __init__(self, problem: Problem, path: PathLike) -> None:
         self._view = view_of(problem)
         route = locate(problem.tree, path)
-        self._station, self._distance = project(problem.tree, route)
+        self._found = stations_of(self._view, route)
+        self._places = np.arange(len(problem.tree))[self._found.place]
         self._stations = stops_of(to_path(problem.tree, route))
         self._notes = list(filter(None, [spanning_tree_warning(problem.tree)]))
 
@@ -39,8 +43,9 @@ class Assignments(Mapping[Hashable, Assignment]):
             place = place_of(self._view.tree, vertex)
         except InputError:
             raise KeyError(vertex) from None
-        distance, share = float(self._distance[place]), float(self._view.rooted.weight[place])
-        return Assignment(self._stations[self._station[place]], distance, share)
+        first, share = np.searchsorted(self._places, place), float(self._view.rooted.weight[place])
+        station = self._stations[self._found.station[first]]
+        return Assignment(station, float(self._found.distance[first]), share)
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self._view.tree.vertices)
@@ -66,10 +71,12 @@ class Assignments(Mapping[Hashable, Assignment]):
         Table(["vertex", *Assignment._fields], rows, self._notes).save(file)
 
     def _rows(self) -> Iterator[tuple[Any, ...]]:
-        places = self._view.rooted.vertex.argsort()
-        stations = map(self._stations.__getitem__, self._station[places].tolist())
-        numbers = (x[places].tolist() for x in (self._distance, self._view.rooted.weight))
-        return zip(self, stations, *numbers, strict=True)
+        vertex, found = self._view.rooted.vertex[self._places], self._found
+        order = vertex.argsort(kind="stable")
+        labels = map(self._view.tree.vertices.__getitem__, vertex[order].tolist())
+        stations = map(self._stations.__getitem__, found.station[order].tolist())
+        numbers = (x[order].tolist() for x in (found.distance, found.weight))
+        return zip(labels, stations, *numbers, strict=True)
 
 
 def assignments(problem: Problem, path: PathLike) -> Assignments:

@@ -5,6 +5,7 @@ import dataclasses
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import rich.table
 from rich import box
@@ -12,6 +13,8 @@ from rich.console import Console
 from rich.text import Text
 
 from sqc_opt.model.metrics import Metrics
+from sqc_opt.model.path import in_full
+from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.result import Result
 from sqc_opt.present.cells import Cell, numeric_columns, printable, shown
 from sqc_opt.present.table import Table
@@ -39,6 +42,11 @@ def show(table: Table) -> None:
     _console().print(drawn)
     for text in notes:
         print(printable(text))
+
+
+def path_text(problem: Problem, path: Any) -> str:
+    """On a tree a long path is shortened, since its ends name it."""
+    return printable(in_full(path)) if view_of(problem).has_cycles else str(path)
 
 
 def figure(value: float) -> str:

@@ -9,8 +9,10 @@ from sqc_opt.model import checks
 class Clock:
     """It stands still while a kernel is compiled or loaded: that is no part of a solve."""
 
-    def __init__(self, time_limit: float | None) -> None:
-        self._limit = checked_time_limit(time_limit)
+    def __init__(self, time_limit: float | None, own_limit: float | None = None) -> None:
+        """A method's own limit holds where the user gives none."""
+        self.is_own_limit = time_limit is None and own_limit is not None
+        self._limit = checked_time_limit(own_limit if time_limit is None else time_limit)
         self._started = self._lap_started = _kernels.now()
         self._plain_calls = _kernels.plain_calls()
         self.phases: dict[str, float] = {}

@@ -12,6 +12,7 @@ def solve(
     time_limit: float | None = None,
     *,
     solver: str | None = None,
+    seed: int | None = None,
 ) -> Result:
     """Find the best path.
 
@@ -20,9 +21,12 @@ def solve(
     method
         A name from `methods()`, a `Solver`, or a function from a problem to a path.
     time_limit
-        Seconds. When they run out, the status is `time_limit`, with the best path so far.
+        Seconds. When they run out, the status is `time_limit`, with the best path so far. On a
+        network with cycles, None stands for a minute, after which the status is `feasible`.
     solver
         For `path-mip` and `edge-mip`: a Pyomo solver name. The default is "highs".
+    seed
+        For `anneal`, or a method of your own that takes one.
 
     Raises
     ------
@@ -37,7 +41,7 @@ def solve(
     optimal 2.4155 ['v12', 'v5']
     """
     require_problem(problem)
-    chosen = resolve(method, solver)
+    chosen = resolve(method, solver, None if seed is None else {"seed": seed})
     if solver is not None and chosen.name not in MIP_METHODS:
         raise InputError(f"solver={solver!r} is for path-mip and edge-mip, not for {chosen.name}")
     return chosen.solve(problem, time_limit)

@@ -24,11 +24,12 @@ class Outcome(NamedTuple):
     finished: bool = True
     caveat: str = ""  # why the search proves nothing, for a method that is not exact
     is_runner_up: bool = False  # so that its gap is no failure to prove
+    is_own_limit: bool = False  # whether a search that did not finish had no limit of the user's
 
 
 def conclude(view: View, outcome: Outcome, why_none: Callable[[], str] = str) -> Result:
     """`why_none` explains a problem in which no path meets the rules."""
-    route, bound, finished, caveat, is_runner_up = outcome
+    route, bound, finished, caveat, is_runner_up, is_own_limit = outcome
     metrics = None if route is None else measure(view, route)
     if route is not None and metrics is not None and (broken := broken_rules(view, route, metrics)):
         raise SolverError(f"the path found fails the re-check: {'; '.join(broken)}")
@@ -53,7 +54,7 @@ def conclude(view: View, outcome: Outcome, why_none: Callable[[], str] = str) ->
     bound = min(bound, metrics.objective)
     gap = relative_gap(metrics.objective, bound)
     if caveat:
-        status, note = Status.FEASIBLE if finished else Status.TIME_LIMIT, ""
+        status, note = Status.FEASIBLE if finished or is_own_limit else Status.TIME_LIMIT, ""
     elif gap <= OPTIMALITY_GAP:
         status, note = Status.OPTIMAL, _why_single_vertex(view, route)
     elif finished and is_runner_up:
@@ -62,8 +63,16 @@ def conclude(view: View, outcome: Outcome, why_none: Callable[[], str] = str) ->
         status = Status.FEASIBLE
         note = f"Rounding errors leave a gap of {gap:.2g}, so the path is not proved optimal."
     else:
-        status = Status.TIME_LIMIT
-        note = f"The time limit stopped the search; the path is within {gap:.2%} of the optimum."
+        status = Status.FEASIBLE if is_own_limit else Status.TIME_LIMIT
+        cause = (
+            "The search stopped after a minute"
+            if is_own_limit
+            else "The time limit stopped the search"
+        )
+        note = f"{cause}; the path is within {gap:.2%} of the optimum."
+        if view.has_cycles:
+            shorter = "A" if view.length_cap == math.inf else "A shorter"
+            note += f" {shorter} max_length, or a longer time limit, makes a proof likelier."
     message = _joined(view, caveat, note, overload_warning(metrics), real_wait_warning(view, route))
     path = to_path(view.tree, oriented(view.tree, route))
     return Result(status, path, metrics, metrics.objective, bound, message=message)
@@ -81,7 +90,7 @@ def _why_unstable(view: View, least_loaded: Metrics) -> str:
 
 
 def _why_single_vertex(view: View, route: Route) -> str:
-    if route.length > 0 or view.length_cap == 0 or view.tree.diameter == 0:
+    if route.length > 0 or view.has_cycles or view.length_cap == 0 or view.tree.diameter == 0:
         return ""
     rooted = view.rooted
     at_core = project(view.tree, route).distance == 0

@@ -2,16 +2,17 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
 from sqc_opt import _kernels
 from sqc_opt._errors import UnsupportedProblem
 from sqc_opt.model.metrics import evaluate
+from sqc_opt.model.network import Tree
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.result import Result
 from sqc_opt.model.route import Route
 from sqc_opt.model.rules import why_no_path
-from sqc_opt.model.tree import Tree
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock, checked_time_limit
 from sqc_opt.solvers.outcome import Outcome, conclude
@@ -36,8 +37,26 @@ class Solver(Protocol):
         """Solve it within `time_limit` seconds. `Result.from_path` builds the answer."""
 
 
+def tree_only(view: View, takes_cycles: bool) -> str | None:
+    """The refusal of what is defined, or works, only without cycles."""
+    if view.length is not None or view.open_ends:
+        what, way = (
+            ("an exact length", "max_length")
+            if view.length is not None
+            else ("ends inside edges", "ends='vertex'")
+        )
+        other = "the minimum spanning tree (--spanning-tree)"
+        return f"takes {what} only on a tree; use {way}, or {other}"
+    return (
+        None
+        if takes_cycles
+        else "works only on a tree, such as the minimum spanning tree (--spanning-tree)"
+    )
+
+
 def unsupported(name: str, reason: str) -> UnsupportedProblem:
-    hint = "" if name == "bnb" else "; bnb covers every problem at any size"
+    is_bnb_as_bad = name == "bnb" or "only on a tree; use" in reason
+    hint = "" if is_bnb_as_bad else "; bnb covers every problem at any size"
     return UnsupportedProblem(f"{name} {reason}{hint}")
 
 
@@ -54,6 +73,15 @@ class Method:
     covers: ClassVar[frozenset[str]]  # the rules and options that it takes into account
     practical_size: ClassVar[float] = math.inf
     has_kernels: ClassVar[bool] = False
+    takes_cycles: ClassVar[bool] = False
+    # The seconds that it searches when it is given no limit.
+    own_limit: ClassVar[float | None] = None
+    seed: int | None = None  # of a randomised method
+    # Makes the method of the same name for networks with cycles. The registry sets it.
+    for_cycles: Callable[[], "Method"] | None = None
+
+    def suited(self, view: View) -> "Method":
+        return self.for_cycles() if view.has_cycles and self.for_cycles else self
 
     def limitation(self, view: View) -> str | None:
         """Why it cannot take these values of the settings that it covers, or this size."""
@@ -69,7 +97,11 @@ class Method:
 
     def refusal(self, problem: Problem) -> str | None:
         """Why this method does not cover the problem, or None if it does."""
-        return uncovered(view_of(problem), self.covers) or self.limitation(view_of(problem))
+        view = view_of(problem)
+        method = self.suited(view)
+        if view.has_cycles and (reason := tree_only(view, method.takes_cycles)):
+            return reason
+        return uncovered(view, method.covers) or method.limitation(view)
 
     def supports(self, problem: Problem) -> bool:
         return self.refusal(problem) is None
@@ -97,12 +129,12 @@ class Method:
         checked_time_limit(time_limit)
         if reason := self.refusal(problem):
             raise unsupported(self.name, reason)
-        clock = Clock(time_limit)
-        stats: dict[str, Any] = {}
-        view = view_of(problem)
-        result = conclude(
-            view, self.search(view, clock, stats), lambda: self._why_none(view, clock)
-        )
+        view, stats = view_of(problem), dict[str, Any]()
+        if (method := self.suited(view)) is not self:
+            return method.solve(problem, time_limit)
+        clock = Clock(time_limit, self.own_limit)
+        outcome = self.search(view, clock, stats)._replace(is_own_limit=clock.is_own_limit)
+        result = conclude(view, outcome, lambda: self._why_none(view, clock))
         clock.lap("evaluate")
         if self.has_kernels:
             stats["compiled"] = clock.is_compiled

@@ -22,6 +22,12 @@ _BUILT_IN = {
     "path-mip": "mip.methods:PathMip",
     "edge-mip": "mip.methods:EdgeMip",
     "exhaustive": "exhaustive:Exhaustive",
+    "anneal": "cyclic.annealing:Anneal",
+}
+_FOR_CYCLES = {
+    "bnb": "cyclic.bnb:CyclicBranchAndBound",
+    "path-mip": "mip.methods:CyclicPathMip",
+    "exhaustive": "cyclic.exhaustive:CyclicExhaustive",
 }
 EXACT_METHODS = ("bnb", "sqlc", "path-mip", "edge-mip", "exhaustive")
 MIP_METHODS = ("path-mip", "edge-mip")
@@ -52,10 +58,15 @@ def resolve(
     if not isinstance(method, str):
         return UsersSolver(method, parameters=parameters)
     if method in _BUILT_IN:
-        if parameters:
-            raise InputError(f"{method} takes no parameters")
-        kind = _load(f"sqc_opt.solvers.{_BUILT_IN[method]}")
-        return kind(solver) if solver and method in MIP_METHODS else kind()
+        given = [solver] if solver and method in MIP_METHODS else []
+        ours = _load(f"sqc_opt.solvers.{_BUILT_IN[method]}")(*given)
+        if method in _FOR_CYCLES:
+            ours.for_cycles = lambda: _load(f"sqc_opt.solvers.{_FOR_CYCLES[method]}")(*given)
+        for key, value in (parameters or {}).items():
+            if key != "seed" or ours.seed is None:
+                raise InputError(f"{method} takes no parameter {key}")
+            ours.seed = checks.count("seed", value, 0)
+        return ours
     target = method
     if ":" not in method:
         found = importlib.metadata.entry_points(group=ENTRY_POINT_GROUP, name=method)
@@ -90,7 +101,7 @@ def _load(target: str) -> Any:
     return found
 
 
-def compile_all() -> None:
+def compile_all(with_cycles: bool = True) -> None:
     """Compile or load the kernels of every method, as anything that compares times does first."""
-    for name in ("bnb", "sqlc"):
-        _load(f"sqc_opt.solvers.{_BUILT_IN[name]}")().compile()
+    for target in (_BUILT_IN["bnb"], _BUILT_IN["sqlc"], *[_FOR_CYCLES["bnb"]] * with_cycles):
+        _load(f"sqc_opt.solvers.{target}")().compile()

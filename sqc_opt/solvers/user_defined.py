@@ -127,6 +127,9 @@ class UsersSolver:
     def supports(self, problem: Problem) -> bool:
         return self._is_function or bool(self._given.supports(problem))
 
+    def suited(self, _: object) -> "UsersSolver":
+        return self
+
     def slowness(self, _: object) -> None:
         return None
 

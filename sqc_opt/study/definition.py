@@ -10,11 +10,11 @@ from typing import Any
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, read_bytes
 from sqc_opt.io.examples import example
-from sqc_opt.io.reader import read_network
+from sqc_opt.io.reader import read
 from sqc_opt.io.sources.decoding import decode
 from sqc_opt.model.drafts.options import Notices, Options
+from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, taken_apart
-from sqc_opt.model.tree import Tree
 from sqc_opt.study.generators import check_recipe, generate
 from sqc_opt.study.plan import (
     DEFAULTS,
@@ -39,7 +39,7 @@ _RECIPE = {"vertices": None, "shape": "uniform", "data": "paper", "seed": 0}
 def plan_of(problems: Any, methods: Any, settings: Any, options: Mapping[str, Any]) -> Plan:
     if methods is None:
         raise InputError("a study needs methods, such as ['bnb', your_function]")
-    problems = [problems] if isinstance(problems, Problem | Tree) else problems
+    problems = [problems] if isinstance(problems, Problem | Network) else problems
     if not isinstance(problems, Iterable) or not (problems := _by_name(problems)):
         raise InputError("a study needs problems: a mapping from names, a list, or a study file")
     instances = [_instance(str(name), x) for name, x in problems.items()]
@@ -54,7 +54,7 @@ def _by_name(problems: Iterable[Any]) -> Mapping[Any, Any]:
 
 
 def _instance(name: str, found: Any) -> Instance:
-    if isinstance(found, Problem | Tree):
+    if isinstance(found, Problem | Network):
         return Instance(name, *taken_apart(found), {})
     raise InputError(f"the instance {name!r} is a {type(found).__name__}, not a Problem or a Tree")
 
@@ -129,7 +129,7 @@ def _instances(
         check_keys(entry, ("file", "nodes", *vars(Options())), f"{location}, being a file,")
         file, nodes = (entry.pop(key, None) for key in ("file", "nodes"))
         nodes = None if nodes is None else folder / str(nodes)
-        found = read_network(folder / str(file), nodes, Options(**entry), notices)
+        found = read(folder / str(file), nodes, Options(**entry), notices)
         yield _instance(str(name or file), found)
     elif "example" in entry:
         check_keys(entry, ("example",), f"{location}, being an example,")

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from sqc_opt._errors import InputError
 from sqc_opt.model import checks
 from sqc_opt.model.checks import Floats
-from sqc_opt.model.tree import MAX_VERTICES, Tree
+from sqc_opt.model.network import MAX_VERTICES, Tree
 
 SHAPES = ("uniform", "recursive", "binary", "star", "caterpillar", "line")
 DATA = ("paper", "unit", "skewed")

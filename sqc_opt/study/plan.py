@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from sqc_opt._errors import InputError, notify
 from sqc_opt.model import checks
+from sqc_opt.model.network import Network
 from sqc_opt.model.problem import RELATIVE, SETTINGS, Problem, problem_with
 from sqc_opt.model.settings import labelled
-from sqc_opt.model.tree import Tree
 from sqc_opt.present.cells import symbolic
 from sqc_opt.present.latex import escaped
 from sqc_opt.present.symbols import as_symbol
@@ -21,7 +21,7 @@ DEFAULTS = {"time_limit": 60, "shift": 0.01, "repeats": 1, "seed": 0}
 
 class Instance(NamedTuple):
     name: str
-    tree: Tree
+    tree: Network
     settings: dict[str, Any]  # those of a problem
     recipe: dict[str, Any]  # how it was generated, seed included
 
@@ -153,7 +153,8 @@ def contenders_of(entry: Any, own_name: str | None = None) -> Iterator[Contender
                 name, method, None, parameters, *seeds, home_of(found), found.is_timed_function
             )
         else:
-            yield Contender(name, method, solver, {}, False, False, "")
+            takes_seed = found.seed is not None and not parameters
+            yield Contender(name, method, solver, parameters, takes_seed, False, "")
 
 
 def home_of(solver: UsersSolver) -> str:

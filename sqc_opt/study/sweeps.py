@@ -12,9 +12,9 @@ from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
 from sqc_opt.model import checks
 from sqc_opt.model.caveats import spanning_tree_warning
+from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, problem_with, taken_apart
 from sqc_opt.model.result import FrozenDict, Result, Status, jsonable
-from sqc_opt.model.tree import Tree
 from sqc_opt.present import figures
 from sqc_opt.present.cells import Cell, printable, spelled, symbolic
 from sqc_opt.present.symbols import MEANINGS, SYMBOLS, as_symbol
@@ -134,7 +134,7 @@ def _cell(result: Result) -> Cell:
 
 
 def sweep(
-    tree: Tree | Problem,
+    tree: Network | Problem,
     arrival_rates: Iterable[float] | None = None,
     lengths: Iterable[float | None] | None = None,
     *,

@@ -8,7 +8,7 @@ from typing import Any
 from sqc_opt._errors import InputError, SolverError, UnsupportedProblem
 from sqc_opt._files import FilePath, make_folder, write_text
 from sqc_opt.model import storage
-from sqc_opt.model.problem import Problem, stated_settings
+from sqc_opt.model.problem import Problem, stated_settings, view_of
 from sqc_opt.model.result import Result
 from sqc_opt.model.tolerances import OPTIMALITY_GAP, RULE_TOLERANCE
 from sqc_opt.solvers.clock import Clock
@@ -59,10 +59,19 @@ def certify(result: Result, time_limit: float | None = None, is_quiet: bool = Fa
     return sentence
 
 
+def require_tree(problem: Problem) -> None:
+    if view_of(problem).has_cycles:
+        raise UnsupportedProblem(
+            "the exact check works only on a tree; on a network with cycles, confirm the optimum "
+            "with compare or verify, or certify its minimum spanning tree (--spanning-tree)"
+        )
+
+
 def certificate_of(result: Result, stored: Callable[[Hashable], Any]) -> dict[str, Any]:
     """`stored` gives a label as JSON."""
     if not isinstance(result, Result) or (problem := result.problem) is None:
         raise InputError(f"a certificate needs a Result from solve, not {result!r}")
+    require_tree(problem)
     if not is_proof(result):
         raise UnsupportedProblem(
             f"the result is {result.status} and claims no proof, so there is nothing to certify; "

@@ -127,7 +127,11 @@ def compare(
         if isinstance(found, UsersSolver) and found is not method:
             found.name = name  # for its messages
         reason = found.refusal(problem)
-        if methods is None and not reason and (slow := found.slowness(view_of(problem))):
+        if (
+            methods is None
+            and not reason
+            and (slow := found.suited(view_of(problem)).slowness(view_of(problem)))
+        ):
             reason = f"{slow}; name it to run it anyway"
         if reason and methods is not None:
             raise unsupported(found.name, reason)

@@ -111,7 +111,7 @@ def find_counterexample(
         A file for the failing problem.
     vary
         Settings beyond the paper's that your solver should meet too, such as "second_moment", or
-        "all". Our own methods always meet those that they cover.
+        "all". Our own methods always meet those that they cover. "cycles" adds edges to the trees.
     allow_suboptimal
         Let a worse path or none pass, so that the search reaches a heuristic's other faults.
     exact
@@ -183,11 +183,13 @@ def _has_zeros(problem: Problem) -> bool:
 def _varied(solver: Any, vary: Collection[str]) -> Collection[str]:
     asked = [vary] if isinstance(vary, str) else list(vary)
     for key in asked:
-        if key not in ("all", *samples.DRAWS):
-            raise InputError(f"cannot vary {key!r}; choose all, or from {', '.join(samples.DRAWS)}")
+        if key not in ("all", "cycles", *samples.DRAWS):
+            raise InputError(
+                f"cannot vary {key!r}; choose all, cycles, or from {', '.join(samples.DRAWS)}"
+            )
     if not isinstance(solver, UsersSolver):
-        return solver.covers
-    return samples.DRAWS if "all" in asked else asked
+        return {*solver.covers, *asked}
+    return {*asked, *(samples.DRAWS if "all" in asked else ())}
 
 
 def _pinned(problems: Iterator[Problem], settings: dict[str, Any]) -> Iterator[Problem]:

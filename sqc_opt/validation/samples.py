@@ -6,12 +6,13 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 
 from sqc_opt._errors import InputError
 from sqc_opt.model import checks
 from sqc_opt.model.metrics import evaluate
+from sqc_opt.model.network import Network, Tree
 from sqc_opt.model.problem import Problem, view_of
-from sqc_opt.model.tree import Tree
 from sqc_opt.model.view import OPEN_ENDS
 
 MAX_SHAPE_VERTICES = 14
@@ -52,6 +53,7 @@ class Plan(NamedTuple):
         """Every other one also draws the `varied` settings, which are beyond the paper's."""
         chance = random.Random(f"{self.seed} varied")
         for number, problem in enumerate(self._papers_problems()):
+            problem = with_cycles(problem, chance) if "cycles" in varied else problem
             yield with_settings(problem, varied, chance) if number % 2 else problem
 
     def _papers_problems(self) -> Iterator[Problem]:
@@ -105,6 +107,18 @@ def random_problem(edges: Edges, chance: random.Random) -> Problem:
     return Problem(tree, **settings)
 
 
+def with_cycles(problem: Problem, chance: random.Random) -> Problem:
+    """With up to six more edges, each as long as one of its own, and rules that cycles allow."""
+    tree, edges = problem.tree, list(problem.tree.edges)
+    apart = sorted(nx.non_edges(tree.to_networkx()))
+    for a, b in chance.sample(apart, min(len(apart), chance.randint(1, 6))):
+        edges.append((a, b, chance.choice(edges)[2]))
+    u, v, length = np.array(edges).reshape(-1, 3).T
+    network = Network.from_arrays(u, v, length, tree.rate, tree.service)
+    most = problem.length if problem.max_length is None else problem.max_length
+    return problem.replace(tree=network, ends="vertex", length=None, max_length=most)
+
+
 def with_settings(problem: Problem, varied: Collection[str], chance: random.Random) -> Problem:
     for key, draw in DRAWS.items():
         if key in varied:
@@ -119,7 +133,15 @@ def _random_avoid(problem: Problem, chance: random.Random) -> list[Any]:
 
 def _random_cap(problem: Problem, figure: str, chance: random.Random) -> float | None:
     """Near some path's own figure, and at times exactly that."""
-    value = getattr(evaluate(problem, chance.choices(problem.tree.vertices, k=2)), figure)
+    value = getattr(
+        evaluate(
+            problem,
+            nx.shortest_path(
+                problem.tree.to_networkx(), *chance.choices(problem.tree.vertices, k=2)
+            ),
+        ),
+        figure,
+    )
     caps = [None, None, value, float(f"{chance.uniform(0.3, 1.5) * value:.2g}")]
     return chance.choice(caps) if value < 1e4 * (1 + 1 / view_of(problem).rate) else None
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection, Hashable, Iterator
 from typing import Any, NamedTuple
 
 from sqc_opt._errors import InputError
+from sqc_opt.model.network import assemble
 from sqc_opt.model.problem import DEFAULTS, Problem, settings_of, view_of
 from sqc_opt.model.rules import PLAINEST
 from sqc_opt.model.settings import named_vertices, relabelled
-from sqc_opt.model.tree import assemble
 from sqc_opt.model.view import tree_view
 from sqc_opt.validation.samples import DRAWS
 
@@ -30,8 +30,12 @@ class _Parts(NamedTuple):
     def problem(self) -> Problem:
         index = {label: i for i, label in enumerate(self.vertices)}
         u, v = ([index[pair[end]] for pair in self.ends] for end in (0, 1))
-        tree = assemble(self.vertices, u, v, self.length, self.rate, self.service)
+        tree = _network(self.vertices, u, v, self.length, self.rate, self.service)
         return Problem(tree, **self.settings)
+
+
+def _network(labels: Any, u: Any, *data: Any) -> Any:
+    return assemble(labels, u, *data, has_cycles=len(u) >= len(labels))  # type: ignore[misc]
 
 
 def shrink(problem: Problem, fails: Callable[[Problem], bool], keep: Collection[str]) -> Problem:
@@ -61,7 +65,7 @@ def shrink(problem: Problem, fails: Callable[[Problem], bool], keep: Collection[
     if named_vertices({key: parts.settings[key] for key in keep}):
         return kept
     tree = kept.tree
-    numbered = assemble(range(len(tree)), *tree_view(tree)[:3], tree.rate, tree.service)
+    numbered = _network(range(len(tree)), *tree_view(tree)[:3], tree.rate, tree.service)
     renamed = Problem(numbered, **relabelled(parts.settings, parts.vertices.index))
     return renamed if fails(renamed) else kept
 
@@ -71,7 +75,7 @@ def made_positive(problem: Problem) -> Problem:
     tree, given = problem.tree, tree_view(problem.tree)
     assert tree.rate is not None
     length, rate = (x + (x == 0) for x in (given.length, tree.rate))
-    changed = assemble(tree.vertices, *given[:2], length, rate, tree.service)
+    changed = _network(tree.vertices, *given[:2], length, rate, tree.service)
     return problem.replace(tree=changed, arrival_rate=view_of(problem).rate)
 
 
@@ -80,6 +84,9 @@ def _simpler(parts: _Parts) -> Iterator[_Parts]:
     for edge, pair in enumerate(parts.ends):
         for gone, stays in (pair, pair[::-1]):
             yield from _contractions(parts, edge, gone, stays)
+        if len(parts.ends) >= len(parts.vertices):  # it may lie on a cycle
+            ends, length = (x[:edge] + x[edge + 1 :] for x in (parts.ends, parts.length))
+            yield parts._replace(ends=ends, length=length)  # type: ignore[arg-type]
 
     def changed(**new: Any) -> _Parts:
         return parts._replace(settings=settings | new)

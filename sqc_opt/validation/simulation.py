@@ -9,7 +9,7 @@ import numpy as np
 from sqc_opt._errors import InputError
 from sqc_opt.model import checks
 from sqc_opt.model.caveats import spanning_tree_warning
-from sqc_opt.model.metrics import measure, project
+from sqc_opt.model.metrics import measure, stations_of
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.real_queue import wait_on
@@ -94,9 +94,9 @@ def simulate(
     if not 0 < checks.number("confidence", confidence) < 1:
         raise InputError(f"confidence is {confidence}; it must lie between 0 and 1")
     route = locate(problem.tree, path)
-    metrics, rooted = measure(view, route), view.rooted
+    metrics, demand = measure(view, route), stations_of(view, route)
     along = np.append(0.0, np.cumsum(route.covered)) / problem.speed
-    position, shares = along[project(problem.tree, route).station], np.cumsum(rooted.weight)
+    position, shares = along[demand.station], np.cumsum(demand.weight)
     random = np.random.RandomState(np.random.MT19937(checks.count("seed", seed, 0)))
 
     waits = np.zeros(batches + 1)
@@ -105,7 +105,7 @@ def simulate(
         for done in range(0, size, CHUNK):
             count = min(CHUNK, size - done)
             who = np.searchsorted(shares, random.random_sample(count) * shares[-1], side="right")
-            work = rooted.service[who]
+            work = demand.service[who]
             if (variance := view.service_cv**2) > 1e-30:
                 work = work * random.gamma(1 / variance, variance, count)
             service = abs(np.diff(position[who], prepend=server)) + work

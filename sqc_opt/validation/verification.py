@@ -15,10 +15,11 @@ from sqc_opt.model.result import FrozenDict, Result, Status, jsonable, relative_
 from sqc_opt.model.route import PathLike, locate, to_path
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
+from sqc_opt.model.view import View
 from sqc_opt.present.cells import Cell, printable
 from sqc_opt.present.table import Table
 from sqc_opt.solvers.registry import resolve
-from sqc_opt.validation.certificates import certify
+from sqc_opt.validation.certificates import certify, require_tree
 from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less, is_proof
 
 # Alone, sqlc is worth waiting for on larger trees than in a comparison of all methods.
@@ -99,12 +100,15 @@ def verify(
     (False, 0.058, ('bnb', 'path-mip'))
     """
     view = view_of(problem)
+    if exact:
+        require_tree(problem)
     route = locate(view.tree, path)
     metrics, given = measure(view, route), to_path(problem.tree, route)
     violations = tuple(broken_rules(view, route, metrics))
     results, skipped = [resolve("bnb").solve(problem, time_limit)], {}
-    for method in (resolve(name, solver) for name in _quickest_first(len(view.tree))):
-        is_slow = method.slowness(view) and (method.name != "sqlc" or len(view.tree) > SQLC_UP_TO)
+    for method in (resolve(name, solver) for name in _quickest_first(view)):
+        is_slow = method.suited(view).slowness(view)
+        is_slow = is_slow if method.name != "sqlc" or len(view.tree) > SQLC_UP_TO else None
         if reason := method.refusal(problem) or ("is slow at this size" if is_slow else None):
             skipped[method.name] = reason
         else:
@@ -171,6 +175,12 @@ def verify(
     )
 
 
-def _quickest_first(vertices: int) -> tuple[str, ...]:
+def _quickest_first(view: View) -> tuple[str, ...]:
     """On a small tree all answer at once, and a MIP has least in common with bnb."""
-    return ("path-mip", "sqlc", "edge-mip") if vertices <= 100 else ("sqlc", "path-mip", "edge-mip")
+    if view.has_cycles:
+        return "path-mip", "exhaustive"
+    return (
+        ("path-mip", "sqlc", "edge-mip")
+        if len(view.tree) <= 100
+        else ("sqlc", "path-mip", "edge-mip")
+    )

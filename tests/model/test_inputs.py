@@ -153,7 +153,7 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path):
 
 
 def test_labels_are_found_alike_by_scanning_and_by_the_index(monkeypatch):
-    monkeypatch.setattr("sqc_opt.model.tree.SCANNED_FROM", 0)
+    monkeypatch.setattr("sqc_opt.model.network.SCANNED_FROM", 0)
     tree = sqc.Tree.from_networkx(nx.path_graph(["a", 1, (2, 3)]), unit_lengths=True)
     for _ in range(3):
         assert [x in tree for x in ("a", 1.0, (2, 3), "1", [])] == [True] * 3 + [False] * 2

@@ -1,4 +1,4 @@
-"""A network as its source gave it, and the steps that make a Tree of it."""
+"""A network as its source gave it, and the steps that make a Network of it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sqc_opt._errors import InputError
+from sqc_opt.model import graphs
 from sqc_opt.model.checks import Floats, Indices, listing
 from sqc_opt.model.defects import NotATree, look_alikes
-from sqc_opt.model.drafts import cells
+from sqc_opt.model.drafts import cells, links
 from sqc_opt.model.drafts.options import Notices, Options
 
 Built = TypeVar("Built")
@@ -40,26 +41,31 @@ class Draft:
         )
 
 
-def finish(draft: Draft, options: Options, notices: Notices, build: Callable[..., Built]) -> Built:
-    """`build` is `assemble`, which `Tree` owns."""
+def finish(
+    draft: Draft,
+    options: Options,
+    notices: Notices,
+    build: Callable[..., Built],
+    keeps_cycles: bool,
+) -> Built:
+    """`build` is `assemble`, which the network's module owns."""
     if not len(draft.labels):
         raise InputError(f"{draft.name} holds no edges and no vertices")
-    length = _lengths(draft, options, notices)
-    kept: Indices = np.arange(len(length))
-    if draft.last_repeat_wins:
-        kept = _last_of_each_pair(draft, notices)
-    elif len(kept) >= len(draft.labels):
-        kept = _without_repeats(draft, length, notices)
+    length, n = _lengths(draft, options, notices), len(draft.labels)
+    kept = links.simplified(draft, length, keeps_cycles and not options.spanning_tree, notices)
     has_loops = options.spanning_tree and bool((draft.u == draft.v).any())
-    spanning = has_loops or (options.spanning_tree and len(kept) >= len(draft.labels))
+    spanning = has_loops or (options.spanning_tree and len(kept) >= n)
     if spanning:
-        before, kept = len(kept), _minimum_spanning_forest(draft, length, kept)
+        before = len(kept)
+        kept = kept[graphs.spanning_forest(n, draft.u[kept], draft.v[kept], length[kept])]
         notices.assumed(
             f"{draft.name}: kept the minimum spanning tree, which leaves out "
             f"{before - len(kept):,} of {before:,} edges."
         )
-        if pair := look_alikes(draft.labels):
-            notices.assumed(f"{draft.name}: {pair[0]!r} and {pair[1]!r} were kept as two vertices.")
+    if len(kept) >= n and keeps_cycles:
+        notices.chose(f"{draft.name} has cycles, and is taken as it is.")
+    if (spanning or (len(kept) >= n and keeps_cycles)) and (pair := look_alikes(draft.labels)):
+        notices.assumed(f"{draft.name}: {pair[0]!r} and {pair[1]!r} were kept as two vertices.")
     rate, service = (_filled(draft, role, notices) for role in ("rate", "service"))
     if rate is None and draft.possible_rates and options.rate_column is None:
         notices.assumed(
@@ -79,10 +85,11 @@ def finish(draft: Draft, options: Options, notices: Notices, build: Callable[...
     try:
         edges = draft.u[kept], draft.v[kept], length[kept]
         labels = draft.labels if isinstance(draft.labels, range) else tuple(draft.labels)
-        return build(labels, *edges, rate, service, points, notices.all, spanning)
+        marks = spanning, axes == ("longitude", "latitude"), keeps_cycles and len(kept) >= n
+        return build(labels, *edges, rate, service, points, notices.all, *marks)
     except NotATree as error:
         location = draft.name if error.edge is None else draft.where(int(kept[error.edge]))
-        hint = "; --spanning-tree solves on its minimum spanning tree" if error.has_cycle else ""
+        hint = ", and --spanning-tree keeps its minimum spanning tree" if error.has_cycle else ""
         if error.has_equal_numbers and draft.has_text_labels:
             hint = "; --numeric-labels reads equal numbers as one label"
         raise InputError(f"{location}: {error}{hint}") from None
@@ -112,50 +119,6 @@ def _lengths(draft: Draft, options: Options, notices: Notices) -> Floats:
     haversine = np.sin((north[u] - north[v]) / 2) ** 2
     haversine += np.cos(north[u]) * np.cos(north[v]) * np.sin((east[u] - east[v]) / 2) ** 2
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
-
-
-def _pair_keys(draft: Draft) -> Indices:
-    low, high = np.minimum(draft.u, draft.v), np.maximum(draft.u, draft.v)
-    return low.astype(np.int64) * len(draft.labels) + high
-
-
-def _last_of_each_pair(draft: Draft, notices: Notices) -> Indices:
-    """OR-Library's rule for an edge that is listed again, in either direction."""
-    count = len(draft.u)
-    kept = np.sort(count - 1 - np.unique(_pair_keys(draft)[::-1], return_index=True)[1])
-    if len(kept) < count:
-        notices.assumed(
-            f"{draft.name}: {count - len(kept):,} edges are listed again, and by OR-Library's rule "
-            "the last length counts."
-        )
-    return kept
-
-
-def _without_repeats(draft: Draft, length: Floats, notices: Notices) -> Indices:
-    """Edges with the same two vertices and the same length are one. Others still make a cycle."""
-    pairs = _pair_keys(draft)
-    order = np.lexsort((length, pairs))
-    repeats = (np.diff(pairs[order]) == 0) & np.isclose(
-        length[order][1:], length[order][:-1], rtol=1e-9, atol=0
-    )
-    if repeats.any():
-        notices.assumed(
-            f"{draft.name}: {int(repeats.sum()):,} edges repeat another with the same vertices "
-            "and length, and were merged with it."
-        )
-    return np.sort(order[np.append(True, ~repeats)])
-
-
-def _minimum_spanning_forest(draft: Draft, length: Floats, kept: Indices) -> Indices:
-    from scipy.sparse import coo_array, csgraph
-
-    order = kept[np.argsort(length[kept], kind="stable")]
-    order = order[np.sort(np.unique(_pair_keys(draft)[order], return_index=True)[1])]
-    order = order[draft.u[order] != draft.v[order]]
-    # Ranks stand in for lengths: scipy takes a length of 0 for no edge, and ties go by file order.
-    ranks, n = np.arange(1.0, len(order) + 1), len(draft.labels)
-    graph = coo_array((ranks, (draft.u[order], draft.v[order])), shape=(n, n))
-    return np.sort(order[csgraph.minimum_spanning_tree(graph).data.astype(int) - 1])
 
 
 def _filled(draft: Draft, role: str, notices: Notices) -> Floats | None:

@@ -20,7 +20,11 @@ def _with_keywords(text: str) -> str:
 
 
 def from_networkx(
-    graph: Any, names: dict[str, str | None], build: Callable[..., Built], **switches: Any
+    graph: Any,
+    names: dict[str, str | None],
+    build: Callable[..., Built],
+    cycles: bool,
+    **switches: Any,
 ) -> Built:
     """`names` has the attribute of each role. A role's own name stands for any usual one."""
     import networkx as nx
@@ -33,7 +37,7 @@ def from_networkx(
     def drafted(options: Options, notices: Notices) -> Draft:
         return draft_of_graph(listed(graph), "the graph", options, notices, list(graph), ignored)
 
-    return _built(drafted, build, **named, **switches)
+    return _built(drafted, build, cycles, **named, **switches)
 
 
 def from_arrays(
@@ -44,23 +48,27 @@ def from_arrays(
     rate: Any,
     service: Any,
     build: Callable[..., Built],
+    cycles: bool,
+    spanning_tree: bool,
 ) -> Built:
-    """The minimum spanning tree."""
     draft = Draft("the arrays", range(n), u, v, "edge {}".format, has_text_labels=False)
     draft.length = checks.column("length", length, len(u), draft.where)
     for role, values in (("rate", rate), ("service", service)):
         if values is not None:
             draft.by_vertex[role] = checks.column(role, values, n, "vertex {}".format)
-    return _built(lambda *_: draft, build, spanning_tree=True)
+    return _built(lambda *_: draft, build, cycles, spanning_tree=spanning_tree)
 
 
 def _built(
-    drafted: Callable[[Options, Notices], Draft], build: Callable[..., Built], **keywords: Any
+    drafted: Callable[[Options, Notices], Draft],
+    build: Callable[..., Built],
+    cycles: bool,
+    **keywords: Any,
 ) -> Built:
     notices = Notices(_with_keywords)
     try:
         options = Options(**keywords)
-        tree = finish(drafted(options, notices), options, notices, build)
+        tree = finish(drafted(options, notices), options, notices, build, cycles)
     except InputError as error:
         raise InputError(_with_keywords(str(error))) from None
     notices.warn()

@@ -49,6 +49,8 @@ def check(rows: Rows) -> None:
     if rows.ordered_sets or not rows.cores:
         raise Stall("it has ordered sets" if rows.cores else "its core was transformed")
     for core in rows.cores:
+        if core._form.data.view.has_cycles:
+            raise Stall(f"the network of {core.name} has cycles")
         if change := core._snapshot.loosening():
             raise Stall(change)
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from sqc_opt.model import graphs
 from sqc_opt.model.checks import Floats
-from sqc_opt.model.tree import Tree
-from sqc_opt.model.view import tree_view
+from sqc_opt.model.network import Network
+from sqc_opt.model.view import links_of, tree_view
 
 
-def map_layout(tree: Tree) -> Floats | None:
+def map_layout(tree: Network) -> Floats | None:
     """The given coordinates by place. A vertex without any joins a neighbour that has them."""
     given = tree_view(tree)
     if given.coordinates is None:
@@ -26,7 +27,7 @@ def map_layout(tree: Tree) -> Floats | None:
     return points
 
 
-def tidy_layout(tree: Tree) -> Floats:
+def tidy_layout(tree: Network) -> Floats:
     """Leaves evenly spaced, and each vertex at its distance from the median.
 
     A vertex stands over its longest edge down, and the others get shorter toward both sides. So an
@@ -66,7 +67,7 @@ def aspect(points: Floats) -> float:
     )
 
 
-def length_per_height(tree: Tree, points: Floats) -> float | None:
+def length_per_height(tree: Network, points: Floats) -> float | None:
     """In the network's unit. None for a schematic layout, whose edges are not drawn to scale."""
     rooted = tree_view(tree).rooted
     drawn = np.hypot(*((points[1:] - points[rooted.parent[1:]]) / [aspect(points), 1]).T)
@@ -76,3 +77,19 @@ def length_per_height(tree: Tree, points: Floats) -> float | None:
     # A link may bend, so the straighter ones give the scale.
     low, high = np.quantile(rooted.length[1:][is_seen] / drawn[is_seen], [0.25, 0.75])
     return float(low) if high < 1.3 * low else None
+
+
+def stress_layout(tree: Network) -> Floats:
+    """Classical scaling of the distances from up to 50 vertices that lie far apart."""
+    links, columns, nearest = links_of(tree).copy(), [], np.full(len(tree), math.inf)
+    links.data += 0.3 * np.median(links.data) or 1  # so that no two vertices meet
+    for _ in range(min(50, len(tree))):
+        columns.append(graphs.distances(links, int(nearest.argmax())))
+        nearest = np.minimum(nearest, columns[-1])
+    squares = np.array(columns).T ** 2
+    squares = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    left, sizes, _ = np.linalg.svd(squares, full_matrices=False)
+    points = left[:, :2] * np.sqrt(sizes[:2])
+    # Scaling puts vertices with the same neighbours on one spot.
+    spread = np.ptp(points) / (8 * math.sqrt(len(tree)))
+    return np.asarray(points + spread * np.random.default_rng(0).uniform(-1, 1, points.shape))

@@ -11,12 +11,12 @@ import numpy as np
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
 from sqc_opt.model.checks import Floats
+from sqc_opt.model.network import Network, Tree
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem
 from sqc_opt.model.result import Result
 from sqc_opt.model.route import Route, locate
-from sqc_opt.model.tree import Tree
-from sqc_opt.model.view import label_at, tree_view
+from sqc_opt.model.view import edge_places, label_at, tree_view
 from sqc_opt.present import figures
 from sqc_opt.present.drawing import labels, layouts
 
@@ -43,7 +43,8 @@ def plot(
     A vertex's area shows its demand.
 
     Vertices go to their coordinates if at least half have any, else into a tidy layout that hangs
-    from the weighted median. A counterexample, and any tree of up to 10 vertices, shows its lengths
+    from the weighted median, or with cycles one that follows the distances.
+    A counterexample, and any tree of up to 10 vertices, shows its lengths
     and rates. `file` may end in .png, .pdf or .svg. Without it the figure is pyplot's, so that
     `plt.show()` shows it. `ax` takes the drawing into axes of your own, and `size` is in inches.
     The matplotlib figure is returned.
@@ -63,7 +64,7 @@ def plot(
 
 
 class _Subject(NamedTuple):
-    tree: Tree
+    tree: Network
     title: str
     core: Path | None = None
     rival: Result | None = None
@@ -77,8 +78,8 @@ def _subject(given: Any) -> _Subject:
         if any(x.problem is None or x.problem.tree != first.tree for x in given):
             raise InputError("the results in one plot must be on the same network")
         return first._replace(runners_up=given[1:])
-    if isinstance(given, Tree | Problem):
-        return _Subject(given if isinstance(given, Tree) else given.tree, "")
+    if isinstance(given, Network | Problem):
+        return _Subject(given if isinstance(given, Network) else given.tree, "")
     # A Failure is known by its fields, since drawing does not depend on validation.
     if isinstance(getattr(given, "expected", None), Result):
         best, rival = given.expected, given.result
@@ -103,8 +104,13 @@ def _subject(given: Any) -> _Subject:
 def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
     tree = subject.tree
     mapped = layouts.map_layout(tree)
-    points = layouts.tidy_layout(tree) if mapped is None else mapped
-    edges = np.stack([points[1:], points[tree_view(tree).rooted.parent[1:]]], axis=1)
+    is_hanging = mapped is None and isinstance(tree, Tree)
+    points = (
+        mapped
+        if mapped is not None
+        else (layouts.tidy_layout if is_hanging else layouts.stress_layout)(tree)
+    )
+    edges = points[edge_places(tree).T]
     _draw_tree(axes, tree, points, edges)
     route = None if subject.core is None else locate(tree, subject.core)
     lines = [] if route is None else [_draw_core(axes, route, points, len(tree))]
@@ -119,7 +125,7 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
             _draw_runner_up(axes, line, rank, other.objective)
 
     axes.margins(0.1)
-    if mapped is None:
+    if is_hanging:
         axes.set(xticks=[], ylabel="distance from the weighted median")
         axes.spines[["top", "right", "bottom"]].set_visible(False)
         axes.set_yticks([x for x in axes.get_yticks() if 0 <= x <= axes.get_ylim()[1]])
@@ -127,7 +133,9 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
     else:
         axes.set_axis_off()
         axes.set_aspect(layouts.aspect(points), adjustable="datalim")
-        _draw_scale_bar(axes, points, layouts.length_per_height(tree, points))
+        _draw_scale_bar(
+            axes, points, None if mapped is None else layouts.length_per_height(tree, points)
+        )
     caveat = "on the minimum spanning tree only" if tree_view(tree).is_spanning_tree else ""
     title = "\n".join(filter(None, (subject.title, caveat)))
     axes.set_title(title, fontsize=11, parse_math=False, wrap="$" not in title)
@@ -178,17 +186,19 @@ def _draw_scale_bar(axes: Axes, points: Floats, per_height: float | None) -> Non
         axes.add_artist(bar)
 
 
-def _areas(tree: Tree) -> Floats:
+def _areas(tree: Network) -> Floats:
     weight = tree_view(tree).rooted.weight
     return weight / weight.max() * min(380.0, 6000 / (weight.sum() / weight.max()))
 
 
-def _draw_tree(axes: Axes, tree: Tree, points: Floats, segments: Floats) -> None:
+def _draw_tree(axes: Axes, tree: Network, points: Floats, segments: Floats) -> None:
     from matplotlib.collections import LineCollection
 
     n, pixels = len(tree), len(tree) > MAX_VECTOR
     # Many edges go into one broken line, since an object for each takes too long.
-    broken = np.concatenate([segments, np.full((n - 1, 1, 2), np.nan)], axis=1).reshape(-1, 2)
+    broken = np.concatenate([segments, np.full((len(segments), 1, 2), np.nan)], axis=1).reshape(
+        -1, 2
+    )
     lines = np.split(broken, range(1500, len(broken), 1500)) if n > 1 else []
     width = float(np.interp(math.log10(n), [1.5, 5], [1.2, 0.25]))
     axes.add_collection(
@@ -238,7 +248,7 @@ def _draw_core(axes: Axes, route: Route, points: Floats, n: int) -> Floats:
 
 
 def _labels(
-    tree: Tree, points: Floats, radii: Floats, route: Route | None, with_numbers: bool
+    tree: Network, points: Floats, radii: Floats, route: Route | None, with_numbers: bool
 ) -> list[labels.Label]:
     """The core's ends come first, then in a small tree each vertex and edge that finds room."""
     rooted = tree_view(tree).rooted
@@ -255,8 +265,9 @@ def _labels(
             text += f"\nservice {rooted.service[place]:.4g}"
         radius = max(radii[place], 6 if place in ends or with_numbers else 2.5)
         found.append(labels.Label(text, points[place], radius, style, 6 if place in ends else 4))
-    for place in range(1, len(tree)) if with_numbers else ():
-        middle = (points[place] + points[rooted.parent[place]]) / 2
-        text = f"length {rooted.length[place]:.4g}"
+    for pair, length in (
+        zip(edge_places(tree).T, tree_view(tree).length, strict=True) if with_numbers else ()
+    ):
+        middle, text = points[pair].mean(axis=0), f"length {length:.4g}"
         found.append(labels.Label(text, middle, 4, style | {"color": "#555b62"}, 5))
     return found

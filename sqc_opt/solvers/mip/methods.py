@@ -10,14 +10,15 @@ from sqc_opt.model.metrics import price_of
 from sqc_opt.model.route import Route
 from sqc_opt.model.view import Prices, View
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations import columns
+from sqc_opt.solvers.mip.formulations import columns, cyclic_paths
 from sqc_opt.solvers.mip.formulations.block import empty_core
 from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN, Coefficients, coefficients_of
+from sqc_opt.solvers.mip.formulations.cyclic_paths import CyclicPaths
 from sqc_opt.solvers.mip.formulations.edges import Edges
 from sqc_opt.solvers.mip.formulations.formulation import OutOfTime, load
 from sqc_opt.solvers.mip.formulations.paths import Paths
 from sqc_opt.solvers.mip.neighbourhood import least_cost, widened
-from sqc_opt.solvers.mip.sifting import sifted
+from sqc_opt.solvers.mip.sifting import KEPT, sifted
 from sqc_opt.solvers.mip.solving.backends.calling import Backend
 from sqc_opt.solvers.mip.solving.backends.interrupts import interruptible
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
@@ -53,7 +54,7 @@ class _MipMethod(Method):
     @interruptible
     def _minimise(
         self,
-        form: Paths | Edges,
+        form: Paths | CyclicPaths | Edges,
         clock: Clock,
         stats: dict[str, Any],
         start: Route | None = None,
@@ -75,7 +76,7 @@ class _MipMethod(Method):
         except OutOfTime:
             clock.lap("build")
             return Outcome(None, finished=False)
-        if isinstance(form, Paths):
+        if not isinstance(form, Edges):
             # These rows only define on_path and covered, which nothing here looks at.
             model.core.vertex_held.deactivate()
             model.core.edge_covered.deactivate()
@@ -123,6 +124,21 @@ class PathMip(_MipMethod):
         if outcome.route is None and not outcome.finished and stats["kept"]:
             return outcome._replace(route=form.route(0))
         return outcome
+
+
+class CyclicPathMip(_MipMethod):
+    name = "path-mip"
+    covers = CyclicPaths.covers
+    takes_cycles = True
+
+    def limitation(self, view: View) -> str | None:
+        return cyclic_paths.refusal(view)
+
+    def _least_cost(self, data: Coefficients, clock: Clock, stats: dict[str, Any]) -> Outcome:
+        form = CyclicPaths(data, not data.view.needs_stability, KEPT)
+        stats.update(priced=form.priced, kept=len(form.paths))
+        clock.lap("sift")
+        return self._minimise(form, clock, stats)
 
 
 class EdgeMip(_MipMethod):

@@ -15,7 +15,8 @@ import cloudpickle
 import psutil
 
 from sqc_opt._errors import UnsupportedProblem
-from sqc_opt.model.problem import Problem
+from sqc_opt.model.path import Path, Point
+from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.result import Result, jsonable
 from sqc_opt.solvers.protocol import Method
 from sqc_opt.solvers.registry import compile_all, resolve
@@ -53,7 +54,10 @@ def _answer(job: Job, warm: set[bytes], send: Callable[[Any], None]) -> dict[str
     try:
         if job.is_timed:
             # Users' solvers often call ours.
-            solver.compile() if isinstance(solver, Method) else compile_all()
+            view = view_of(job.problem)
+            solver.suited(view).compile() if isinstance(solver, Method) else compile_all(
+                view.has_cycles
+            )
             send(WARM)
             if job.warm_up and job.method not in warm and _warm_up(_fresh_solver(job), job):
                 warm.add(job.method)
@@ -80,14 +84,16 @@ def _fresh_solver(job: Job) -> Method | UsersSolver:
     """A copy for each solve, so that none depends on those before it."""
     solver = resolve(*pickle.loads(job.method))
     if isinstance(solver, UsersSolver):
-        solver.seed, solver.name = job.seed, job.name
+        solver.name = job.name
+    if isinstance(solver, UsersSolver) or job.seed is not None:
+        solver.seed = job.seed
     return solver
 
 
 def _warm_up(solver: Any, job: Job) -> bool:
     """Solve a tiny problem of the same kind, so that compiling and importing are not timed."""
     if isinstance(solver, Method):
-        solver.solve(Problem(generate(6), arrival_rate=0.1, length=4))
+        solver.solve(Problem(generate(6), arrival_rate=0.1, max_length=4))
         return True
     rules: Any = {
         key: 4 for key in ("length", "max_length") if getattr(job.problem, key) is not None
@@ -117,9 +123,13 @@ def _fields(result: Result) -> dict[str, Any]:
         "build_seconds": build,
         "solve_seconds": result.seconds - build,
         "message": result.message,
-        "path": jsonable(result.path and [result.path.start, result.path.end]),
+        "path": jsonable(result.path and _stops(result.path, result.problem)),
         "stats": jsonable(result.stats),
     }
+
+
+def _stops(path: Path, problem: Any) -> list[Point]:
+    return list(map(Point, path)) if view_of(problem).has_cycles else [path.start, path.end]
 
 
 def _die_with(pid: int) -> None:

@@ -14,8 +14,8 @@ import cloudpickle
 import numpy as np
 
 from sqc_opt._version import __version__
+from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, stated_settings
-from sqc_opt.model.tree import Tree
 from sqc_opt.model.view import tree_view
 from sqc_opt.study.plan import Contender, Plan
 from sqc_opt.study.running.supervisor import CACHED_FUNCTION
@@ -32,7 +32,7 @@ _INCIDENTAL = (
 )
 
 
-def tree_digest(tree: Tree, with_positions: bool = True) -> str:
+def tree_digest(tree: Network, with_positions: bool = True) -> str:
     digest = hashlib.sha256(repr(tree.vertices).encode())
     for array in (*tree_view(tree)[:3], tree.rate, tree.service):
         digest.update(b"" if array is None else array.tobytes())
@@ -109,7 +109,7 @@ def _contents(value: Any, reached: list[Any]) -> Any:
     if isinstance(value, types.ModuleType):
         reached.append(value.__name__)
         return [value.__name__]
-    if isinstance(value, Tree):
+    if isinstance(value, Network):
         return [tree_digest(value)]
     if isinstance(value, Problem):
         return [value.tree, stated_settings(value)]

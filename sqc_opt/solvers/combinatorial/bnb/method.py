@@ -7,9 +7,9 @@ import numpy as np
 
 from sqc_opt import _kernels
 from sqc_opt.model import route as routes
+from sqc_opt.model.network import Tree
 from sqc_opt.model.route import End
 from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS, SERVICE_RULES
-from sqc_opt.model.tree import Tree
 from sqc_opt.model.view import View, tree_view
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.combinatorial.bnb import goal as goals

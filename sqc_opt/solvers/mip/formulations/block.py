@@ -13,13 +13,13 @@ from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import Route, oriented, to_path
 from sqc_opt.solvers.mip import pyomo_internals
-from sqc_opt.solvers.mip.formulations import columns, customers, pins
+from sqc_opt.solvers.mip.formulations import columns, customers, cyclic_paths, pins
 from sqc_opt.solvers.mip.formulations.coefficients import coefficients_of, ends_can_move
 from sqc_opt.solvers.mip.formulations.edges import Edges
 from sqc_opt.solvers.mip.formulations.formulation import Checkpoint, Formulation
 from sqc_opt.solvers.mip.formulations.paths import Paths
 from sqc_opt.solvers.mip.formulations.snapshot import Snapshot
-from sqc_opt.solvers.protocol import uncovered
+from sqc_opt.solvers.protocol import tree_only, uncovered
 
 FORMULATIONS: dict[str, type[Paths | Edges]] = {"paths": Paths, "edges": Edges}
 
@@ -144,16 +144,22 @@ class _Recipe(NamedTuple):
             else:
                 block._build(kind(data, self.allow_overload))
 
-    def check(self, problem: Problem) -> type[Paths | Edges]:
+    def check(self, problem: Problem) -> Any:
         """The formulation that will state this problem."""
         view = view_of(problem)
         if self.allow_overload and view.needs_stability:
             raise InputError(
                 "allow_overload=True needs a problem where Q has no weight or cap: beta = 0"
             )
+        if view.has_cycles:
+            name = self.formulation or "paths"
+            if reason := tree_only(view, name == "paths") or cyclic_paths.refusal(view):
+                raise UnsupportedProblem(f"the {name} formulation {reason}")
+            return cyclic_paths.CyclicPaths
         too_many = None if self.formulation == "edges" else columns.refusal(view)
         name = self.formulation or ("edges" if too_many else "paths")
-        if reason := uncovered(view, FORMULATIONS[name].covers) or (name == "paths" and too_many):
+        too_many = too_many if name == "paths" else None
+        if reason := uncovered(view, FORMULATIONS[name].covers) or too_many:
             raise UnsupportedProblem(f"the {name} formulation {reason}")
         return FORMULATIONS[name]
 

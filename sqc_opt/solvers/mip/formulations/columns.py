@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.network import Network
 from sqc_opt.model.tolerances import RULE_TOLERANCE
-from sqc_opt.model.tree import Tree
 from sqc_opt.model.view import View
 from sqc_opt.solvers.mip.formulations import offsets
 from sqc_opt.solvers.mip.formulations.coefficients import (
@@ -50,7 +50,7 @@ class Columns(NamedTuple):
 
 
 # A solve asks several times on its way to building the block, and each count walks every path.
-_counted: weakref.WeakKeyDictionary[Tree, dict[Any, bool]] = weakref.WeakKeyDictionary()
+_counted: weakref.WeakKeyDictionary[Network, dict[Any, bool]] = weakref.WeakKeyDictionary()
 
 
 def refusal(view: View) -> str | None:

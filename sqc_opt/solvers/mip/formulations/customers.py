@@ -107,13 +107,27 @@ def within(core: Any, vertex: Hashable, radius: float) -> Any:
             f"within is linear only with vertex ends, and {core.name} has ends={view.ends!r}; use "
             "ends='vertex', or a row on distance[vertex], switched by a binary of your own"
         )
+    reach = checks.number("the radius", radius) * (1 + RULE_TOLERANCE)
+    if view.has_cycles:
+        is_near = core._form.distances(place_of(view.tree, vertex)) <= reach
+        return _over_columns(core, is_near.astype(float))
     centre, parent = End(place_of(view.tree, vertex)), view.rooted.parent
     distance = project(view.tree, between(view.tree, centre, centre)).distance
-    inside = distance <= checks.number("the radius", radius) * (1 + RULE_TOLERANCE)
+    inside = distance <= reach
     top, b = int(inside.argmax()), _below(core)
     signs = (parent == top).astype(int) - (inside[parent] & ~inside & (parent >= 0))
     terms = [(signs[v], b[v]) for v in np.flatnonzero(signs).tolist()]
     return linear([(1, core.on_path[label_at(view.tree, top)]), *terms])
+
+
+def _over_columns(core: Any, figures: Floats) -> Any:
+    """With cycles, a figure is a constant of each column. A sum of zeros still holds a variable."""
+    some = next(iter(core.holds.values()))
+    return (
+        linear(zip(figures.tolist(), core.pick.values(), strict=True))
+        if figures.any()
+        else some - some
+    )
 
 
 class Distances(Mapping[Hashable, Any]):
@@ -123,6 +137,10 @@ class Distances(Mapping[Hashable, Any]):
     def __getitem__(self, vertex: Hashable) -> Any:
         if vertex not in self._tree:
             raise KeyError(f"{vertex!r} is no vertex of {self._core.name}")
+        if self._core._form.data.view.has_cycles:
+            return _over_columns(
+                self._core, self._core._form.distances(place_of(self._tree, vertex))
+            )
         return linear([(self._tree.diameter or 1, _away(self._core)[place_of(self._tree, vertex)])])
 
     def __contains__(self, vertex: object) -> bool:
@@ -145,7 +163,10 @@ class Uses(Mapping[tuple[Hashable, Hashable], Any]):
             above, below = sorted(place_of(self._tree, end) for end in edge)
         except (InputError, TypeError, ValueError):
             above = below = 0
-        if core._form.data.view.rooted.parent[below] != above:
+        view = core._form.data.view
+        if view.has_cycles and (above, below) in core._form.edge_of:
+            return core.whole[core._form.edge_of[above, below]]
+        if view.rooted.parent[below] != above:
             raise KeyError(f"{edge!r} is no edge of {core.name}")
         # An edge that no allowed path can hold has no variable.
         return (
@@ -158,4 +179,4 @@ class Uses(Mapping[tuple[Hashable, Hashable], Any]):
         return (edge[:2] for edge in self._tree.edges)
 
     def __len__(self) -> int:
-        return len(self._tree) - 1
+        return len(self._tree.edges)

@@ -11,8 +11,8 @@ from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.visitor import IdentifyVariableVisitor
 
+from sqc_opt.model.network import Network
 from sqc_opt.model.route import Route
-from sqc_opt.model.tree import Tree
 from sqc_opt.model.view import tree_view
 from sqc_opt.solvers.mip.formulations.coefficients import Coefficients
 
@@ -77,7 +77,7 @@ def add_rows(
             checkpoint()
 
 
-def add_vertex_variables(block: BlockData, tree: Tree, domain: Any) -> list[Any]:
+def add_vertex_variables(block: BlockData, tree: Network, domain: Any) -> list[Any]:
     """Add `holds`, and `on_path` as a view of it by label. Return the variables by place.
 
     LP and MPS files take few characters, so the variables themselves are indexed by safe names.
@@ -111,9 +111,14 @@ class ByEdge(IndexedExpression):
         return bool(super().__contains__(self._given_order(index)))
 
 
-def add_covered(block: BlockData, tree: Tree, by_edge: Sequence[Any]) -> None:
+def add_covered(block: BlockData, tree: Network, by_edge: Sequence[Any]) -> None:
     """Add `covered[u, v]` from one expression for each edge of the rooted tree."""
     given = dict(zip(tree_view(tree).rooted.edge[1:].tolist(), by_edge[1:], strict=True))
+    add_by_edge(block, tree, [given[edge] for edge in range(len(given))])
+
+
+def add_by_edge(block: BlockData, tree: Network, given: Sequence[Any]) -> None:
+    """The same from one for each edge as given."""
     keys = [_flat((u, v)) for u, v, _ in tree.edges]
     widths = {len(key) for key in keys} or {2}
     block.edges = pyo.Set(initialize=keys, dimen=widths.pop() if len(widths) == 1 else None)

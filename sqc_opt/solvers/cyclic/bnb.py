@@ -1,0 +1,98 @@
+"""`bnb` on a network with cycles: annealing and the exact search take turns."""
+
+import itertools
+import sys
+from typing import Any
+
+import numpy as np
+
+from sqc_opt import _kernels
+from sqc_opt.model.route import along
+from sqc_opt.model.view import View
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.cyclic import bounds
+from sqc_opt.solvers.cyclic.annealing import Annealer, small_ring, without_a_search
+from sqc_opt.solvers.cyclic.base import CyclicMethod
+from sqc_opt.solvers.cyclic.costs import net_of
+from sqc_opt.solvers.cyclic.search import PRUNING_GAP, Keeper, Search
+from sqc_opt.solvers.outcome import Outcome
+
+FIRST_SLICES = 4
+SECONDS_BETWEEN_REPORTS = 5.0
+SAFE = 1 - 2 * PRUNING_GAP
+
+
+class CyclicBranchAndBound(CyclicMethod):
+    name = "bnb"
+    has_kernels = True
+
+    def compile(self) -> None:
+        with _kernels.forced(compiled=True):
+            for most in (None, 2):
+                self.best_paths(small_ring(most), Keeper(count=9), Clock(None), {})
+
+    def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
+        if clock.expired:
+            return Outcome(None, finished=False)
+        if (settled := without_a_search(view)) is not None:
+            return settled
+        return next(iter(self.best_paths(view, Keeper(), clock, stats)), Outcome(None, 0.0, False))
+
+    def best_paths(
+        self, view: View, keeper: Keeper, clock: Clock, stats: dict[str, Any]
+    ) -> list[Outcome]:
+        """What the keeper holds in the end, each with the bound on the first."""
+        net, is_exact = net_of(view, clock)
+        annealer = Annealer(view, net, 0, clock)
+        progress = _Progress(clock)
+        if not is_exact:  # which a proof needs
+            least = bounds.least_cost(view, bounds.mean_trip(view, net, False), np.zeros(1))[0]
+            clock.lap("prepare")
+            for _ in itertools.takewhile(lambda _: not clock.expired, annealer.runs()):
+                progress.show(annealer.cost, least)
+            stats["moves"] = annealer.moves
+            clock.lap("search")
+            route = annealer.best_route()
+            return [Outcome(route, least * SAFE, False)] if keeper.wanted(route.places) else []
+
+        search = Search(view, net, keeper, clock)
+        annealing, steps = annealer.runs(), search.steps()
+        clock.lap("prepare")
+        slices, searching, started, can_search = 0, 0.0, clock.elapsed, True
+        while not (search.is_finished or clock.expired):
+            now = clock.elapsed
+            is_due = searching < _share(search, searching, clock) * (now - started)
+            if can_search and slices >= FIRST_SLICES and is_due:
+                can_search = next(steps, False) is None
+                searching += clock.elapsed - now
+            else:
+                slices += 1
+                next(annealing)
+                keeper.offer(annealer.found[-1], annealer.cost)
+            progress.show(min(annealer.cost, keeper.best), search.open.min())
+        stats |= {"moves": annealer.moves, **search.counts}
+        clock.lap("search")
+        least = min(float(search.open.min()), keeper.best) * SAFE
+        return [
+            Outcome(along(view.tree, path), least, search.is_finished, is_runner_up=rank > 0)
+            for rank, path in enumerate(keeper.paths)
+        ]
+
+
+class _Progress:
+    """Shown only while the limit is the method's own, since the user has not chosen to wait."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.clock, self.due = clock, SECONDS_BETWEEN_REPORTS
+
+    def show(self, best: float, bound: float) -> None:
+        if self.clock.is_own_limit and (now := self.clock.elapsed) > self.due and bound < best:
+            self.due = now + SECONDS_BETWEEN_REPORTS
+            text = f"best {best:.7g}, bound {bound:.7g}, gap {1 - bound / best:.1%}"
+            print(f"sqc-opt: {now:.0f} s of 60: {text}", file=sys.stderr)
+
+
+def _share(search: Search, searching: float, clock: Clock) -> float:
+    """Of the time, for the exact search: most, unless it is unlikely to finish."""
+    needed = searching / max(search.share_done, 1e-3)
+    return 0.85 if searching < 1.5 or needed < 4 * clock.remaining else 0.05

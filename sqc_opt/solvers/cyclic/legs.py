@@ -1,0 +1,252 @@
+"""The kernels of the exact search: listing legs from a centre, and finding their best pairs.
+
+With the queue's cost bounded by a line in T2, each leg gives every customer a cost, and a pair of
+legs costs at least Σ min(a_i, b_i). For any prices p, that is at least
+
+    Σ p_i − saving(a) − saving(b),        saving(a) = Σ max(p_i − a_i, 0).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sqc_opt._kernels import helper, int64, kernel
+from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.solvers.cyclic.costs import TIE, Line, Net, cost_of
+
+DEPTH, LISTED, FIRST, SECOND = range(4)  # of `counts`
+MORE, DONE, FOUND, FULL = range(4)  # why a kernel has returned
+PRICE_ROUNDS = 12
+
+
+class Walker(NamedTuple):
+    """A depth-first search of the paths from one vertex."""
+
+    line: Line
+    link: Indices  # by station, the next link to try
+    reached: Floats  # by station, the time from the first
+    is_held: Indices  # by place
+    counts: Indices
+
+    @classmethod
+    def on(cls, n: int) -> "Walker":
+        link, is_held = np.zeros((2, n), np.int64)
+        return cls(Line.empty(n), link, np.zeros(n), is_held, np.zeros(4, np.int64))
+
+    def begin(self, net: Net, place: int) -> None:
+        self.is_held[:], self.counts[:] = 0, 0
+        self.line.places[0], self.link[0], self.is_held[place] = place, net.first[place], 1
+
+
+class Legs(NamedTuple):
+    """In that search's order, so a leg's extensions follow it. Leg 0 is the centre alone."""
+
+    costs: Floats  # by leg and customer
+    parent: Indices  # the leg without its last edge
+    place: Indices
+    length: Floats
+    gap: Floats  # its last edge
+    opening: Floats  # its first edge
+    saving: Floats
+    latest: Indices  # by station, the leg that the search has there
+    nearest: Floats  # by station and customer, the least distance up to there,
+    first: Indices  # a station at or before all that are so near,
+    final: Indices  # and the last of them
+
+
+@helper
+def _advance(net: Net, walker: Walker, is_half: bool) -> int:
+    """Go on to the next path, and return its number of vertices, or 0 if there is none."""
+    line, depth = walker.line, walker.counts[DEPTH]
+    while depth >= 0:
+        link = walker.link[depth]
+        if link == net.first[line.places[depth] + 1]:
+            walker.is_held[line.places[depth]] = 0
+            depth -= 1
+            continue
+        walker.link[depth] += 1
+        place, reached = net.head[link], walker.reached[depth] + net.time[link]
+        # From a path's most central vertex, a leg exceeds the other by at most its own first edge.
+        needed = 2 * reached - (line.gaps[0] if depth else reached) if is_half else reached
+        if not walker.is_held[place] and needed <= net.longest * (1 + 1e-12 * is_half):
+            line.gaps[depth], depth = net.time[link], depth + 1
+            line.places[depth], walker.link[depth] = place, net.first[place]
+            walker.reached[depth], walker.is_held[place] = reached, 1
+            break
+    walker.counts[DEPTH] = depth
+    return int64(depth + 1)
+
+
+@kernel(compile_seconds=3, row_seconds=1e-3)
+def scan(net: Net, walker: Walker, limit: Floats, work: int) -> int:
+    """Price the paths from the vertex until one is below limit[0]. limit[1] gets its cost."""
+    line = walker.line
+    while work > 0:
+        size = _advance(net, walker, False)
+        if not size:
+            return DONE
+        work -= 5
+        if line.places[0] < line.places[size - 1] and (
+            net.through < 0 or walker.is_held[net.through]
+        ):
+            work -= size * len(net.weight)
+            limit[1] = cost_of(net, line, size)
+            if limit[1] < limit[0]:
+                return FOUND
+    return MORE
+
+
+@kernel(compile_seconds=3, row_seconds=1e-3)
+def list_legs(net: Net, walker: Walker, legs: Legs, per_travel: float, work: int) -> int:
+    """T2 = Σ 2 W (1 − W) x over a path's edges, with W the share that is served beyond an edge.
+
+    The other leg can only take customers away, so 1 − W is at least what this leg alone leaves
+    behind. That makes T2 a toll on each customer, by its station. Ties go the cheaper way.
+    """
+    line, count = walker.line, len(net.weight)
+    while work > 0:
+        leg = walker.counts[LISTED]
+        size = _advance(net, walker, True) if leg else int64(1)
+        if not size:
+            return DONE
+        if leg == len(legs.parent) or size > len(legs.nearest):
+            return FULL
+        walker.counts[LISTED], last, work = leg + 1, size - 1, work - 20 - 8 * count
+        legs.latest[last], legs.parent[leg] = leg, legs.latest[last - 1] if leg else -1
+        legs.place[leg], legs.length[leg] = line.places[last], walker.reached[last]
+        legs.gap[leg] = line.gaps[last - 1] if leg else 0.0
+        legs.opening[leg] = line.gaps[0] if leg else 0.0
+        _serve_on_leg(net, line, legs, last)
+        behind = line.work[0] = 0.0
+        for station in range(last):  # `work` takes the tolls
+            behind += line.served[station]
+            line.work[station + 1] = line.work[station] + 2 * behind * line.gaps[station]
+        costs, nearest, first = legs.costs[leg], legs.nearest[last], legs.first[last]
+        for i in range(count):
+            toll = per_travel * line.work[first[i]]
+            costs[i] = net.weight[i] * (net.per_access * nearest[i] + toll)
+    return MORE
+
+
+@helper
+def _serve_on_leg(net: Net, line: Line, legs: Legs, last: int) -> None:
+    """Fill in the rows of the leg's last station from those of the one before."""
+    away, before = net.to_customers[line.places[last]], max(last - 1, 0)
+    for station in range(last + 1):
+        line.served[station] = 0.0
+    for i in range(len(away)):
+        least, first, final = away[i], last, last
+        if last and legs.nearest[before, i] <= least * TIE:
+            least, first = min(least, legs.nearest[before, i]), legs.first[before, i]
+            final = last if away[i] <= least * TIE else legs.final[before, i]
+        legs.nearest[last, i], legs.first[last, i], legs.final[last, i] = least, first, final
+        line.served[final] += net.weight[i]
+
+
+@helper
+def _best_saver(net: Net, legs: Legs, some: Indices, count: int, prices: Floats) -> int:
+    best = some[0]
+    for index in range(count):
+        leg = some[index]
+        costs, even, odd = legs.costs[leg], -net.per_length * legs.length[leg], 0.0
+        for i in range(0, len(prices) - 1, 2):  # two sums run side by side in the processor
+            even += max(prices[i] - costs[i], 0.0)
+            odd += max(prices[i + 1] - costs[i + 1], 0.0)
+        if len(prices) % 2:
+            even += max(prices[-1] - costs[-1], 0.0)
+        legs.saving[leg] = even + odd
+        best = leg if legs.saving[leg] > legs.saving[best] else best
+    return int64(best)
+
+
+@helper
+def _kept(legs: Legs, some: Indices, count: int, needed: float, longest: float) -> int:
+    kept = 0
+    for index in range(count):
+        if legs.saving[some[index]] > needed and legs.length[some[index]] <= longest:
+            some[kept], kept = some[index], kept + 1
+    return kept
+
+
+@helper
+def _shortest(legs: Legs, some: Indices, count: int) -> float:
+    least = math.inf
+    for index in range(count):
+        least = min(least, legs.length[some[index]])
+    return least
+
+
+@kernel(compile_seconds=2, row_seconds=1e-3)
+def thin(
+    net: Net, legs: Legs, a: Indices, b: Indices, prices: Floats, limit: float
+) -> tuple[int, int]:
+    """Move the legs that may be in a pair below the limit to the front, and count them."""
+    count_a, count_b, longest = int64(len(a)), int64(len(b)), net.longest * (1 + 1e-12)
+    for turn in range(PRICE_ROUNDS):
+        best_a = _best_saver(net, legs, a, count_a, prices)
+        best_b = _best_saver(net, legs, b, count_b, prices)
+        needed, before = -limit, count_a + count_b
+        for i in range(len(prices)):
+            needed += prices[i]
+        count_a = _kept(
+            legs, a, count_a, needed - legs.saving[best_b], longest - _shortest(legs, b, count_b)
+        )
+        count_b = _kept(
+            legs, b, count_b, needed - legs.saving[best_a], longest - _shortest(legs, a, count_a)
+        )
+        if not count_a or not count_b or (turn > 3 and count_a + count_b > 0.97 * before):
+            break
+        # The bound is tight for the best pair where each price lies between its two costs.
+        for i in range(len(prices)):
+            one, other = legs.costs[best_a, i], legs.costs[best_b, i]
+            between = min(max(prices[i], min(one, other)), max(one, other))
+            prices[i] += (between - prices[i]) / (2 + turn / 2)
+    return count_a, count_b
+
+
+@helper
+def _joined(legs: Legs, walker: Walker, one: int, other: int) -> int:
+    """Write the path of two legs, and return its size, or 0 if they meet."""
+    line, size, leg = walker.line, int64(0), one
+    while leg >= 0:
+        line.places[size], line.gaps[size] = legs.place[leg], legs.gap[leg]
+        walker.is_held[legs.place[leg]] = 1
+        leg, size = legs.parent[leg], size + 1
+    first, leg, is_simple = size, other, True
+    while leg > 0:
+        is_simple = is_simple and not walker.is_held[legs.place[leg]]
+        leg, size = legs.parent[leg], size + 1
+    for station in range(first):
+        walker.is_held[line.places[station]] = 0
+    for station in range(size - 1, first - 1 if is_simple else size, -1):
+        line.places[station], line.gaps[station - 1] = legs.place[other], legs.gap[other]
+        other = legs.parent[other]
+    return size if is_simple else 0
+
+
+@kernel(compile_seconds=3, row_seconds=1e-3)
+def pair_up(net: Net, walker: Walker, legs: Legs, a: Indices, b: Indices, limit: Floats) -> int:
+    """As `scan`, for pairs of legs whose bound is below limit[2]. Returns a path's size, or 0."""
+    counts, line = walker.counts, walker.line
+    while counts[FIRST] < len(a):
+        one, other = a[counts[FIRST]], b[counts[SECOND]]
+        counts[SECOND] = (counts[SECOND] + 1) % len(b)
+        counts[FIRST] += counts[SECOND] == 0
+        length, lead = legs.length[one] + legs.length[other], legs.length[one] - legs.length[other]
+        # A path that is off centre here is met at another vertex.
+        is_central = abs(lead) <= legs.opening[one if lead > 0 else other] + 1e-12 * length
+        if length > net.longest or not is_central:
+            continue
+        bound = net.per_length * length
+        for i in range(len(net.weight)):
+            bound += min(legs.costs[one, i], legs.costs[other, i])
+        size = _joined(legs, walker, one, other) if bound < limit[2] else int64(0)
+        is_through = net.through < 0
+        for station in range(size):
+            is_through = is_through or line.places[station] == net.through
+        if size and is_through:
+            limit[1] = cost_of(net, line, size)
+            if limit[1] < limit[0]:
+                return size
+    return 0

@@ -1,0 +1,236 @@
+"""The kernel of annealing. A move leaves the path on a walk, which ends freely or rejoins it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sqc_opt._kernels import helper, int64, kernel
+from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.solvers.cyclic.costs import TIE, Line, Net, cost_when_served, serve
+
+SIZE, BEST_SIZE, RANDOM, MOVES_LEFT = range(4)  # of `counts`
+COST, BEST_COST, HEAT, COOLING = range(4)  # of `figures`
+_PRIME = 2**31 - 1
+
+
+class Chain(NamedTuple):
+    path: Line
+    trial: Line
+    walk: Line  # its `gaps` lead to each vertex, from the one before
+    best: Indices
+    position: Indices  # three rows, by place: in the path, the trial and the walk, or −1
+    nearest: Floats  # three rows, by customer: how far the path, the trial and new vertices are
+    owner: Indices  # two rows, by customer: the place of its one station on each, or −1
+    anchor: Indices  # by place, the nearest customer
+    counts: Indices
+    figures: Floats
+
+    @classmethod
+    def on(cls, net: Net, seed: int) -> "Chain":
+        (n, m), whole = net.to_customers.shape, np.int64
+        chain = cls(
+            Line.empty(n),
+            Line.empty(n),
+            Line.empty(n),
+            np.zeros(n, whole),
+            np.full((3, n), -1, whole),
+            np.zeros((3, m)),
+            np.zeros((2, m), whole),
+            net.to_customers.argmin(axis=1),
+            np.zeros(4, whole),
+            np.full(4, math.inf),
+        )
+        chain.counts[RANDOM] = np.random.RandomState(seed % 2**32).randint(1, _PRIME)
+        return chain
+
+
+@helper
+def _chance(chain: Chain) -> float:
+    """Uniform in (0, 1), by Park and Miller's generator, whose products fit 64 bits."""
+    chain.counts[RANDOM] = chain.counts[RANDOM] * 48271 % _PRIME
+    return float(chain.counts[RANDOM] / _PRIME)
+
+
+@helper
+def _some(chain: Chain, most: int) -> int:
+    """From 0 to `most`, with every order of magnitude equally likely."""
+    return int64(math.floor((most + 2.0) ** _chance(chain))) - 1
+
+
+@helper
+def _step(net: Net, chain: Chain, place: int, target: int, noise: float) -> int:
+    """A link out of the place: toward a customer, or any if there is no target."""
+    best, least = int64(-1), math.inf
+    for link in range(net.first[place], net.first[place + 1]):
+        score = _chance(chain)
+        if target >= 0:
+            score = net.time[link] * (1 + noise * score) + net.to_places[target, net.head[link]]
+        if score < least:
+            best, least = link, score
+    return best
+
+
+@helper
+def _wander(net: Net, chain: Chain, start: int, stop: int) -> tuple[int, int, int]:
+    """Leave the path at the station `start` for a customer, and then head for `stop`.
+
+    Loops are erased. Returns where it left, its size, and the station that it met or −1.
+    """
+    path, walk, seen, size = chain.path, chain.walk, chain.position[2], int64(0)
+    place, target, met = path.places[start], int64(-1), int64(-1)
+    if _chance(chain) < 0.7:
+        target = int64(_chance(chain) * len(net.weight))
+    outward, noise = 1 + _some(chain, int64(2 * math.sqrt(len(seen)))), 3 * _chance(chain) ** 2
+    for count in range(outward if stop < 0 else 4 * outward + 30):
+        if count == outward:
+            target = chain.anchor[path.places[stop]]
+        if target >= 0 and net.to_places[target, place] == 0:
+            target = int64(-1)
+        link = _step(net, chain, place, target, noise)
+        if link < 0:
+            break
+        place, station = net.head[link], chain.position[0, net.head[link]]
+        kept = seen[place] + 1 if seen[place] >= 0 else (0 if station == start else size)
+        while size > kept:
+            size -= 1
+            seen[walk.places[size]] = -1
+        if station >= 0 and size == 0 and abs(station - start) <= 1:
+            start = station  # it has only gone along the path
+        elif station >= 0:
+            walk.gaps[size], met = net.time[link], station
+            break
+        elif seen[place] < 0:
+            walk.places[size], walk.gaps[size], seen[place] = place, net.time[link], size
+            size += 1
+    for index in range(size):
+        seen[walk.places[index]] = -1
+    return start, size, met
+
+
+@helper
+def _append(trial: Line, size: int, path: Line, first: int, last: int) -> int:
+    """The stations from `first` to `last`, in either direction."""
+    way = 1 if last >= first else -1
+    for station in range(first, last + way, way):
+        trial.places[size] = path.places[station]
+        if station != last:
+            trial.gaps[size] = path.gaps[min(station, station + way)]
+        size += 1
+    return size
+
+
+@helper
+def _propose(net: Net, chain: Chain) -> int:
+    """Write a changed path into the trial, and return its size, or 0."""
+    path, trial, walk, last = chain.path, chain.trial, chain.walk, chain.counts[SIZE] - 1
+    kind, is_forward = _chance(chain), _chance(chain) < 0.5
+    tail, tip = (int64(0), last) if is_forward else (last, int64(0))
+    start, stop = tip, int64(-1)
+    if kind < 0.4:  # cut the tip back, and let it grow anew
+        start += _some(chain, last) * (-1 if is_forward else 1)
+        if kind < 0.07:
+            return _append(trial, int64(0), path, tail, start) if start != tip else 0
+    else:
+        start = start if kind < 0.45 else int64(_chance(chain) * (last + 1))
+        stop = min(last, max(0, start + (1 + _some(chain, last)) * (1 if is_forward else -1)))
+    start, count, met = _wander(net, chain, start, stop)
+    if met < 0 and (count == 0 or stop >= 0):
+        return 0
+    is_turned = met >= 0 and start == tip and _chance(chain) < 0.7
+    if met >= 0 and not is_turned:
+        tail, tip = (int64(0), last) if met > start else (last, int64(0))
+    if is_turned:  # the tip joins the path, which opens just beyond that station
+        size = _append(trial, int64(0), path, met + (1 if tip > met else -1), tip)
+    else:
+        size = _append(trial, int64(0), path, tail, start)
+    for index in range(count):
+        trial.gaps[size - 1], trial.places[size] = walk.gaps[index], walk.places[index]
+        size += 1
+    if met >= 0:
+        trial.gaps[size - 1] = walk.gaps[count]
+        size = _append(trial, size, path, met, tail if is_turned else tip)
+    return size
+
+
+@helper
+def _shortened(net: Net, chain: Chain, size: int) -> int:
+    """Cut the trial back to the greatest length, mostly where it begins."""
+    trial, length, first = chain.trial, 0.0, 0
+    for station in range(size - 1):
+        length += trial.gaps[station]
+    from_start = 1.5 * _chance(chain)
+    while length > net.longest and first < size - 1:
+        if _chance(chain) < from_start:
+            length, first = length - trial.gaps[first], first + 1
+        else:
+            length, size = length - trial.gaps[size - 2], size - 1
+    for station in range(first, size if first else 0):
+        trial.places[station - first] = trial.places[station]
+        trial.gaps[station - first] = trial.gaps[station]
+    return size - first
+
+
+@helper
+def _trial_cost(net: Net, chain: Chain, size: int) -> float:
+    """Only customers who have lost their station, or may have a new one, look at all stations."""
+    trial, position, fresh = chain.trial, chain.position[1], chain.nearest[2]
+    if net.through >= 0 and position[net.through] < 0:
+        return math.inf
+    for customer in range(len(fresh)):
+        fresh[customer] = math.inf
+    for station in range(size):
+        trial.served[station] = trial.work[station] = 0.0
+        if chain.position[0, trial.places[station]] < 0:
+            away = net.to_customers[trial.places[station]]
+            for customer in range(len(fresh)):
+                fresh[customer] = min(fresh[customer], away[customer])
+    access = 0.0
+    for customer in range(len(fresh)):
+        distance, owner = chain.nearest[0, customer], chain.owner[0, customer]
+        if owner >= 0 and position[owner] >= 0 and fresh[customer] > distance * TIE:
+            trial.served[position[owner]] += net.weight[customer]
+            trial.work[position[owner]] += net.work[customer]
+        else:
+            distance, station = serve(net, trial, size, customer)
+            owner = trial.places[station] if station >= 0 else -1
+        chain.nearest[1, customer], chain.owner[1, customer] = distance, owner
+        access += net.weight[customer] * distance
+    return cost_when_served(net, trial, size, access)
+
+
+@helper
+def _accept(chain: Chain, size: int, cost: float) -> None:
+    path, trial = chain.path, chain.trial
+    for station in range(chain.counts[SIZE]):
+        chain.position[0, path.places[station]] = -1
+    for station in range(size):
+        path.places[station], path.gaps[station] = trial.places[station], trial.gaps[station]
+        chain.position[0, path.places[station]] = station
+    for customer in range(chain.owner.shape[1]):
+        chain.nearest[0, customer] = chain.nearest[1, customer]
+        chain.owner[0, customer] = chain.owner[1, customer]
+    chain.counts[SIZE], chain.figures[COST] = size, cost
+    if cost < chain.figures[BEST_COST]:
+        chain.counts[BEST_SIZE], chain.figures[BEST_COST] = size, cost
+        for station in range(size):
+            chain.best[station] = path.places[station]
+
+
+@kernel(compile_seconds=6, row_seconds=1e-3)
+def anneal(net: Net, chain: Chain, work: int) -> bool:
+    """Make moves for about this much work. Return whether none are left."""
+    figures = chain.figures
+    while chain.counts[MOVES_LEFT] > 0 and work > 0:
+        chain.counts[MOVES_LEFT] -= 1
+        figures[HEAT] *= figures[COOLING]
+        size = _shortened(net, chain, _propose(net, chain))
+        work -= 30 + (size + len(net.weight) if size else 0)
+        for station in range(size):
+            chain.position[1, chain.trial.places[station]] = station
+        cost = _trial_cost(net, chain, size) if size else math.inf
+        for station in range(size):
+            chain.position[1, chain.trial.places[station]] = -1
+        if cost < figures[COST] * (1 - figures[HEAT] * math.log(_chance(chain))):
+            _accept(chain, size, cost)
+    return bool(chain.counts[MOVES_LEFT] == 0)

@@ -1,0 +1,176 @@
+"""The exact search: centre by centre, in steps between which the caller has its turn."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from sqc_opt.model.checks import Indices
+from sqc_opt.model.metrics import measure
+from sqc_opt.model.route import along
+from sqc_opt.model.view import View
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.combinatorial.slices import PLAIN_SLOWDOWN
+from sqc_opt.solvers.cyclic import bounds, legs
+from sqc_opt.solvers.cyclic.costs import Net
+from sqc_opt.solvers.cyclic.legs import Legs, Walker
+
+# What cannot gain this share is dropped. Stations that tie to 1e-9 blur the bounds by as much.
+PRUNING_GAP = 1e-8
+MOST_COSTS = 60_000_000  # of one centre's legs and the customers: 480 MB
+MOST_STATIONS = 500  # on a leg
+SLICE, PAIRS_AT_ONCE = 5_000_000, 600
+
+
+class Keeper:
+    """The best `count` distinct paths so far among those that are `wanted`, the best first."""
+
+    def __init__(self, count: int = 1, wanted: Callable[[Any], bool] = lambda _: True) -> None:
+        self.count, self.wanted = count, wanted
+        self.paths: dict[tuple[int, ...], float] = {}
+
+    @property
+    def threshold(self) -> float:
+        return max(self.paths.values()) if len(self.paths) == self.count else math.inf
+
+    @property
+    def best(self) -> float:
+        return next(iter(self.paths.values()), math.inf)
+
+    def offer(self, places: Any, cost: float) -> None:
+        path = min(tuple(places), tuple(places)[::-1])
+        if cost < self.threshold and path not in self.paths and self.wanted(path):
+            ranked = sorted([*self.paths.items(), (path, cost)], key=lambda pair: pair[1])
+            self.paths = dict(ranked[: self.count])
+
+
+class Search:
+    def __init__(self, view: View, net: Net, keeper: Keeper, clock: Clock) -> None:
+        self.view, self.net, self.keeper, self.clock = view, net, keeper, clock
+        self.walker, self.limits = Walker.on(len(view.tree)), np.zeros(3)
+        spread = bounds.mean_trip(view, net, is_exact=True)
+        self.is_by_halves = net.longest < math.inf
+        access = (
+            bounds.least_access(view, net)
+            if self.is_by_halves
+            else np.where(view.avoided, math.inf, 0)
+        )
+        # By place, a bound on the paths that are still to be searched from there.
+        self.open = np.full(len(access), math.inf)
+        self.open[access < math.inf] = bounds.least_cost(view, spread, access[access < math.inf])
+        self.counts = {"centres": 0, "legs": 0, "nodes": 0}
+        self._legs: Legs | None = None
+        self._line_at = functools.lru_cache(1)(
+            lambda path: bounds.queue_line(view, measure(view, along(view.tree, path)).travel_time)
+        )
+
+    @property
+    def limit(self) -> float:
+        return self.keeper.threshold * (1 - PRUNING_GAP)
+
+    @property
+    def is_finished(self) -> bool:
+        return bool(self.open.min() >= self.limit)
+
+    @property
+    def share_done(self) -> float:
+        done = self.counts["centres"]
+        return done / max(1, done + int(np.count_nonzero(self.open < self.limit)))
+
+    def steps(self) -> Iterator[None]:
+        """A centre with too many legs stays open, and ends the search."""
+        single = self.net.to_customers @ self.net.weight
+        alone = self.view.prices.constant + self.view.prices.access * single
+        if self.view.queue_weight:
+            alone += (
+                self.view.queue_weight * measure(self.view, along(self.view.tree, [0])).queue_delay
+            )
+        for place in np.lexsort((single, self.open)).tolist():
+            if self.open[place] >= self.limit:
+                continue
+            if self.view.through in (None, place):
+                self.keeper.offer([place], alone[place])
+            if self.is_by_halves and not (yield from self._by_halves(place)):
+                return
+            if not self.is_by_halves:
+                yield from self._scan(place)
+            self.open[place] = math.inf
+            self.counts["centres"] += 1
+
+    def _slice(self, kernel: Any, *arguments: Any) -> int:
+        patience = (self.clock.remaining - self.clock.elapsed) / 2
+        is_compiled = kernel.runs_compiled((*arguments, SLICE), patience)
+        return int(kernel(*arguments, SLICE if is_compiled else SLICE // PLAIN_SLOWDOWN))
+
+    def _scan(self, place: int) -> Iterator[None]:
+        """With a free length there are no halves, so each path is priced from its first vertex."""
+        walker, ending = self.walker, legs.MORE
+        walker.begin(self.net, place)
+        while ending != legs.DONE:
+            self.limits[0] = self.limit
+            if (ending := self._slice(legs.scan, self.net, walker, self.limits)) == legs.FOUND:
+                self.keeper.offer(
+                    walker.line.places[: walker.counts[legs.DEPTH] + 1].tolist(), self.limits[1]
+                )
+            yield
+
+    def _by_halves(self, centre: int) -> Any:
+        """Every path is two legs from its most central vertex. Returns whether those had room."""
+        net, walker, ending = self.net, self.walker, legs.MORE
+        constant, per_travel = self._line_at(next(iter(self.keeper.paths), (centre,)))
+        listed = self._legs = self._legs or _room_for_legs(net)
+        walker.begin(net, centre)
+        while ending == legs.MORE:
+            ending = self._slice(legs.list_legs, net, walker, listed, float(per_travel))
+            yield
+        if ending == legs.FULL:
+            return False
+        count = int(walker.counts[legs.LISTED])
+        self.counts["legs"] += count
+        # The two legs leave by different edges, or one is the centre alone.
+        branches = np.split(np.arange(count), np.flatnonzero(listed.parent[:count] == 0))
+        waiting = [(a, b, listed.costs[0]) for a, b in itertools.combinations(branches, 2)]
+        while waiting:
+            a, b, prices = waiting.pop()
+            a, b, prices = a.copy(), b.copy(), prices.copy()
+            self.counts["nodes"] += 1
+            kept = legs.thin(net, listed, a, b, prices, float(self.limit - constant))
+            a, b = sorted((a[: kept[0]], b[: kept[1]]), key=len)
+            if len(a) * len(b) > PAIRS_AT_ONCE and len(a) > 1:
+                waiting += [(a, half, prices) for half in _halves(listed, b)]
+            elif len(a):
+                yield from self._pair_up(listed, a, b, constant)
+            yield
+        return True
+
+    def _pair_up(self, listed: Legs, a: Indices, b: Indices, constant: float) -> Iterator[None]:
+        walker = self.walker
+        walker.counts[:] = 0
+        while True:
+            self.limits[[0, 2]] = self.limit, self.limit - constant
+            if not (size := legs.pair_up(self.net, walker, listed, a, b, self.limits)):
+                return
+            self.keeper.offer(walker.line.places[:size].tolist(), self.limits[1])
+            yield
+
+
+def _room_for_legs(net: Net) -> Legs:
+    """Memory is taken only as it is filled."""
+    n, customers = net.to_customers.shape
+    most, depth = min(MOST_COSTS // (customers + 6), 4 ** min(n, 12)), min(n, MOST_STATIONS)
+    kinds = [np.int64] * 2 + [np.float64] * 4
+    columns: Any = [np.empty((most, customers)), *(np.empty(most, kind) for kind in kinds)]
+    columns += [np.zeros(depth, np.int64), np.empty((depth, customers))]
+    columns += list(np.empty((2, depth, customers), np.int64))
+    return Legs(*columns)
+
+
+def _halves(listed: Legs, some: Indices) -> list[Indices]:
+    """Parted where neighbours in the list fork earliest, so each half keeps one direction."""
+    first = len(some) // 4 + 1
+    low, high = some[first - 1], some[len(some) - first]
+    fork = low + 1 + int(listed.parent[low + 1 : high + 1].argmin()) if high > low else some[1]
+    return np.split(some, [np.searchsorted(some, fork)])

@@ -1,0 +1,186 @@
+"""The `paths` formulation on a network with cycles: a column for each simple path."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+
+from sqc_opt.model import graphs
+from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.route import Route, along
+from sqc_opt.model.tolerances import TIE_TOLERANCE
+from sqc_opt.model.view import View, edge_places, links_of, tree_view
+from sqc_opt.solvers.mip.formulations import formulation
+from sqc_opt.solvers.mip.formulations.coefficients import Coefficients
+from sqc_opt.solvers.mip.formulations.columns import MAX_COLUMNS
+from sqc_opt.solvers.mip.formulations.formulation import Checkpoint, add_rows, assign, linear
+from sqc_opt.solvers.mip.formulations.paths import FIGURES, Paths
+from sqc_opt.solvers.mip.formulations.walking import delay_of, is_bearable
+
+MAX_VERTICES, MAX_STATIONS = 4_000, 12_000_000
+
+
+class _TooMany(Exception):
+    pass
+
+
+class _Level(NamedTuple):
+    """The paths of one number of vertices."""
+
+    places: Indices
+    gaps: Floats
+
+
+def refusal(view: View) -> str | None:
+    try:
+        sum(1 for _ in _levels(view))
+    except _TooMany:
+        return (
+            f"takes up to {MAX_COLUMNS:,} paths on up to {MAX_VERTICES:,} vertices of a network "
+            "with cycles, and this has more (a max_length leaves fewer)"
+        )
+    return None
+
+
+def _levels(view: View) -> Iterator[_Level]:
+    links, walks, stations = links_of(view.tree), -len(view.tree), 0
+    places = np.flatnonzero(~view.avoided).astype(np.int32)[:, None]
+    gaps = np.zeros((len(places), 0))
+    while len(places):
+        walks, stations = walks + len(places), stations + places.size
+        degree = np.diff(links.indptr)[places[:, -1]]
+        # Each path is walked from both its ends.
+        is_large = len(view.tree) > MAX_VERTICES or max(stations, degree.sum()) > MAX_STATIONS
+        if is_large or walks > 2 * MAX_COLUMNS:
+            raise _TooMany
+        is_column = places[:, 0] <= places[:, -1]
+        if view.through is not None:
+            is_column &= (places == view.through).any(axis=1)
+        yield _Level(places[is_column], gaps[is_column])
+        rows = np.repeat(np.arange(len(places)), degree)
+        link = (
+            links.indptr[places[rows, -1]] + np.arange(len(rows)) - (degree.cumsum() - degree)[rows]
+        )
+        fits = gaps.sum(axis=1)[rows] + links.data[link] <= view.longest
+        fits &= ~view.avoided[links.indices[link]] & (
+            places[rows] != links.indices[link, None]
+        ).all(axis=1)
+        rows, link = rows[fits], link[fits]
+        places = np.column_stack([places[rows], links.indices[link]])
+        gaps = np.column_stack([gaps[rows], links.data[link]])
+
+
+def _figures(view: View, distance: Floats, level: _Level) -> Floats:
+    """`FIGURES` by row. An edge with the share b behind it adds 2 b (1 − b) x to T2."""
+    weight, prices, time = view.rooted.weight, view.prices, level.gaps / view.speed
+    away = distance[level.places]
+    least = away.min(axis=1)
+    shares = (away <= (least * (1 + TIE_TOLERANCE))[:, None]).astype(float)
+    shares *= (weight / shares.sum(axis=1))[:, None]
+    served, work = shares.sum(axis=2), shares @ view.rooted.service
+    behind, beyond = served.cumsum(axis=1)[:, :-1], served[:, ::-1].cumsum(axis=1)[:, -2::-1]
+    travel, start = 2 * (behind * beyond * time).sum(axis=1), np.zeros((len(time), 1))
+    trip = (beyond * time).sum(axis=1)[:, None] + np.hstack(
+        [start, (behind - beyond) * time]
+    ).cumsum(axis=1)
+    position = np.hstack([start, time]).cumsum(axis=1)
+    position -= (served * position).sum(axis=1, keepdims=True)
+    moment = (served * (2 * position**2 if view.is_full else trip**2) + 2 * work * trip).sum(axis=1)
+    load = view.rate * (travel + view.mean_service)
+    delay, length, access = (
+        delay_of(view, moment + view.service_square, load),
+        level.gaps.sum(axis=1),
+        least @ weight / view.speed,
+    )
+    cost = prices.constant + prices.length * length + prices.access * access
+    return np.array(
+        [cost + prices.travel * travel + prices.queue * delay, length, access, travel, load, delay]
+    )
+
+
+class CyclicPaths:
+    """y_c = 1 picks a column. z_v and f_e sum y over the columns that hold v and e."""
+
+    covers = Paths.covers
+
+    def __init__(self, data: Coefficients, allow_overload: bool, most: int | None = None) -> None:
+        """With `most`, only so many of the cheapest columns are kept, as in sifting.py."""
+        self.data, self.allow_overload, view = data, allow_overload, data.view
+        distance, paths, parts = graphs.distances(links_of(view.tree), None), [], [np.empty((6, 0))]
+        for level in _levels(view):
+            step = max(1, 1_000_000 // (level.places.shape[1] * len(distance)))
+            for first in range(0, len(level.places), step):
+                some = _Level(level.places[first : first + step], level.gaps[first : first + step])
+                parts.append(_figures(view, distance, some))
+                paths += list(some.places)
+        figures = np.hstack(parts)
+        kept = np.flatnonzero(is_bearable(view, figures[4], figures[5], allow_overload))
+        self.priced, kept = len(paths), kept[np.argsort(figures[0, kept], kind="stable")][:most]
+        self.paths, self.figures = [paths[c] for c in kept], figures[:, kept]
+        pairs = enumerate(edge_places(view.tree).T.tolist())
+        self.edge_of = {ends: e for e, (a, b) in pairs for ends in ((a, b), (b, a))}
+
+    def _edges(self, places: Indices) -> list[int]:
+        return [
+            self.edge_of[ends] for ends in zip(places.tolist(), places[1:].tolist(), strict=False)
+        ]
+
+    def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
+        tree = self.data.view.tree
+        z = formulation.add_vertex_variables(block, tree, pyo.Binary)
+        block.pick = formulation.variables(range(len(self.paths)), domain=pyo.Binary)
+        block.whole = formulation.variables(range(len(tree.edges)), domain=pyo.UnitInterval)
+        y, f = list(block.pick.values()), list(block.whole.values())
+        held, used = ([[(-1, x)] for x in variables] for variables in (z, f))
+        for pick, places in zip(y, self.paths, strict=True):
+            for terms in [
+                *(held[v] for v in places.tolist()),
+                *(used[e] for e in self._edges(places)),
+            ]:
+                terms.append((1, pick))
+        # Without any column, a variable that can only be 0 or 1 keeps the row from being empty.
+        block.one_path = pyo.Constraint(expr=linear((1, x) for x in y) == 1 if y else z[0] == 2)
+        add_rows(block, "vertex_held", (linear(terms) == 0 for terms in held), checkpoint)
+        add_rows(block, "edge_covered", (linear(terms) == 0 for terms in used), checkpoint)
+        lengths = zip(tree_view(tree).length.tolist(), f, strict=True)
+        formulation.add_by_edge(block, tree, [linear([term]) for term in lengths])
+        for name, figures in zip(
+            FIGURES[:-1] if self.allow_overload else FIGURES, self.figures, strict=False
+        ):
+            block.add_component(
+                name, pyo.Expression(expr=linear(zip(figures.tolist(), y, strict=True)))
+            )
+
+    def read(self, block: BlockData) -> Route | None:
+        chosen = [c for c, pick in block.pick.items() if (pick.value or 0) > 1e-4]
+        is_one = len(chosen) == 1 and block.pick[chosen[0]].value > 0.5
+        return along(self.data.view.tree, self.paths[chosen[0]]) if is_one else None
+
+    def write(self, block: BlockData, route: Route) -> None:
+        wanted, edges = (
+            {tuple(route.places), tuple(route.places[::-1])},
+            set(self._edges(route.places)),
+        )
+        for pick, places in zip(block.pick.values(), self.paths, strict=True):
+            assign(pick, len(places) == len(route.places) and tuple(places) in wanted)
+        for place, z in enumerate(block.holds.values()):
+            assign(z, place in route.places)
+        for edge, f in block.whole.items():
+            assign(f, edge in edges)
+
+    def distances(self, place: int) -> Floats:
+        """By column, from this place."""
+        away = graphs.distances(links_of(self.data.view.tree), place)
+        starts = np.cumsum([0, *map(len, self.paths)])[:-1]
+        return (
+            np.minimum.reduceat(away[np.concatenate(self.paths)], starts)
+            if self.paths
+            else np.empty(0)
+        )
+
+    def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
+        return []
+
+    drifts = open_lengths
