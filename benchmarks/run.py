@@ -5,6 +5,7 @@ from pathlib import Path
 
 import commands
 import customers
+import cycles
 import proofs
 import scale
 import settings
@@ -30,6 +31,9 @@ PARTS = {
         side_constraints.decomposition,
         customers.single_customers,
         customers.against_the_mip,
+        cycles.cycles,
+        cycles.street_grid,
+        cycles.cycles_agreement,
         proofs.certificates,
         side_constraints.differential,
         commands.sweeps,
@@ -46,6 +50,12 @@ def main():
         type=Path,
         default=Path(sqc_opt.__file__).parent / "data",
         help="a folder of folders with edges.csv and nodes.csv (default: the bundled networks)",
+    )
+    parser.add_argument(
+        "--cycles",
+        type=Path,
+        default=Path(sqc_opt.__file__).parent / "data",
+        help="the same for the networks with cycles",
     )
     parser.add_argument(
         "--reference",

@@ -6,6 +6,8 @@ import cases
 import measure
 from report import row, times
 
+from sqc_opt.io.examples import WITH_CYCLES
+
 
 def million(options):
     size = options.million
@@ -58,6 +60,7 @@ def ten_million(options):
 
 def networks(options):
     folders = sorted(file.parent for file in options.networks.glob("*/edges.csv"))
+    folders = [x for x in folders if x.name not in WITH_CYCLES]
     found = [x for folder in folders for x in measure.all_regimes(cases.network(folder))]
     yield row(f"real networks: worst of {len(found)} cases", max(times(found)))
     yield _unproved(found)

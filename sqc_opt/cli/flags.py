@@ -26,11 +26,13 @@ SOURCE = {
     "file": Annotated[
         str | None,
         typer.Argument(
-            help="An edges table (u, v, length), a graph or a problem file; - for standard input.",
+            help="An edges table (u, v, length), a graph, GeoJSON, TNTP or a problem file; "
+            "- for standard input.",
             show_default=False,
         ),
     ],
-    "nodes": _flag(str, "A nodes table (node, rate, service, x, y).", "FILE"),
+    "nodes": _flag(str, "A nodes table (node, rate, service, x, y), or trips by origin.", "FILE"),
+    "positions": _flag(str, "A further nodes table, for its positions alone.", "FILE"),
     "example": _flag(
         str,
         "A bundled network: example1 (a reconstruction of the paper's), zoo_sago, zoo_carnet, "
@@ -69,6 +71,9 @@ READING = {
     "unit_lengths": _switch("--unit-lengths", "Give every edge the length 1."),
     "spanning_tree": _switch(
         "--spanning-tree", "If there are cycles, use the minimum spanning tree."
+    ),
+    "largest_component": _switch(
+        "--largest-component", "If the network is in parts, keep the largest."
     ),
     "from_column": _column("an edge's first vertex"),
     "to_column": _column("an edge's second vertex"),

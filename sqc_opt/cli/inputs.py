@@ -34,7 +34,7 @@ def check_targets(
     if plot is not None:
         figures.check_format(plot)
     for target in filter(None, (*files, table, plot)):
-        check_target(target, sources=[given.get("file"), given.get("nodes")])
+        check_target(target, sources=map(given.get, ("file", "nodes", "positions")))
 
 
 def check_certificate_folder(given: dict[str, Any], folder: str | None) -> None:
@@ -56,15 +56,15 @@ def problem_of(given: dict[str, Any]) -> Problem:
     reading = {key: given[key] for key in flags.READING if key in given}
     found: Network | Problem
     if "example" in given:
-        if clash := next((key for key in ("file", "nodes", *reading) if key in given), None):
+        if clash := next((k for k in ("file", "nodes", "positions", *reading) if k in given), None):
             other = "a file" if clash == "file" else f"--{clash.replace('_', '-')}"
             raise InputError(f"both --example and {other} are given; choose one")
         found = example(given["example"])
         if given["example"] == "example1":
             note("example1 is a reconstruction of the paper's Example 1 from its Table 3.")
     elif "file" in given:
-        notices = Notices()
-        found = read(given["file"], given.get("nodes"), Options(**reading), notices)
+        notices, nodes, positions = Notices(), given.get("nodes"), given.get("positions")
+        found = read(given["file"], nodes, Options(**reading), notices, positions=positions)
         for text in notices.all:
             note(text)
     else:

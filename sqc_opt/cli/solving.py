@@ -30,6 +30,9 @@ def solve(
         typer.Option(help="The most of their length that alternatives may share, from 0 to 1."),
     ] = None,
     assignments: flags.AssignmentsFile = None,
+    geojson: Annotated[
+        str | None, typer.Option(help="Write the path as GeoJSON, for a map.", metavar="FILE")
+    ] = None,
     certificate: Annotated[
         str | None,
         typer.Option(
@@ -45,7 +48,7 @@ def solve(
     from sqc_opt.solvers.registry import resolve
 
     inputs.check_certificate_folder(given, certificate)
-    inputs.check_targets(given, save, table=assignments, plot=plot)
+    inputs.check_targets(given, save, geojson, table=assignments, plot=plot)
     if alternatives is not None and (method, solver) != ("bnb", None):
         raise sqc.InputError("only bnb lists alternatives; leave out --method and --solver")
     if max_overlap is not None and alternatives is None:
@@ -58,6 +61,11 @@ def solve(
         from sqc_opt.validation.certificates import require_tree
 
         require_tree(problem)
+    if geojson is not None:
+        from sqc_opt.present import maps
+
+        if assumption := maps.require_degrees(problem.network):
+            note(assumption)
     if save is not None:
         problem.save(save)
     ranked = (
@@ -77,6 +85,9 @@ def solve(
     if assignments is not None and result.path is not None:
         sqc.assignments(problem, result.path).save(assignments)
         note(f"wrote {assignments}")
+    if geojson is not None and result.path is not None:
+        maps.write_geojson(ranked or [result], geojson)
+        note(f"wrote {geojson}")
     if certificate is not None:
         _write_certificate(result, certificate)
 

@@ -13,9 +13,10 @@ from sqc_opt._errors import InputError
 from sqc_opt.model.drafts.cells import Cells, regular_columns
 
 DELIMITERS = ",;\t| "
-# A header is looked for this far down.
-TOP_LINES = 200
+# A header is looked for this far down, below the comments that a text begins with.
+TOP_LINES, MOST_COMMENT_LINES = 200, 5_000
 COMMENT_MARKS = ("#", "%", "//")
+_PREAMBLE = re.compile(r"\A(?:[ \t]*+(?:(?:#|%|//).*)?\n)*+")
 _LIMIT_LOCK = threading.RLock()
 
 Row = Sequence[str]
@@ -30,8 +31,11 @@ class Grid(NamedTuple):
     line_of: Callable[[int, int], int]  # the line number of a row of `rows_from(start)`
     lines: Sequence[str] = ()  # the text of `top`
     is_frame: bool = False  # then the first row holds the names, and no row is a comment
+    features: Sequence[int] = ()  # by row below the names, its number in a GeoJSON file
 
     def location(self, line: int) -> str:
+        if self.features and line > 1:
+            return f"{self.name}, feature {self.features[line - 2]}"
         if self.is_frame:
             return self.name if line <= 1 else f"{self.name}, row {line - 2} (from 0)"
         return f"{self.name}, {'line' if self.delimiter else 'row'} {line}"
@@ -43,7 +47,9 @@ def text_grids(text: str, name: str, delimiter: str | None) -> list[Grid]:
     if declared:
         text = text[declared.end() - 1 :]
     known = delimiter or (declared and declared[1])
-    lines = text[: 1 << 22].split("\n", TOP_LINES)[:TOP_LINES]
+    start = text[: 1 << 22]
+    count = TOP_LINES + min(_PREAMBLE.findall(start)[0].count("\n"), MOST_COMMENT_LINES)
+    lines = start.split("\n", count)[:count]
     return [_text_grid(text, lines, name, mark) for mark in known or DELIMITERS]
 
 
@@ -76,6 +82,11 @@ def _text_grid(text: str, lines: list[str], name: str, delimiter: str) -> Grid:
 
     top = [[cell.strip() for cell in next(reader(x, False), [])] for x in lines]
     return Grid(name, delimiter, list(top), rows_from, columns_from, line_of, lines)
+
+
+def listed_grid(name: str, rows: list[Row], is_frame: bool = False) -> Grid:
+    top, rows_from = rows[:TOP_LINES], lambda start: rows[start:]
+    return Grid(name, "", top, rows_from, lambda *_: None, lambda a, b: a + b + 1, (), is_frame)
 
 
 def _last_line(reader: Any, rows: int | None) -> int:

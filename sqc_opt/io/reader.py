@@ -8,7 +8,8 @@ from typing import Any
 from sqc_opt._errors import InputError
 from sqc_opt._memory import collector_paused
 from sqc_opt.io import grids, unread_formats
-from sqc_opt.io.graphs import dimacs, text_formats, xml_formats
+from sqc_opt.io.graphs import dimacs, features, geometry, text_formats, tntp, xml_formats
+from sqc_opt.io.graphs.features import Features
 from sqc_opt.io.sources.opening import Sheets, Source, open_source
 from sqc_opt.io.tables import drafting, headers
 from sqc_opt.io.tables.layout import Layout, Search
@@ -28,7 +29,8 @@ def read_tree(edges: Any, nodes: Any = None, **options: Any) -> Tree:
     """Read a network from a path, an open file, or a pandas or Polars data frame.
 
     A file may be delimited text, xlsx, Parquet, GraphML, GEXF, GML, node-link JSON, a networkx edge
-    list, an OR-Library or DIMACS graph, or a problem file. It may be packed with gzip or zip.
+    list, GeoJSON, a TNTP, OR-Library or DIMACS network, or a problem file. It may be packed with
+    gzip or zip. A GeoDataFrame is read as GeoJSON.
 
     Labels are text. `tree.notices` says which columns were used and what was assumed, and each
     assumption is also an `InputNotice` warning. Where a file is ambiguous, an `InputError` names
@@ -39,7 +41,10 @@ def read_tree(edges: Any, nodes: Any = None, **options: Any) -> Tree:
     edges
         The network: a table with the columns u, v and length, a workbook, or a graph.
     nodes
-        A table with the columns node and rate, and optionally service, x and y.
+        A table with the columns node and rate, and optionally service, x and y. Or demand by
+        origin and destination, or GeoJSON points.
+    positions
+        A further table of nodes, of which only the positions are read.
     from_column, to_column, length_column, node_column, rate_column, service_column
         A column's name or its number from 1, or an attribute's name. "none" ignores a rate or
         service column.
@@ -48,6 +53,8 @@ def read_tree(edges: Any, nodes: Any = None, **options: Any) -> Tree:
     spanning_tree
         If the network has cycles, keep its minimum spanning tree. Otherwise they are refused here,
         and kept by `read_network`.
+    largest_component
+        If the network is in parts, keep the one with the most vertices.
     encoding, delimiter, decimal
         Such as "cp1250", ";" and ",". They are detected where that is safe.
     comments
@@ -75,24 +82,29 @@ def read_network(edges: Any, nodes: Any = None, **options: Any) -> Network:
 
 
 def _public(edges: Any, nodes: Any, options: dict[str, Any], keeps_cycles: bool) -> Network:
-    known = [field.name for field in dataclasses.fields(Options)]
+    known = ["positions", *(field.name for field in dataclasses.fields(Options))]
     for keyword in options:
         if keyword not in known:
             raise InputError(f"unknown keyword {keyword!r}; choose from {', '.join(known)}")
-    notices = Notices()
-    found = read(edges, nodes, Options(**options), notices, keeps_cycles)
+    notices, positions = Notices(), options.pop("positions", None)
+    found = read(edges, nodes, Options(**options), notices, keeps_cycles, positions)
     notices.warn()
     return found.tree if isinstance(found, Problem) else found
 
 
 def read(
-    edges: Any, nodes: Any, options: Options, notices: Notices, keeps_cycles: bool = True
+    edges: Any,
+    nodes: Any,
+    options: Options,
+    notices: Notices,
+    keeps_cycles: bool = True,
+    positions: Any = None,
 ) -> Network | Problem:
-    if all(isinstance(x, str) and x == "-" for x in (edges, nodes)):
+    if sum(isinstance(x, str) and x == "-" for x in (edges, nodes, positions)) > 1:
         raise InputError("standard input can hold the edges or the nodes, but not both")
     try:
         with collector_paused(), grids.long_cells():
-            found = _drafted(edges, nodes, options, notices)
+            found = _drafted(edges, nodes, positions, options, notices)
             is_whole = isinstance(found, Problem)
             return found if is_whole else finish(found, options, notices, assemble, keeps_cycles)
     except MemoryError:
@@ -100,12 +112,16 @@ def read(
     raise InputError(f"there is not enough memory to read {name}")
 
 
-def _drafted(edges: Any, nodes: Any, options: Options, notices: Notices) -> Any:
+def _drafted(edges: Any, nodes: Any, positions: Any, options: Options, notices: Notices) -> Any:
     """A draft, or the problem of a problem file."""
-    name, content = source = open_source(edges, "edges", options, notices)
-    found = _not_a_table(content, name, options, notices) if isinstance(content, str) else None
+    found: Any = features.of_object(edges, "edges", options)
+    name, content = source = (
+        Source(found.name, "") if found else open_source(edges, "edges", options, notices)
+    )
+    if found is None and isinstance(content, str):
+        found = _not_a_table(content, name, options, notices)
     if isinstance(found, Problem):
-        if nodes is not None or options != Options():
+        if nodes is not None or positions is not None or options != Options():
             raise InputError(f"{name} is a whole problem; it takes no reading options")
         return found
 
@@ -114,6 +130,13 @@ def _drafted(edges: Any, nodes: Any, options: Options, notices: Notices) -> Any:
     layout = None
     if isinstance(found, Graph):
         draft = draft_of_graph(found, name, _for_graph(found, options, nodes is not None), notices)
+    elif isinstance(found, Features):
+        draft = geometry.read_lines(found, options, notices)
+        if found.points and nodes is None:
+            search = Search("nodes", for_nodes, notices, draft)
+            layout = geometry.layout_of_points(found, draft, search)
+        elif found.points:
+            notices.assumed(f"{name}: its points were not read, since the nodes are given apart.")
     elif found is not None:
         draft = found
     else:
@@ -124,35 +147,70 @@ def _drafted(edges: Any, nodes: Any, options: Options, notices: Notices) -> Any:
             others = _sheets_besides(used, content)
             layout = _other_sheet(Source(name, others), Search("nodes", for_nodes, notices, draft))
     if nodes is not None:
-        search = Search("nodes", for_nodes, notices, draft)
-        layout = _layout(open_source(nodes, "nodes", options, notices), search)
+        layout = _nodes_layout(nodes, "nodes", draft, for_nodes, notices)
     if layout is not None:
         drafting.read_nodes(layout, draft, options, notices)
     elif (
         not isinstance(found, Graph)
-        and not draft.by_vertex
+        and not draft.by_vertex.keys() & {"rate", "service"}
         and {options.rate_column, options.service_column} - {None, columns.NO_COLUMN}
     ):
         raise InputError("a rate or service column is named, but no nodes file (--nodes)")
+    if positions is not None:
+        _read_positions(positions, draft, for_nodes, notices)
     return draft
+
+
+def _nodes_layout(
+    given: Any, role: str, draft: Draft, options: Options, notices: Notices
+) -> Layout:
+    search = Search("nodes", options, notices, draft)
+    if points := features.of_object(given, role, options):
+        return geometry.layout_of_points(points, draft, search)
+    name, content = source = open_source(given, role, options, notices)
+    if isinstance(content, str) and re.match(r'\s*\{\s*"', content):
+        points = features.of_document(_json(content, name), name)
+        return geometry.layout_of_points(points, draft, search)
+    if isinstance(content, str) and tntp.is_tntp(content, name):
+        return headers.find_layout(tntp.as_nodes_table(content, name), search)
+    return _layout(source, search)
+
+
+def _read_positions(given: Any, draft: Draft, options: Options, notices: Notices) -> None:
+    """The flags for columns are about the other tables."""
+    none: Any = {"rate_column": columns.NO_COLUMN, "service_column": columns.NO_COLUMN}
+    options = dataclasses.replace(options, node_column=None, nodes_sheet=None, **none)
+    layout = _nodes_layout(given, "positions", draft, options, notices)
+    if not any(set(x) <= set(layout.roles) for x in (("x", "y"), ("longitude", "latitude"))):
+        raise InputError(
+            f"{layout.header_where}: positions need the columns x and y, or longitude and latitude"
+        )
+    drafting.read_nodes(layout, draft, options, notices)
+
+
+def _json(text: str, name: str) -> Any:
+    text_formats.check_nesting(text, name)
+    return storage.parse_json(text, name)
 
 
 def _not_a_table(
     text: str, name: str, options: Options, notices: Notices
-) -> Graph | Draft | Problem | None:
+) -> Graph | Features | Draft | Problem | None:
     start = text[:20_000].lstrip()
     suffix = os.path.splitext(re.sub(r"\.(gz|bz2|xz)$", "", name.lower()))[1]
     if re.match(r'\{\s*["}]', start) and '"sqc-opt problem"' in start[:200]:
         suffix = ".json"  # whatever its labels look like
     elif not re.search(r"<(graphml|gexf)\b|^\s*graph\s*\[", start, re.M):  # or its attributes
         unread_formats.refuse_text(text, name)
+    if suffix != ".json" and tntp.is_tntp(text, name):
+        return tntp.read_links(text, name, options, notices)
     if start.startswith(("<?xml", "<graphml", "<gexf", "<!")) or suffix in (".graphml", ".gexf"):
         return xml_formats.from_xml(text, name)
-    if re.match(r'\{\s*["}]|\[\s*[\[{]', start) or suffix == ".json":
-        text_formats.check_nesting(text, name)
-        document = storage.parse_json(text, name)
-        if storage.is_problem(document):
+    if re.match(r'\{\s*["}]|\[\s*[\[{]', start) or suffix in (".json", ".geojson"):
+        if storage.is_problem(document := _json(text, name)):
             return problem_from_document(document, name)
+        if features.is_geojson(document):
+            return features.of_document(document, name)
         return text_formats.from_node_link(document, name)
     if re.search(r"^\s*graph\s*\[", start, re.M) or suffix == ".gml":
         return text_formats.from_gml(text, name)

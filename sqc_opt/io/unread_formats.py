@@ -1,5 +1,6 @@
 """Well-known formats that we do not read. Each is named, so that none passes for a table."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NoReturn
@@ -9,18 +10,14 @@ from sqc_opt.io.grids import Grid, is_comment, width_of
 from sqc_opt.model.drafts.numerals import is_number
 
 _AS_TABLE = "save {} as a CSV table with the columns u, v and length"
-_BY_NETWORKX = "load it with {}, and pass the graph to Tree.from_networkx"
-_GIS = "split its lines at the junctions in a GIS, and " + _AS_TABLE.format("them")
+_BY_NETWORKX = "load it with {}, and pass the graph to Network.from_networkx"
+_GIS = "save its lines as GeoJSON, or load them with geopandas and pass the frame to read_network"
 _MATRIX = (
     "load it with numpy, with 0 for no edge, and pass networkx.from_numpy_array(matrix) to "
-    "Tree.from_networkx, with spanning_tree=True if it has all distances"
+    "Network.from_networkx"
 )
 # Each pattern is looked for at the start of a line.
 _TEXT = {
-    r"<(NUMBER OF (NODES|LINKS|ZONES)|END OF METADATA)>": (
-        "a TNTP file",
-        _AS_TABLE.format("its init_node, term_node and length"),
-    ),
     r"33D32945|SECTION[ \t]+(Graph|Comment)[ \t]*$": (
         "a SteinLib file",
         _AS_TABLE.format("its E lines"),
@@ -31,7 +28,7 @@ _TEXT = {
     ),
     r"(NODE_COORD|EDGE_WEIGHT|EDGE_DATA)_SECTION|EDGE_WEIGHT_TYPE[ \t]*:": (
         "a TSPLIB file",
-        _BY_NETWORKX.format("tsplib95's load(file).get_graph()") + " with spanning_tree=True",
+        _BY_NETWORKX.format("tsplib95's load(file).get_graph()"),
     ),
     r"\[(JUNCTIONS|PIPES|RESERVOIRS|CONDUITS)\]": (
         "an EPANET or SWMM file",
@@ -45,10 +42,7 @@ _TEXT = {
         "a Newick or NEXUS tree",
         "name its inner vertices, and " + _AS_TABLE.format("each branch"),
     ),
-    r'\A\s*\{[\s\S]*?"type"\s*:\s*"(FeatureCollection|Feature|Topology|(Multi)?LineString)"': (
-        "GeoJSON",
-        _GIS,
-    ),
+    r'\A\s*\{[\s\S]*?"type"\s*:\s*"Topology"': ("TopoJSON", _GIS),
     r"\A(\d+( [^\d\s].*)?\n)++#\n\d+ \d+": (
         "a TGF file",
         _AS_TABLE.format("the lines below its #"),
@@ -77,14 +71,14 @@ _TEXT = {
     ),
 }
 # Some files of these formats are bare tables, whose columns mean something else.
-_SUFFIXES = {"a TNTP file": (".tntp",), "a TGF file": (".tgf",)}
+_SUFFIXES = {"a TGF file": (".tgf",)}
 _BINARY = {
     b"\xd0\xcf\x11\xe0": ("an old or password-protected workbook", "save it as plain xlsx"),
     b"\0\0\x27\x0a": ("a shapefile", _GIS),
-    b"SQLite format 3\0": ("a GeoPackage or SQLite database", _AS_TABLE.format("its edges")),
-    b"\x93NUMPY": ("a numpy array", "load it, and use Tree.from_arrays"),
+    b"SQLite format 3\0": ("a GeoPackage or SQLite database", _GIS),
+    b"\x93NUMPY": ("a numpy array", "load it, and use Network.from_arrays"),
     b"MATLAB 5.0 MAT": ("a MATLAB file", _AS_TABLE.format("its edges")),
-    b"ARROW1\0": ("a Feather file", "load it with pandas, and pass the frame to read_tree"),
+    b"ARROW1\0": ("a Feather file", "load it with pandas, and pass the frame to read_network"),
 }
 
 
@@ -96,10 +90,7 @@ def refuse_text(text: str, name: str) -> None:
     start = text[:50_000]
     for pattern, (kind, advice) in _TEXT.items():
         has_suffix = name.lower().endswith(_SUFFIXES.get(kind, ()))
-        if not (has_suffix or re.search(rf"^[ \t]*(?:{pattern})", start, re.M | re.I)):
-            continue
-        # A node-link graph may hold geometry too.
-        if kind != "GeoJSON" or not re.search(r'"nodes"\s*:\s*\[\s*\{', text):
+        if has_suffix or re.search(rf"^[ \t]*(?:{pattern})", start, re.M | re.I):
             _refuse(name, kind, advice)
 
 
@@ -156,7 +147,7 @@ def _counts_up(names: Sequence[str]) -> bool:
 
 
 def _is_bare_matrix(rows: Sequence[Sequence[str]]) -> bool:
-    """Square, with a diagonal of zeros. A small one must be symmetric or triangular too."""
+    """Square, with a diagonal of zeros or blanks, or else symmetric about a constant one."""
     size = len(rows[0])
     if (
         any(len(row) != size for row in rows)
@@ -167,13 +158,7 @@ def _is_bare_matrix(rows: Sequence[Sequence[str]]) -> bool:
     if not all(_is_entry(x) for row in rows for x in row):
         return False
 
-    def is_zero(i: int, j: int) -> bool:
-        return not re.search(r"^[^eE]*[1-9]|inf", rows[i][j])
-
-    above = [(i, j) for j in range(3) for i in range(j)]
-    return all(is_zero(i, i) for i in range(len(rows))) and (
-        size > 3
-        or all(rows[i][j] == rows[j][i] for i, j in above)
-        or all(is_zero(i, j) for i, j in above)
-        or all(is_zero(j, i) for i, j in above)
-    )
+    diagonal, pairs = [row[i] for i, row in enumerate(rows)], itertools.combinations(range(3), 2)
+    if not any(re.search(r"^[^eE]*[1-9]", x) for x in diagonal):
+        return True
+    return len(set(diagonal)) == 1 and all(rows[i][j] == rows[j][i] for i, j in pairs)

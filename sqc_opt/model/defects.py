@@ -15,7 +15,7 @@ class NotATree(InputError):
     """Carries the edge at fault, so that a reader can add its line in the file."""
 
     edge: int | None = None
-    has_cycle = has_equal_numbers = False
+    has_cycle = has_equal_numbers = is_in_parts = False
 
 
 def components(n: int, u: Indices, v: Indices) -> Indices:
@@ -30,9 +30,6 @@ def diagnose(labels: Sequence[Hashable], u: Indices, v: Indices) -> NotATree:
     from scipy.sparse import coo_array, csgraph
 
     n = len(labels)
-    if (loops := np.flatnonzero(u == v)).size:
-        return _cycle(f"vertex {labels[u[loops[0]]]!r} has a self-loop", int(loops[0]))
-
     graph = coo_array((np.ones(len(u)), (u, v)), shape=(n, n)).tocsr()
     parts, part = csgraph.connected_components(graph, directed=False)
     if parts > 1:
@@ -48,6 +45,7 @@ def diagnose(labels: Sequence[Hashable], u: Indices, v: Indices) -> NotATree:
         elif isinstance(labels, range) and 0 not in u and 0 not in v:
             message += ". Vertex ids start at 0; if yours start at 1, subtract 1 from u and v"
         error = NotATree(message)
+        error.is_in_parts = True
         error.has_equal_numbers = pair is not None and as_number(str(pair[0])) == as_number(
             str(pair[1])
         )
@@ -55,6 +53,8 @@ def diagnose(labels: Sequence[Hashable], u: Indices, v: Indices) -> NotATree:
             error.edge = int(touching[0])
         return error
 
+    if (loops := np.flatnonzero(u == v)).size:
+        return _cycle(f"vertex {labels[u[loops[0]]]!r} has a self-loop", int(loops[0]))
     _, parent = csgraph.breadth_first_order(graph, 0, directed=False)
     if (spare := np.flatnonzero((parent[u] != v) & (parent[v] != u))).size:
         edge = int(spare[0])

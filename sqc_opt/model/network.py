@@ -101,6 +101,7 @@ class Network:
         *,
         spanning_tree: bool = False,
         unit_lengths: bool = False,
+        largest_component: bool = False,
     ) -> Self:
         """The network of a networkx graph, read as `read_tree` reads a graph file.
 
@@ -111,6 +112,7 @@ class Network:
 
         names = {"length": length, "rate": rate, "service": service}
         switches = {"spanning_tree": spanning_tree, "unit_lengths": unit_lengths}
+        switches["largest_component"] = largest_component
         build: Any = assemble
         return in_memory.from_networkx(graph, names, build, not issubclass(cls, Tree), **switches)
 

@@ -130,7 +130,7 @@ class Problem:
         Unlike with `dataclasses.replace`, `ends` that were left to the default follow the new
         length, and `length` and `max_length` displace each other. `length_share` and
         `max_length_share` give these as shares of the diameter. `load` sets the arrival rate at
-        which a server who travelled the whole tree would have that utilization.
+        which a server who travelled everywhere would have that utilization.
 
         >>> import sqc_opt as sqc
         >>> sqc.Problem(sqc.example("example1")).replace(length=4.5).ends

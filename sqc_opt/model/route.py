@@ -212,3 +212,16 @@ def _check_vertices(tree: Network, path: Path, route: Route) -> None:
     ends = {path.start.toward, path.end.toward}
     if [x for x in expected if x not in ends] != [x for x in path.vertices if x not in ends]:
         raise InputError(f"the ends {path.start} and {path.end} do not fit the vertices of {path}")
+
+
+def line_of(route: Route, points: Floats) -> Floats:
+    """The route's own points, among these by place. An end inside an edge lies in proportion."""
+    line = points[route.places]
+    ends = line[[0, -1]]
+    for end, inner, gap in ((0, 1, route.start_gap), (-1, -2, route.end_gap)):
+        if gap:
+            whole = route.covered[end] + gap
+            whole += (route.start_gap + route.end_gap - gap) * (len(line) == 2)
+            ends[end] += (line[inner] - line[end]) * gap / whole
+    line[[0, -1]] = ends
+    return line

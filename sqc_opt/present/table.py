@@ -97,7 +97,8 @@ class Table(NamedTuple):
 
         def safe(cell: Cell) -> Cell:
             is_formula = isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell)
-            return f"'{cell}" if is_formula else cell
+            is_number = re.fullmatch(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", str(cell), re.A)
+            return f"'{cell}" if is_formula and not is_number else cell
 
         (header, rows, _), text = self._without_notes(), io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(map(safe, row) for row in (header, *rows))

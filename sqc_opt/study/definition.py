@@ -33,6 +33,7 @@ from sqc_opt.validation.comparison import named
 VERSION = 1
 BUNDLED = pathlib.Path(__file__).parents[1] / "data" / "studies"
 _KEYS = ("version", "name", "methods", "instances", "settings", *DEFAULTS)
+_FILES = ("file", "nodes", "positions")
 _RECIPE = {"vertices": None, "shape": "uniform", "data": "paper", "seed": 0}
 
 
@@ -122,14 +123,14 @@ def _listed(document: dict[str, Any], key: str) -> list[Any]:
 def _instances(
     entry: Any, location: str, folder: pathlib.Path, notices: Notices
 ) -> Iterator[Instance]:
-    check_keys(entry, ("name", "example", "file", "nodes", *_RECIPE, *vars(Options())), location)
+    check_keys(entry, ("name", "example", *_FILES, *_RECIPE, *vars(Options())), location)
     entry = dict(entry)
     name = entry.pop("name", None)
     if "file" in entry:
-        check_keys(entry, ("file", "nodes", *vars(Options())), f"{location}, being a file,")
-        file, nodes = (entry.pop(key, None) for key in ("file", "nodes"))
-        nodes = None if nodes is None else folder / str(nodes)
-        found = read(folder / str(file), nodes, Options(**entry), notices)
+        check_keys(entry, (*_FILES, *vars(Options())), f"{location}, being a file,")
+        file, *others = (entry.pop(key, None) for key in _FILES)
+        nodes, positions = (None if x is None else folder / str(x) for x in others)
+        found = read(folder / str(file), nodes, Options(**entry), notices, positions=positions)
         yield _instance(str(name or file), found)
     elif "example" in entry:
         check_keys(entry, ("example",), f"{location}, being an example,")

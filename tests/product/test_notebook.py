@@ -13,7 +13,8 @@ def test_the_notebook_runs_from_two_frames_to_the_typeset_table(tmp_path):
     for cell in (x for x in notebook.cells if x.cell_type == "code"):
         pictures = sum("image/png" in output.get("data", {}) for output in cell.outputs)
         assert pictures == cell.source.count("plot("), cell.source
-        assert not any(output.get("name") == "stderr" for output in cell.outputs), cell.outputs
+        said = [output["text"] for output in cell.outputs if output.get("name") == "stderr"]
+        assert ["repeats=3" in x for x in said] == [True] * ("run_study" in cell.source), said
     assert '<td style="text-align:left">suboptimal' in str(notebook.cells)
     assert (tmp_path / "results" / "quality.pdf").exists()
     if not shutil.which("pdflatex"):

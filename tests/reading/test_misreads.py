@@ -157,7 +157,7 @@ def test_where_the_demand_goes(edges, nodes, rates):
         ("3,2,1\n0,1,5\n1,2,7\n", "--header", "0-1:5 1-2:7"),
         ("3,2,1\n0,1,5\n1,2,7\n", "--no-header", "0-1:5 1-2:7 2-3:1"),
         ("float-ids.csv", "--numeric-labels", FOUR),
-        ("or-library.txt", "--spanning-tree", "1-2:3 2-3:4 2-5:2 4-5:1 1-6:8"),
+        ("two-parts.csv", "--largest-component", "a-b:2 b-c:3 c-d:1"),
         ("a,-1,0\nb,a,2\n", "--parent-table", "a-b:2"),
         ("child,parent,length\n1,0,0\n2,1,2\n", "--parent-table", "1-2:2"),
         ("child,parent,length\n1,0,0\n2,1,2\n", "--no-parent-table", "0-1:0 1-2:2"),
@@ -180,7 +180,9 @@ def test_advice_works_when_it_is_followed(cli, folder, given, advice, expected):
 
 
 def test_counts_and_a_root_get_a_notice():
-    assert "leaves out 2 of 7 edges" in read("or-library.txt", spanning_tree=True).notices[-1]
+    tree = read("or-library.txt", spanning_tree=True)
+    assert "leaves out 2 of 7 edges" in tree.notices[-1]
+    assert edges_of(tree) == "1-2:3 1-6:8 2-3:4 2-5:2 4-5:1"
     with pytest.warns(sqc.InputNotice, match="line 2: 'A' has no parent"):
         assert read("root-minus-one.csv").vertices == ("A", "B", "C", "D")
 
@@ -223,12 +225,15 @@ def test_a_second_table_is_never_dropped(given):
 @pytest.mark.parametrize(
     ("given", "kind"),
     [
-        ("roads.tntp", "TNTP"),
         ("33D32945 STP File\nSECTION Graph\nNodes 2\nE 1 2 3\nEND\n", "SteinLib"),
         ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2 3\n", "Pajek"),
         ("NAME: x\nTYPE: TSP\nNODE_COORD_SECTION\n1 2 3\n2 3 4\nEOF\n", "TSPLIB"),
         ("(a:1,(b:2,c:3):1);\n", "Newick"),
-        ('{"type": "FeatureCollection", "features": []}\n', "GeoJSON"),
+        ('{"type": "Topology", "arcs": []}\n', "TopoJSON"),
+        ("0 1 2\n3 0 4\n5 6 0\n", "a matrix"),
+        ("0,2,5\n2,0,3\n4,3,0\n", "a matrix"),
+        ("99,1,2\n1,99,3\n2,3,99\n", "a matrix"),
+        ("inf 1 2\n4 inf 3\n2 5 inf\n", "a matrix"),
         ("[TITLE]\n\n[PIPES]\n;ID Node1 Node2 Length\n1 a b 3\n", "EPANET"),
         ("function mpc = case2\nmpc.branch = [\n1 2 3;\n];\n", "MATPOWER"),
         ("%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n1 2 4\n2 3 5\n", "Matrix Market"),

@@ -106,7 +106,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(content, message, opti
         ("a,b,1\nb,b,2\n", "line 3: vertex 'b' has a self-loop"),
         (
             "a,b,1\nb,c,1\nc,a,1\n",
-            "line 3: the network has a cycle: 'b' - 'a' - 'c' - 'b'; --spanning-tree",
+            "line 3: the network has a cycle: 'b' - 'a' - 'c' - 'b'; read_network.*--spanning-tree",
         ),
         ("a,b,1\nb,a,2\n", "line 3: .*two parallel edges join 'b' and 'a'"),
         ("a,b,1\nb,c,1\nx,y,1\n", "line 4: .*2 components"),

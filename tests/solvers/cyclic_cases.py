@@ -9,11 +9,12 @@ from sqc_opt.validation import samples
 METHODS = ("bnb", "path-mip", "exhaustive")
 
 
-def random_problem(seed):
+def random_problem(seed, has_cycles=True):
     """With ties, zero lengths and rates, and every rule."""
     chance = random.Random(seed)
     problem = samples.random_problem(samples.random_edges(chance.randint(3, 11), chance), chance)
-    problem = samples.with_cycles(problem, chance)
+    cyclic = samples.with_cycles(problem, chance)
+    problem = cyclic if has_cycles else cyclic.replace(tree=problem.tree)
     return samples.with_settings(problem, samples.DRAWS if seed % 3 else (), chance)
 
 

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from sqc_opt._errors import InputError
 from sqc_opt.io import grids
 from sqc_opt.io.tables import drafting
@@ -37,6 +39,8 @@ def read_dimacs(text: str, name: str, options: Options, notices: Notices) -> Dra
     draft = drafting.read_edges(
         Layout(grid, start, [""] * max(3, min(width, 4)), roles), options, notices
     )
+    if kind == "sp":
+        draft.way = np.ones(len(draft.u), int)
     if vertices == 1 and not draft.labels:
         draft.labels = ["1"]
     # Some files of undirected edges count each twice.

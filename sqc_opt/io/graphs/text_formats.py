@@ -123,7 +123,7 @@ def from_node_link(document: Any, name: str) -> Graph:
         if not isinstance(document[key], list) or not all(type(x) is dict for x in document[key]):
             raise InputError(f"{name}: {key!r} must be a list of objects")
 
-    graph = Graph({}, [])
+    graph = Graph({}, [], document.get("directed") is True)
     for position, node in enumerate(document["nodes"]):
         identity = _identity(node.get("id", position))
         if identity in graph.nodes:

@@ -23,7 +23,8 @@ def from_xml(text: str, name: str) -> Graph:
     if root.find(".//hyperedge") is not None:
         raise InputError(f"{name} has a hyperedge; an edge must join two vertices")
     read = _graphml_data if root.tag == "graphml" else _gexf_data
-    graph = Graph({}, [])
+    default = graphs[0].get("edgedefault", graphs[0].get("defaultedgetype"))
+    graph = Graph({}, [], default == "directed")
     for number, (node, data) in enumerate(read(root, "node"), 1):
         if (identity := node.get("id")) is None or identity in graph.nodes:
             raise InputError(f"{name}, node {number}: its id {identity!r} is missing or repeated")
@@ -34,6 +35,8 @@ def from_xml(text: str, name: str) -> Graph:
                 raise InputError(
                     f"{name}, edge {number}: its {end} {edge.get(end)!r} is not among the nodes"
                 )
+        if way := edge.get("directed", edge.get("type")):
+            data["directed"] = way in ("true", "1", "directed")
         graph.edges.append((edge.get("source"), edge.get("target"), data))
     return graph
 

@@ -36,7 +36,8 @@ def decode(
     try:
         text = data.decode(codec or "utf-8")
     except LookupError:
-        raise InputError(f"unknown encoding {codec!r}; try --encoding utf-8 or cp1252") from None
+        text = f"{name}: unknown encoding {codec!r}; try --encoding utf-8 or cp1252"
+        raise InputError(text) from None
     except UnicodeDecodeError as error:
         before = data[: error.start].decode(codec or "utf-8", "replace")
         location = f"{name}, line {before.count(chr(10)) + 1}"

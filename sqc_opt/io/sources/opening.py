@@ -55,7 +55,7 @@ def open_source(given: Any, role: str, options: Options, notices: Notices) -> So
         return Source(name, {"": [frames.frame_grid(given, name)]})
     is_path = isinstance(given, str | os.PathLike)
     if not is_path and not hasattr(given, "read"):
-        hint = "; for a graph, use Tree.from_networkx" if hasattr(given, "edges") else ""
+        hint = "; for a graph, use Network.from_networkx" if hasattr(given, "edges") else ""
         raise InputError(
             f"the {role} must be a path, an open file or a data frame, "
             f"not {type(given).__name__}{hint}"
@@ -95,7 +95,7 @@ def _unpacked(data: bytes, name: str, options: Options, notices: Notices, layers
         raise InputError(f"{name} is packed too many times over; unpack it first")
     try:
         if packer is not None:
-            inner = _read(packer(io.BytesIO(data)), name)
+            inner = _read(packer(io.BytesIO(data)), name, _declared_size(data))
             return _unpacked(inner, name, options, notices, layers - 1)
         if is_zip:
             return _from_zip(data, name, options, notices, layers - 1)
@@ -108,6 +108,25 @@ def _unpacked(data: bytes, name: str, options: Options, notices: Notices, layers
         return Source(name, {"": [frames.parquet_grid(data, name)]})
     unread_formats.refuse_binary(data, name)
     return Source(name, decode(data, name, options.encoding, notices))
+
+
+def _declared_size(data: bytes) -> int:
+    """Of a gzip or xz file's content, or 0. A file that is cut short ends in other bytes."""
+    if data.startswith(b"\x1f\x8b"):
+        size = int.from_bytes(data[-4:], "little")  # less multiples of 4 GB
+        if size <= MAX_GRAPH_BYTES:
+            return 0
+        # Chance bytes seldom agree with how well the beginning is packed.
+        unpacker = zlib.decompressobj(wbits=31)
+        head = unpacker.decompress(data[:100_000], 10_000_000)
+        rate = len(head) / (len(data[:100_000]) - len(unpacker.unconsumed_tail))
+        return size if size < 2 * rate * len(data) else 0
+    if not data.endswith(b"YZ"):
+        return 0
+    # xz ends in an index: its count of blocks, and their two sizes, in 7 bits a byte.
+    index = data[-12 - 4 * (int.from_bytes(data[-8:-4], "little") + 1) : -16]
+    digits = re.findall(rb"[\x80-\xff]{0,8}[\0-\x7f]", index[1:])
+    return sum(byte % 128 << 7 * i for x in digits[2::2] for i, byte in enumerate(x))
 
 
 def _from_zip(data: bytes, name: str, options: Options, notices: Notices, layers: int) -> Source:

@@ -21,6 +21,7 @@ class Table(NamedTuple):
     layout: Layout
     cells: dict[str, Cells]  # by role
     row_numbers: Sequence[int]
+    columns: Sequence[Cells] = ()  # all of them
 
     def line(self, row: int) -> int:
         return self.layout.grid.line_of(self.layout.start, self.row_numbers[row])
@@ -30,7 +31,8 @@ class Table(NamedTuple):
 
     def without(self, rows: Indices) -> "Table":
         kept = {role: without(x, rows) for role, x in self.cells.items()}
-        return Table(self.layout, kept, np.delete(self.row_numbers, rows).tolist())
+        numbers = np.delete(self.row_numbers, rows).tolist()
+        return Table(self.layout, kept, numbers, [without(x, rows) for x in self.columns])
 
 
 def read_table(
@@ -41,7 +43,8 @@ def read_table(
     numbers: Sequence[int] = range(len(found[0]) if found else 0)
     if not found or (not layout.grid.is_frame and _is_untidy(found)):
         found, numbers = _columns_row_by_row(layout, options, notices, hash_labels)
-    table = Table(layout, {role: found[index] for role, index in layout.roles.items()}, numbers)
+    by_role = {role: found[index] for role, index in layout.roles.items()}
+    table = Table(layout, by_role, numbers, found)
     _check_units(table, found)
 
     used = (

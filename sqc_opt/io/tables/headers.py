@@ -21,6 +21,8 @@ def find_layout(grids: Sequence[Grid], search: Search) -> Layout:
     order = _PLAIN_ORDER[search.kind]
     grid = max(grids, key=lambda x: (_usual_width(x) == len(order), _usual_width(x) > 1))
     lines = [i for i, row in enumerate(grid.top) if any(row) and not is_comment(row)]
+    if not lines and any(any(x) and not is_comment(x) for x in grid.rows_from(len(grid.top))):
+        raise InputError(f"{grid.name}: its table must begin within {len(grid.top):,} lines")
     if not lines:
         raise InputError(f"{grid.name} is empty")
     if search.kind == "edges" and search.options.header is not False:
@@ -90,6 +92,8 @@ def _roles(grid: Grid, line: int, names: Row, search: Search) -> dict[str, int]:
         wanted = [] if options.unit_lengths else ["length"]
         if search.may_hold_demand and any(columns.is_parent(names[i]) for i in ends):
             wanted += ["rate", "service"]
+    elif trips := _trip_roles(grid, line, names, search):
+        return trips
     elif (node := _node_column(grid, line, names, search)) is not None:
         roles["node"] = node
         wanted.remove("node")
@@ -109,6 +113,32 @@ def _roles(grid: Grid, line: int, names: Row, search: Search) -> dict[str, int]:
     return roles
 
 
+def _trip_roles(grid: Grid, line: int, names: Row, search: Search) -> dict[str, int] | None:
+    """Those of a table that gives demand by origin and destination."""
+    options, location, ends = search.options, grid.location(line + 1), columns.trip_ends(names)
+    if ends is None or search.network is None or "node" in map(columns.key, names):
+        return None
+    first = next((x for x in grid.top[line + 1 :] if len(x) > max(ends) and not is_comment(x)), ())
+    has_other_vertex = any(columns.role_of(x) == "node" for x in names)
+    if has_other_vertex and not (first and search.network.knows([first[i] for i in ends])):
+        return None
+    origin = columns.named_by_user("node", names, options, location)
+    if origin not in (None, *ends):
+        return None
+    roles = dict(zip(("node", "destination"), ends[:: -1 if origin == ends[1] else 1], strict=True))
+    others = [i for i, x in enumerate(names) if x and i not in ends and not columns.only_names(x)]
+    rates = [i for i in others if columns.key(names[i]) in columns.TRIPS]
+    rates = rates or [i for i in others if len(others) == 1]
+    if options.rate_column is not None:
+        rates = [x for x in [columns.find("rate", names, options, location)] if x is not None]
+    elif len(rates) != 1 or columns.sounds_like_a_length(names[rates[0]]):
+        raise InputError(
+            f"{location}: if this is demand by origin and destination, name its column with "
+            f"--rate-column; there is {columns.quoted(names)}"
+        )
+    return roles | ({"rate": rates[0]} if rates else {})
+
+
 def _node_column(grid: Grid, line: int, names: Row, search: Search) -> int | None:
     """Where several columns could name the vertices, as Gephi's Id and Label, the one that does."""
     keys, network = list(map(columns.key, names)), search.network
@@ -124,6 +154,8 @@ def _node_column(grid: Grid, line: int, names: Row, search: Search) -> int | Non
     if len(named := [i for i in found if keys[i] in wanted]) == 1:
         return named[0]
     fitting = {i: x for i, x in found.items() if len(found) > 1 and network.knows(x)}
+    if len(found) > 1 and not fitting:  # it also lists vertices that no edge has
+        fitting = {i: x for i, x in found.items() if any(network.knows([y]) for y in x[:5])}
     if len(set(map(tuple, fitting.values()))) == 1:
         return next(iter(fitting))
     if network.ids is not None and len(fitting) == 2:

@@ -10,11 +10,11 @@ from sqc_opt._errors import InputError
 from sqc_opt.model import graphs
 from sqc_opt.model.checks import Floats, Indices, listing
 from sqc_opt.model.defects import NotATree, look_alikes
-from sqc_opt.model.drafts import cells, links
+from sqc_opt.model.drafts import cells, links, parts
+from sqc_opt.model.drafts.lengths import lengths_of
 from sqc_opt.model.drafts.options import Notices, Options
 
 Built = TypeVar("Built")
-EARTH_RADIUS_KM = 6371.0088
 
 
 @dataclass
@@ -26,6 +26,8 @@ class Draft:
     where: Callable[[int], str]  # the location of an edge in the file
     length: Floats | None = None
     other_edge_data: str = "nothing"  # what the edges have instead of a length
+    possible_lengths: Sequence[str] = ()  # of those, the numbers that could be one
+    way: Indices | None = None  # by edge: 1 from u to v only, −1 from v to u only, or 0
     by_vertex: dict[str, Floats] = field(default_factory=dict)  # by role, NaN where not given
     demand_source: str = ""
     possible_rates: Sequence[str] = ()  # numbers on the vertices whose role is unknown
@@ -33,6 +35,13 @@ class Draft:
     ids: Sequence[str] | None = None  # of a graph file's vertices, which have labels besides
     last_repeat_wins: bool = False
     has_text_labels: bool = True
+    has_numeric_names: bool = False  # that a graph file stores as floats
+    is_joined_by_position: bool = False
+    why_apart: str = ""  # if the network turns out to be in parts
+
+    def positions(self, *axes: str) -> Floats | None:
+        is_given = set(axes) <= set(self.by_vertex)
+        return np.column_stack([self.by_vertex[axis] for axis in axes]) if is_given else None
 
     def knows(self, names: Sequence[str]) -> bool:
         """Whether all of these are labels, or all are ids."""
@@ -51,7 +60,10 @@ def finish(
     """`build` is `assemble`, which the network's module owns."""
     if not len(draft.labels):
         raise InputError(f"{draft.name} holds no edges and no vertices")
-    length, n = _lengths(draft, options, notices), len(draft.labels)
+    if options.largest_component:
+        draft = parts.largest(draft, notices)
+    length, n = lengths_of(draft, options, notices), len(draft.labels)
+    links.report_one_way(draft, notices)
     kept = links.simplified(draft, length, keeps_cycles and not options.spanning_tree, notices)
     has_loops = options.spanning_tree and bool((draft.u == draft.v).any())
     spanning = has_loops or (options.spanning_tree and len(kept) >= n)
@@ -64,6 +76,11 @@ def finish(
         )
     if len(kept) >= n and keeps_cycles:
         notices.chose(f"{draft.name} has cycles, and is taken as it is.")
+        if n > 4 and len(kept) == n * (n - 1) // 2:
+            notices.assumed(
+                f"{draft.name} joins every two vertices. Each row was read as an edge that the "
+                "path may use, and not as a distance."
+            )
     if (spanning or (len(kept) >= n and keeps_cycles)) and (pair := look_alikes(draft.labels)):
         notices.assumed(f"{draft.name}: {pair[0]!r} and {pair[1]!r} were kept as two vertices.")
     rate, service = (_filled(draft, role, notices) for role in ("rate", "service"))
@@ -77,48 +94,24 @@ def finish(
             f"{draft.name}: the column {draft.edge_demand[0]!r} was not read, so all vertices get "
             "equal shares. Demand belongs to vertices; give it in a table of its own with --nodes."
         )
-    data = draft.by_vertex
-    axes = next(
-        (pair for pair in (("x", "y"), ("longitude", "latitude")) if set(pair) <= set(data)), None
-    )
-    points = None if axes is None else np.column_stack([data[axis] for axis in axes])
+    flat, degrees = draft.positions("x", "y"), draft.positions("longitude", "latitude")
+    points: Any = degrees if flat is None else flat
+    is_geographic = degrees is not None and np.allclose(points, degrees, equal_nan=True)
     try:
         edges = draft.u[kept], draft.v[kept], length[kept]
         labels = draft.labels if isinstance(draft.labels, range) else tuple(draft.labels)
-        marks = spanning, axes == ("longitude", "latitude"), keeps_cycles and len(kept) >= n
+        marks = spanning, is_geographic, keeps_cycles and len(kept) >= n
         return build(labels, *edges, rate, service, points, notices.all, *marks)
     except NotATree as error:
         location = draft.name if error.edge is None else draft.where(int(kept[error.edge]))
         hint = ", and --spanning-tree keeps its minimum spanning tree" if error.has_cycle else ""
         if error.has_equal_numbers and draft.has_text_labels:
             hint = "; --numeric-labels reads equal numbers as one label"
+        if error.is_in_parts and not isinstance(draft.labels, range):
+            hint += f"{draft.why_apart}; --largest-component keeps the largest part"
         raise InputError(f"{location}: {error}{hint}") from None
     except InputError as error:
         raise InputError(f"{draft.demand_source or draft.name}: {error}") from None
-
-
-def _lengths(draft: Draft, options: Options, notices: Notices) -> Floats:
-    if options.unit_lengths or not len(draft.u):
-        return np.ones(len(draft.u))
-    if draft.length is not None:
-        return draft.length
-    remedy = "name a length with --length-column, or count every edge as 1 with --unit-lengths"
-    if not {"latitude", "longitude"} <= set(draft.by_vertex):
-        raise InputError(
-            f"{draft.name}: the edges have no lengths (they have {draft.other_edge_data}), "
-            f"and the vertices no latitude and longitude; {remedy}"
-        )
-    latitude, longitude = draft.by_vertex["latitude"], draft.by_vertex["longitude"]
-    if (lacking := np.flatnonzero(~((abs(latitude) <= 90) & (abs(longitude) <= 360)))).size:
-        raise InputError(
-            f"{draft.name}: the edges have no lengths, and these vertices have no valid latitude "
-            f"and longitude: {listing(repr(draft.labels[i]) for i in lacking.tolist())}; {remedy}"
-        )
-    notices.assumed(f"{draft.name}: lengths are great-circle km from latitude and longitude.")
-    north, east, u, v = np.radians(latitude), np.radians(longitude), draft.u, draft.v
-    haversine = np.sin((north[u] - north[v]) / 2) ** 2
-    haversine += np.cos(north[u]) * np.cos(north[v]) * np.sin((east[u] - east[v]) / 2) ** 2
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
 def _filled(draft: Draft, role: str, notices: Notices) -> Floats | None:

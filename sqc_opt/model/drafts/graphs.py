@@ -11,7 +11,7 @@ import numpy as np
 
 from sqc_opt._errors import InputError
 from sqc_opt.model.checks import Floats
-from sqc_opt.model.drafts import columns, numerals
+from sqc_opt.model.drafts import columns, links, numerals
 from sqc_opt.model.drafts.cells import Stored
 from sqc_opt.model.drafts.draft import Draft
 from sqc_opt.model.drafts.options import Notices, Options
@@ -22,6 +22,7 @@ Attributes = dict[str, Any]
 class Graph(NamedTuple):
     nodes: dict[Hashable, Attributes]
     edges: list[tuple[Hashable, Hashable, Attributes]]
+    is_directed: bool = False  # unless an edge's attribute `directed` says otherwise
 
 
 def listed(graph: Any) -> Graph:
@@ -31,6 +32,7 @@ def listed(graph: Any) -> Graph:
     return Graph(
         {node: node_default | data for node, data in graph.nodes(data=True)},
         [(a, b, edge_default | data) for a, b, data in graph.edges(data=True)],
+        graph.is_directed(),
     )
 
 
@@ -55,6 +57,10 @@ def draft_of_graph(
     records = [data for _, _, data in graph.edges]
     names = _attribute_names(records)
     draft.other_edge_data = columns.quoted(names)
+    if graph.is_directed:
+        draft.way = np.array([str(x.get("directed")).lower() != "false" for x in records], int)
+    else:
+        draft.way = links.ways(names, lambda i: _cells(records, names[i]))
     found = (
         None
         if options.unit_lengths or not records
@@ -65,6 +71,9 @@ def draft_of_graph(
         draft.length = _amounts(records, names[found], "length", options, draft.where)
         if (blank := np.flatnonzero(np.isnan(draft.length))).size:
             raise InputError(f"{draft.where(blank[0])}: its length {names[found]!r} is blank")
+    else:
+        possible = filter(columns.could_be_a_length, names)
+        draft.possible_lengths = [x for x in possible if numerals.are_amounts(_cells(records, x))]
 
     records = [_with_position(data) for data in graph.nodes.values()]
     names = _attribute_names(records)
@@ -84,12 +93,12 @@ def draft_of_graph(
         else:
             draft.by_vertex[role] = numerals.parse_loosely(_cells(records, names[found]), ".")
     notices.chose(f"{name}: {', '.join(used)}.")
-    known = {"id", *(x for role in columns.NAMES.values() for x in role)}
+    draft.has_numeric_names = _are_whole_floats(records, label_source)
     draft.possible_rates = [
         x
         for x in names
         if "rate" not in ignored
-        and columns.key(x) not in known
+        and columns.role_of(x) is None
         and any(map(numerals.is_number, _cells(records, x)))
     ]
     return draft
@@ -113,6 +122,8 @@ def _labels(graph: Graph, name: str, options: Options, notices: Notices) -> tupl
     if options.node_column is not None:
         source = known[columns.named_by_user("node", known, options, name) or 0]
     texts = ids if source == "id" else _cells(records, source)
+    if source != "id" and _are_whole_floats(records, source):  # as igraph stores all numbers
+        texts = [x and str(int(float(x))) for x in texts]
     labels = [str(text) or identity for text, identity in zip(texts, ids, strict=True)]
     counts = collections.Counter(labels)
     if repeated := [label for label, count in counts.items() if count > 1]:
@@ -123,6 +134,11 @@ def _labels(graph: Graph, name: str, options: Options, notices: Notices) -> tupl
             f"{name}: vertices that share a label ({columns.quoted(repeated)}) are named label#id."
         )
     return labels, source
+
+
+def _are_whole_floats(records: list[Attributes], name: str) -> bool:
+    values = [x[name] for x in records if x.get(name) is not None]
+    return bool(values) and all(isinstance(x, float) and x.is_integer() for x in values)
 
 
 def _attribute_names(records: Iterable[Attributes]) -> list[str]:

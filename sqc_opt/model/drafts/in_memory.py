@@ -15,8 +15,9 @@ Built = TypeVar("Built")
 
 
 def _with_keywords(text: str) -> str:
+    text = text.replace("--length-column none", "length='none'")
     text = re.sub(r"--(length|rate|service)-column", r"\1=", text)
-    return re.sub(r"--(unit|spanning)-(lengths|tree)", r"\1_\2=True", text)
+    return re.sub(r"--(unit|spanning|largest)-(lengths|tree|component)", r"\1_\2=True", text)
 
 
 def from_networkx(

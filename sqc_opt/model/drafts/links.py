@@ -1,17 +1,59 @@
-"""Which of a draft's edges count, where two vertices have several or one has a loop."""
+"""How a draft's links become edges: two-way, one between two vertices, and no loop."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sqc_opt.model import graphs
 from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.drafts import columns
 from sqc_opt.model.drafts.options import Notices
 
 if TYPE_CHECKING:
     from sqc_opt.model.drafts.draft import Draft
+
+
+_YES = dict.fromkeys(("1", "true", "yes", "t", "y"), 1) | {"-1": -1}
+# By a column's name, the way of a link for each value that makes it one-way.
+_WAYS = {
+    "directed": _YES,
+    "oneway": _YES,
+    "direction": {"1": 1, "-1": -1},
+    "isbidirectional": {"0": 1, "false": 1},
+}
+
+
+def ways(names: Sequence[str], cells_of: Callable[[int], Iterable[str]]) -> Indices | None:
+    """For `Draft.way`, if one of these columns tells it."""
+    for index, name in enumerate(names):
+        if way := _WAYS.get(columns.key(name)):
+            return np.array([way.get(x.lower().removesuffix(".0"), 0) for x in cells_of(index)])
+    return None
+
+
+def report_one_way(draft: Draft, notices: Notices) -> None:
+    """A file that does not mark them has one-way links if it lists many others both ways."""
+    n, u, v = len(draft.labels), draft.u, draft.v
+    if draft.way is None and (len(u) < n or draft.last_repeat_wins):
+        return
+    way = np.ones(len(u), int) if draft.way is None else draft.way
+    forward, backward = u.astype(np.int64) * n + v, v.astype(np.int64) * n + u
+    arcs = np.concatenate([forward[way >= 0], backward[way <= 0]])
+    is_alone = (way != 0) & ~np.isin(np.where(way > 0, backward, forward), arcs)
+    count = int(np.count_nonzero(is_alone))
+    if count and (draft.way is not None or count <= 0.8 * np.count_nonzero(u != v)):
+        first = int(is_alone.argmax())
+        a, b = (draft.labels[x[first]] for x in (u, v)[:: int(way[first])])
+        notices.assumed(
+            f"{draft.name}: {_count(count, 'one-way link')} made two-way, such as {a!r} to {b!r}."
+        )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"1 {noun} was" if number == 1 else f"{number:,} {noun}s were"
 
 
 def simplified(draft: Draft, length: Floats, keeps_shortest: bool, notices: Notices) -> Indices:
@@ -23,23 +65,26 @@ def simplified(draft: Draft, length: Floats, keeps_shortest: bool, notices: Noti
     pairs = graphs.pair_keys(n, u, v)
     if draft.last_repeat_wins:
         kept = np.sort(len(u) - 1 - np.unique(pairs[::-1], return_index=True)[1])
-        text = "are listed again, and by OR-Library's rule the last length counts"
+        text = "listed again, and by OR-Library's rule the last length counts"
     else:
         order = np.lexsort((length, pairs))
         is_equal = np.isclose(length[order][1:], length[order][:-1], rtol=1e-9, atol=0)
         kept = np.sort(order[np.append(True, ~(is_equal & (np.diff(pairs[order]) == 0)))])
-        text = "repeat another with the same vertices and length, and were merged with it"
+        text = "merged with another that has the same vertices and length"
     if len(kept) < len(u):
-        notices.assumed(f"{draft.name}: {len(u) - len(kept):,} edges {text}.")
+        notices.assumed(f"{draft.name}: {_count(len(u) - len(kept), 'edge')} {text}.")
     if not keeps_shortest:
         return kept
     shortest = np.sort(kept[graphs.shortest_links(n, u[kept], v[kept], length[kept])])
-    loops = int(np.count_nonzero(u[kept] == v[kept]))
-    if longer := len(kept) - len(shortest) - loops:
-        notices.assumed(
-            f"{draft.name}: {longer:,} edges are parallel or opposite to a shorter one, which "
-            "counts in their place."
-        )
-    if loops:
-        notices.assumed(f"{draft.name}: {loops:,} loops were dropped, since no path uses one.")
+    proper = kept[u[kept] != v[kept]]
+    if len(shortest) < len(proper):
+        arcs = len(np.unique(u[proper].astype(np.int64) * n + v[proper]))
+        for count, kind in ((len(proper) - arcs, "parallel"), (arcs - len(shortest), "opposite")):
+            if count:
+                notices.assumed(
+                    f"{draft.name}: {_count(count, f'{kind} link')} longer than another between "
+                    "the same vertices. The shortest counts."
+                )
+    if loops := len(kept) - len(proper):
+        notices.assumed(f"{draft.name}: {_count(loops, 'loop')} dropped, since no path uses one.")
     return shortest

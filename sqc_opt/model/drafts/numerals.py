@@ -19,6 +19,11 @@ def is_number(cell: str) -> bool:
     return bool(re.fullmatch(rf"[-+−]?[.,]?\d[\d.,{_GAPS}]*([eE][-+]?\d+)?", cell.strip()))
 
 
+def are_amounts(cells: Sequence[str]) -> bool:
+    """Whether most of those that are filled in are numbers."""
+    return 2 * sum(map(is_number, cells)) > sum(map(bool, cells))
+
+
 def decimal_mark(
     columns: Sequence[Sequence[str]], delimiter: str, where: Callable[[int], str]
 ) -> str:
@@ -68,12 +73,12 @@ def parse(cells: Sequence[str], mark: str, what: str, where: Callable[[int], str
     return values
 
 
-def parse_loosely(cells: Sequence[str], mark: str) -> Floats:
+def parse_loosely(cells: Sequence[str], mark: str, is_certain: bool = False) -> Floats:
     """Coordinates: any sign, and NaN for whatever is no number."""
     values = _plain(cells, mark)
     if values is None:
-        either = (_spelled(c, "." if "," not in c else ",") if c else None for c in cells)
-        values = np.array(list(either), float)
+        marks = (mark if is_certain else "," if "," in cell else "." for cell in cells)
+        values = np.array(list(map(_spelled, cells, marks)), float)
     return np.where(np.isfinite(values), values, np.nan)
 
 

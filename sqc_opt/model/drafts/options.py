@@ -28,6 +28,7 @@ class Options:
     parent_table: bool | None = None
     numeric_labels: bool = False
     match_by: str | None = None
+    largest_component: bool = False
 
     def __post_init__(self) -> None:
         names = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "point": "."}

@@ -15,7 +15,7 @@ from sqc_opt.model.network import Network, Tree
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem
 from sqc_opt.model.result import Result
-from sqc_opt.model.route import Route, locate
+from sqc_opt.model.route import Route, line_of, locate
 from sqc_opt.model.view import edge_places, label_at, tree_view
 from sqc_opt.present import figures
 from sqc_opt.present.drawing import labels, layouts
@@ -115,13 +115,13 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
     route = None if subject.core is None else locate(tree, subject.core)
     lines = [] if route is None else [_draw_core(axes, route, points, len(tree))]
     if subject.rival is not None and subject.rival.path is not None:
-        lines.append(line := _line_of(locate(tree, subject.rival.path), points))
+        lines.append(line := line_of(locate(tree, subject.rival.path), points))
         style: Any = {"marker": "s", "markevery": [0, -1], "markersize": 9, "fillstyle": "none"}
         axes.plot(*line.T, "--", color=RIVAL, zorder=4, label="the solver's path", **style)
 
     for rank, other in enumerate(subject.runners_up, 2):
         if other.path is not None:
-            lines.append(line := _line_of(locate(tree, other.path), points))
+            lines.append(line := line_of(locate(tree, other.path), points))
             _draw_runner_up(axes, line, rank, other.objective)
 
     axes.margins(0.1)
@@ -220,20 +220,8 @@ def _draw_tree(axes: Axes, tree: Network, points: Floats, segments: Floats) -> N
         axes.scatter(points[:, 0], points[:, 1], s=5, c="#30353a", linewidths=0, zorder=4)
 
 
-def _line_of(route: Route, points: Floats) -> Floats:
-    line = points[route.places]
-    ends = line[[0, -1]]
-    for end, inner, gap in ((0, 1, route.start_gap), (-1, -2, route.end_gap)):
-        if gap:
-            whole = route.covered[end] + gap
-            whole += (route.start_gap + route.end_gap - gap) * (len(line) == 2)
-            ends[end] += (line[inner] - line[end]) * gap / whole
-    line[[0, -1]] = ends
-    return line
-
-
 def _draw_core(axes: Axes, route: Route, points: Floats, n: int) -> Floats:
-    line = _line_of(route, points)
+    line = line_of(route, points)
     ends = line[[0, -1]]
     width = 4 if n <= 200 else 2.5
     axes.plot(*line.T, color=CORE, linewidth=width, solid_capstyle="round", zorder=3, label="core")
