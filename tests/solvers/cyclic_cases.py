@@ -4,6 +4,10 @@ import math
 import random
 
 import sqc_opt as sqc
+from sqc_opt.model.problem import view_of
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.cyclic import station_bound
+from sqc_opt.solvers.cyclic.costs import net_of
 from sqc_opt.validation import samples
 
 METHODS = ("bnb", "path-mip", "exhaustive")
@@ -24,4 +28,8 @@ def check(seed, method=None):
     for other in others:
         assert other.status == first.status != "feasible", (seed, first, other)
         assert math.isclose(other.objective, first.objective, rel_tol=1e-6), (seed, first, other)
+    if first.status == "optimal":
+        view = view_of(problem)
+        bound = station_bound.least_cost(view, net_of(view, Clock(None))[0]) if seed % 4 == 0 else 0
+        assert bound <= first.objective * (1 + 1e-8) + 1e-14, (seed, first, bound)
     return str(first.status)

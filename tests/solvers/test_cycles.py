@@ -7,6 +7,7 @@ import pickle
 
 import cyclic_cases
 import networkx as nx
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from cyclic_cases import METHODS
@@ -14,8 +15,10 @@ from support import DATA, assert_same_answer, records, some
 
 import sqc_opt as sqc
 from sqc_opt.model.network import assemble
+from sqc_opt.model.problem import view_of
 from sqc_opt.model.view import tree_view
-from sqc_opt.solvers.cyclic import base, bnb, costs, search
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.cyclic import base, bnb, bounds, costs, search, station_bound
 
 
 def problem_of(case):
@@ -96,6 +99,16 @@ def test_a_search_that_is_cut_short_has_a_true_bound(cut, monkeypatch):
         1 + 1e-9
     )
     assert result.metrics.length <= 3000
+
+
+def test_the_bound_by_stations_improves_on_the_plain_one():
+    case = next(
+        x for x in records("cycles.jsonl") if x["proved"] and "max_length" not in x["problem"]
+    )
+    view = view_of(sqc.Problem(sqc.example(case["network"]), **case["problem"]))
+    net = costs.net_of(view, Clock(None))[0]
+    plain = bounds.least_cost(view, bounds.mean_trip(view, net, True), np.zeros(1))[0]
+    assert 1.4 * plain < station_bound.least_cost(view, net) < case["objective"]
 
 
 def test_without_a_limit_the_search_stops_by_itself(monkeypatch, capsys):

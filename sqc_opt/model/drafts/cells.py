@@ -4,6 +4,7 @@ A column is a list, or for a large and regular file an Arrow array that looks li
 several times faster, but too slow to import for a small file, and cannot name a faulty line.
 """
 
+import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -130,6 +131,12 @@ def positions(cells: Cells, labels: Cells) -> Indices:
         known = (
             labels.array if isinstance(labels, ArrowCells) else pa.array(labels, cells.array.type)
         )
-        return np.array(compute.index_in(cells.array, known).fill_null(-1))
+        pair = cells.array, known
+        with contextlib.suppress(pa.ArrowException):  # whole numbers are looked up faster
+            known[:: 1 + len(known) // 100].cast("int64")  # failing on all of them is slow
+            whole = [x.cast("int64") for x in pair]
+            if all(a.cast(b.type).equals(b) for a, b in zip(whole, pair, strict=True)):
+                pair = whole[0], whole[1]
+        return np.array(compute.index_in(*pair).fill_null(-1))
     index = dict(zip(labels, itertools.count()))
     return np.fromiter(map(index.get, cells, itertools.repeat(-1)), np.int32, len(cells))

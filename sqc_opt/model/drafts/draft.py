@@ -45,9 +45,10 @@ class Draft:
 
     def knows(self, names: Sequence[str]) -> bool:
         """Whether all of these are labels, or all are ids."""
-        return any(
-            (cells.positions(names, x) >= 0).all() for x in (self.labels, self.ids) if x is not None
-        )
+        lists = (x for x in (self.labels, self.ids) if x is not None)
+        if len(names) < 3:  # for which a scan is quicker than an index
+            return any(all(name in x for name in names) for x in lists)
+        return any((cells.positions(names, x) >= 0).all() for x in lists)
 
 
 def finish(

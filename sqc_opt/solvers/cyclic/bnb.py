@@ -10,7 +10,7 @@ from sqc_opt import _kernels
 from sqc_opt.model.route import along
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.cyclic import bounds
+from sqc_opt.solvers.cyclic import bounds, station_bound
 from sqc_opt.solvers.cyclic.annealing import Annealer, small_ring, without_a_search
 from sqc_opt.solvers.cyclic.base import CyclicMethod
 from sqc_opt.solvers.cyclic.costs import net_of
@@ -18,7 +18,7 @@ from sqc_opt.solvers.cyclic.search import PRUNING_GAP, Keeper, Search
 from sqc_opt.solvers.outcome import Outcome
 
 FIRST_SLICES = 4
-SECONDS_BETWEEN_REPORTS = 5.0
+SECONDS_BEFORE_A_BOUND, SECONDS_BETWEEN_REPORTS = 2.0, 5.0
 SAFE = 1 - 2 * PRUNING_GAP
 
 
@@ -59,6 +59,7 @@ class CyclicBranchAndBound(CyclicMethod):
         annealing, steps = annealer.runs(), search.steps()
         clock.lap("prepare")
         slices, searching, started, can_search = 0, 0.0, clock.elapsed, True
+        floor: float | None = None
         while not (search.is_finished or clock.expired):
             now = clock.elapsed
             is_due = searching < _share(search, searching, clock) * (now - started)
@@ -69,10 +70,12 @@ class CyclicBranchAndBound(CyclicMethod):
                 slices += 1
                 next(annealing)
                 keeper.offer(annealer.found[-1], annealer.cost)
-            progress.show(min(annealer.cost, keeper.best), search.open.min())
+            if floor is None and now > started + SECONDS_BEFORE_A_BOUND and clock.remaining > 1:
+                floor = station_bound.least_cost(view, net)
+            progress.show(min(annealer.cost, keeper.best), max(search.open.min(), floor or 0))
         stats |= {"moves": annealer.moves, **search.counts}
         clock.lap("search")
-        least = min(float(search.open.min()), keeper.best) * SAFE
+        least = min(max(float(search.open.min()), floor or 0), keeper.best) * SAFE
         return [
             Outcome(along(view.tree, path), least, search.is_finished, is_runner_up=rank > 0)
             for rank, path in enumerate(keeper.paths)
