@@ -238,6 +238,11 @@ class Network:
 class Tree(Network):
     """A `Network` without cycles. Its constructors, and `read_tree`, refuse any other."""
 
+    if not TYPE_CHECKING:  # released as its own members, which introspection can tell
+        __init__, to_networkx = Network.__init__, Network.to_networkx
+        from_arrays, from_networkx = vars(Network)["from_arrays"], vars(Network)["from_networkx"]
+        edges, diameter = Network.edges, Network.diameter
+
 
 def assemble(
     labels: Sequence[Hashable],

@@ -24,7 +24,7 @@ SYMBOLS = {
 MEANINGS = {
     "length_share": "l/D is the length as a share of the diameter.",
     "max_length_share": "D is the diameter.",
-    "load": "The load is the utilization ρ of a server who travels to every customer.",
+    "load": "The load is the utilization ρ of a server who travels the whole network T.",
 }
 
 

@@ -41,11 +41,7 @@ def python_names():
             continue
         for base in value.__mro__[1 : 2 if name == "CoreBlock" else None]:
             found[f"{name} < {base.__name__}"] = None
-        ours = [x for x in value.__mro__ if x is value or x.__name__ == "Network"]
-        for key in {
-            *(k for x in ours for k in vars(x)),
-            *getattr(value, "__dataclass_fields__", ()),
-        }:
+        for key in {*vars(value), *getattr(value, "__dataclass_fields__", ())}:
             member = getattr(value, key, None)
             if key[0] != "_" or (key == "__init__" and name != "Solver"):
                 is_ours = inspect.isfunction(member) or inspect.ismethod(member)

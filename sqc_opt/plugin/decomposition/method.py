@@ -33,8 +33,9 @@ MOST_FIGURES = 30_000_000
 LONGEST_LIST = 300_000
 # From this length on, the search is split unless the lists have nearly closed the gap.
 BRANCH_FROM = 400
-# The MIP takes about as long as this many nodes, for each 1,000 vertices.
-NODES_PER_MIP, FREE_NODES = 60, 8
+# The MIP takes about as long as this many nodes, for each 1,000 vertices. The first few nodes
+# say little of the rest, so this share of that time is given in any case.
+NODES_PER_MIP, FREE_SHARE = 60, 0.14
 
 
 def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None) -> Solution:
@@ -52,10 +53,8 @@ def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None
                 linear_model.check(rows)
             if number == 2:
                 root.append(case.bound)
-            if (
-                number > FREE_NODES
-                and _closed(root[0], case.bound, known.objective) < number / most
-            ):
+            spent = number / most
+            if spent > FREE_SHARE and _closed(root[0], case.bound, known.objective) < spent:
                 raise Stall("branching closes the gap too slowly")
             ending, halves = node.search(case.part, is_first=number == 1)
         except TimeoutError:

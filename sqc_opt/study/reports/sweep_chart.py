@@ -48,7 +48,8 @@ def draw(
             [getattr(x.metrics, key, math.nan) for x in column]
             for key in ("objective", "access_time", "queue_delay")
         )
-        optimum.plot(across, objective, **style)
+        order = sorted(range(len(values)), key=across.__getitem__)
+        optimum.plot([across[i] for i in order], [objective[i] for i in order], **style)
         trade_off.plot(access, wait, **style | {"linestyle": "none"})
         fronts.append((_front(access, wait), style | {"marker": None}))
     for points, style in fronts:
