@@ -45,8 +45,8 @@ def _overview(
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Find the stochastic queue core of a tree: the path that customers reach quickly and whose one
-    server keeps up. Try: sqc-opt compare --example example1
+    """Find the stochastic queue core of a network: the path that customers reach quickly and whose
+    one server keeps up. Try: sqc-opt compare --example example1
 
     Exit status: 0 done; 1 no path, a disagreement, or a path that is not optimal; 2 bad input.
     """

@@ -10,7 +10,7 @@ from sqc_opt._files import check_target
 from sqc_opt.cli import flags
 from sqc_opt.cli.running import note
 from sqc_opt.io.examples import example
-from sqc_opt.io.reader import read
+from sqc_opt.io.reader import read, spanning_tree_of
 from sqc_opt.model.drafts.options import Notices, Options
 from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, problem_with, taken_apart
@@ -55,20 +55,24 @@ def problem_of(given: dict[str, Any]) -> Problem:
     """Flags override the settings of a problem file."""
     reading = {key: given[key] for key in flags.READING if key in given}
     found: Network | Problem
+    notices = Notices()
     if "example" in given:
-        if clash := next((k for k in ("file", "nodes", "positions", *reading) if k in given), None):
+        others = (k for k in ("file", "nodes", "positions", *reading) if k != "spanning_tree")
+        if clash := next((key for key in others if key in given), None):
             other = "a file" if clash == "file" else f"--{clash.replace('_', '-')}"
             raise InputError(f"both --example and {other} are given; choose one")
         found = example(given["example"])
+        if given.get("spanning_tree"):
+            found = spanning_tree_of(found, given["example"], notices)
         if given["example"] == "example1":
             note("example1 is a reconstruction of the paper's Example 1 from its Table 3.")
     elif "file" in given:
-        notices, nodes, positions = Notices(), given.get("nodes"), given.get("positions")
+        nodes, positions = given.get("nodes"), given.get("positions")
         found = read(given["file"], nodes, Options(**reading), notices, positions=positions)
-        for text in notices.all:
-            note(text)
     else:
         raise InputError("no network is given; name a file, or try --example example1")
+    for text in notices.all:
+        note(text)
     tree, stored = taken_apart(found)
     return problem_with(tree, stored, labelled(settings_in(given), tree))
 

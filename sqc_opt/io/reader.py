@@ -21,6 +21,7 @@ from sqc_opt.model.drafts.graphs import Graph, draft_of_graph
 from sqc_opt.model.drafts.options import Notices, Options
 from sqc_opt.model.network import Network, Tree, assemble
 from sqc_opt.model.problem import Problem, problem_from_document
+from sqc_opt.model.view import tree_view
 
 _SHEET_NAMES = {"edges": ("edges", "links", "arcs", "lines"), "nodes": ("nodes", "vertices")}
 
@@ -112,6 +113,21 @@ def read(
     raise InputError(f"there is not enough memory to read {name}")
 
 
+def spanning_tree_of(network: Network, name: str, notices: Notices) -> Network:
+    if isinstance(network, Tree):
+        return network
+    given = tree_view(network)
+    draft = Draft(name, network.vertices, given.u, given.v, str, given.length)
+    draft.by_vertex = {"service": network.service}
+    if network.rate is not None:
+        draft.by_vertex["rate"] = network.rate
+    if given.coordinates is not None:
+        axes = ("longitude", "latitude") if given.is_geographic else ("x", "y")
+        draft.by_vertex |= zip(axes, given.coordinates.T, strict=True)
+    tree: Network = finish(draft, Options(spanning_tree=True), notices, assemble, False)
+    return tree
+
+
 def _drafted(edges: Any, nodes: Any, positions: Any, options: Options, notices: Notices) -> Any:
     """A draft, or the problem of a problem file."""
     found: Any = features.of_object(edges, "edges", options)
@@ -121,8 +137,11 @@ def _drafted(edges: Any, nodes: Any, positions: Any, options: Options, notices: 
     if found is None and isinstance(content, str):
         found = _not_a_table(content, name, options, notices)
     if isinstance(found, Problem):
-        if nodes is not None or positions is not None or options != Options():
+        others = dataclasses.replace(options, spanning_tree=False)
+        if nodes is not None or positions is not None or others != Options():
             raise InputError(f"{name} is a whole problem; it takes no reading options")
+        if options.spanning_tree:
+            return found.replace(tree=spanning_tree_of(found.network, name, notices))
         return found
 
     # What is said of the first row is said of the edges.

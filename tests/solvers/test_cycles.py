@@ -208,6 +208,14 @@ def test_the_commands_take_a_file_with_cycles(cli, folder):
     assert cli("crosscheck --vary cycles --max-vertices 4 --per-shape 2 --larger 2").exit_code == 0
 
 
+@pytest.mark.parametrize("source", ["--example telecom_nobel_eu", DATA / "problem-v2.json"])
+def test_the_spanning_tree_is_a_way_out_for_every_source(cli, source):
+    command = f"solve {source} --load 0.3 --method sqlc --length 1"
+    assert "--spanning-tree" in cli(command).stderr
+    done = cli(f"{command} --spanning-tree")
+    assert done.exit_code == 0 and "spanning tree only" in done.stdout
+
+
 def test_a_network_is_stored_and_pickled(folder):
     problem = square(max_length=2)
     problem.save("p.json")
