@@ -62,6 +62,7 @@ def networks(options):
     folders = sorted(file.parent for file in options.networks.glob("*/edges.csv"))
     folders = [x for x in folders if x.name not in WITH_CYCLES]
     found = [x for folder in folders for x in measure.all_regimes(cases.network(folder))]
+    yield row("real networks: median", median(times(found)))
     yield row(f"real networks: worst of {len(found)} cases", max(times(found)))
     yield _unproved(found)
     reference = measure.reference_optima(options.networks, options.reference / "networks.jsonl")
@@ -88,6 +89,8 @@ def paper(_):
         most=5,
     )
     for method, limit in (("bnb", 3), ("sqlc", None)):
+        middle = median(times(paper, method=method))
+        yield row(f"paper's setting, {method}: median", 1e3 * middle, "ms")
         yield row(
             f"paper's setting, {method}: worst", 1e3 * max(times(paper, method=method)), "ms", limit
         )

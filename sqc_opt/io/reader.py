@@ -137,8 +137,8 @@ def _drafted(edges: Any, nodes: Any, positions: Any, options: Options, notices: 
     if found is None and isinstance(content, str):
         found = _not_a_table(content, name, options, notices)
     if isinstance(found, Problem):
-        others = dataclasses.replace(options, spanning_tree=False)
-        if nodes is not None or positions is not None or others != Options():
+        is_plain = options in (Options(), Options(spanning_tree=True))
+        if nodes is not None or positions is not None or not is_plain:
             raise InputError(f"{name} is a whole problem; it takes no reading options")
         if options.spanning_tree:
             return found.replace(tree=spanning_tree_of(found.network, name, notices))
