@@ -107,6 +107,31 @@ def test_an_inner_end_keeps_its_margin(method):
 
 
 @both_routes
+def test_a_path_that_is_short_by_just_its_margin_hides_no_other(method):
+    tree = sqc.Tree.from_arrays([0, 0, 0, 3], [1, 2, 3, 4], [1, 3, 1, 1], [1, 2, 5, 1, 1])
+    common = {"ends": "anchored", "beta": 0}
+    problems = {
+        0: sqc.Problem(
+            tree, arrival_rate=0.1, alpha1=0.1, second_moment="full", max_length=5, **common
+        ),
+        1: sqc.Problem(tree, arrival_rate=0.25, length=5, **common),
+    }
+    model = pyo.ConcreteModel()
+    model.core = sqc.CoreBlock([0, 1], problem=problems, formulation="edges")
+    first, second = model.core.values()
+    prices = {(0, 1): 3, (0, 2): 3, (0, 3): 2, (3, 4): 1}
+    model.budget = pyo.Constraint(expr=sum(x * first.covered[e] for e, x in prices.items()) <= 4)
+    first.on_path[0].fix(0)
+    second.on_path[0].fix(1)
+    model.apart = pyo.Constraint(
+        tree.vertices, rule=lambda _, v: first.on_path[v] + second.on_path[v] <= 1
+    )
+    model.objective = pyo.Objective(expr=first.cost + second.cost)
+    solved(model, options={"method": method})
+    assert model.objective() == pytest.approx(2.1000007)
+
+
+@both_routes
 def test_the_best_path_may_hold_no_vertex(method):
     tree = line(10, rate=[9, 1])
     model = model_of(

@@ -184,7 +184,10 @@ class Edges:
         if 0 < view.length_cap < math.inf:
             terms = [(x / view.length_cap, var) for _, x, var in self._pieces(block)]
             if sum(share for share, _ in terms) > 0.5:  # else the rule is out of reach
-                lowest = 1 - RULE_TOLERANCE if view.length else None
+                # A path short by just its margins would miss the row by a solver's very tolerance,
+                # and HiGHS then cuts off good paths. So it passes here, and fails the re-check.
+                spare = 1 + 2 * view.open_ends * bool(self.margin.any())
+                lowest = 1 - spare * RULE_TOLERANCE if view.length else None
                 rule = (lowest, scaled_row(terms), 1 + RULE_TOLERANCE)
                 block.length_rule = pyo.Constraint(expr=rule)
             elif view.length:
