@@ -32,8 +32,8 @@ from sqc_opt.solvers.mip.solving.loop.rounds import PushedWait
 from sqc_opt.solvers.registry import resolve
 
 _PINNED = (
-    "Nothing is proved: {}, which only the paths formulation allows. It leaves each end inside an "
-    "edge where that minimises the cost, so a better or a feasible path may have been missed."
+    "Nothing is proved: {}, so the paths formulation was used. It leaves each end inside an "
+    "edge where that minimises the cost, and a better or a feasible path may have been missed."
 )
 
 

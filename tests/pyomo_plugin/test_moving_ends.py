@@ -37,6 +37,10 @@ def test_random_models_against_a_scan_of_points(method):
     assert found["optimal, as the scan's"] > 25 and found["infeasible"] > 10
 
 
+def test_a_start_on_which_highs_fails_is_dropped():
+    assert moving_ends.check(1814, "mip") == "optimal, below the scan's"
+
+
 @both_routes
 def test_the_default_block_moves_its_ends(method):
     solved(model := capped(), options={"method": method})

@@ -118,8 +118,8 @@ class Backend:
             and interface is HIGHS
             and not interface.looser.items() <= self.options.ours.items()
         ):
-            self.loosen()  # its solution missed its own tolerance by a hair
-            return self._round(model, clock, unit, warm)
+            self.loosen()  # its solution, or the start, missed its own tolerance by a hair
+            return self._round(model, clock, unit, warm=False)
         ending = self._ending(status, log, time.perf_counter() - started >= 0.95 * seconds)
         if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED):
             return Round(ending)
