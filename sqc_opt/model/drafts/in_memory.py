@@ -52,7 +52,7 @@ def from_arrays(
     cycles: bool,
     spanning_tree: bool,
 ) -> Built:
-    draft = Draft("the arrays", range(n), u, v, "edge {}".format, has_text_labels=False)
+    draft = Draft("the array input", range(n), u, v, "edge {}".format, has_text_labels=False)
     draft.length = checks.column("length", length, len(u), draft.where)
     for role, values in (("rate", rate), ("service", service)):
         if values is not None:
