@@ -35,9 +35,13 @@ class Snapshot(NamedTuple):
         stored = list(map(stored_range, variables))
         keys = [(low, high, id(domain)) for low, high, domain in stored]
         ranges = {key: _range(x) for key, x in dict(zip(keys, variables, strict=True)).items()}
-        pairs = ([(part, part.expr) for part in parts] for parts in (rows, expressions))
-        added = (*pairs, variables, [ranges[key] for key in keys], stored)
-        return Snapshot(*(old + new for old, new in zip(self, added, strict=True)))
+        return Snapshot(
+            rows=self.rows + [(row, row.expr) for row in rows],
+            expressions=self.expressions + [(named, named.expr) for named in expressions],
+            variables=self.variables + variables,
+            ranges=self.ranges + [ranges[key] for key in keys],
+            stored=self.stored + stored,
+        )
 
     def loosening(self) -> str | None:
         """The first thing by which the block may admit more than its problem's paths."""
