@@ -75,6 +75,9 @@ def solve(model: BlockData, request: Request, clock: Clock, explains: bool = Tru
         notify(caveat)
         message = f"{message} {caveat}"
     is_as_asked = bool(allowed) and is_within
+    if solution.ending == Ending.SOLVED and solution.obstacle and not (is_proved or is_as_asked):
+        solution = solution._replace(ending=Ending.STALLED)
+        message = f"{message} Nothing is proved: {solution.obstacle}."
     if why_pinned and solution.ending != Ending.UNBOUNDED:
         is_as_asked, is_proved = is_as_asked or is_proved, False
         ending = Ending.STALLED if solution.ending == Ending.INFEASIBLE else solution.ending

@@ -75,9 +75,11 @@ class LegacySqcSolver(LegacySolverWrapper, SqcSolver):
         if results.extra_info.message:
             solver.message = solver.termination_message = results.extra_info.message
         if results.solution_status == SolutionStatus.feasible:
-            if solver.termination_condition == TerminationCondition.optimal:  # at a user's gap
+            # The first is a stop at the user's gap, and the second one without a proof.
+            endings = TerminationCondition.optimal, TerminationCondition.unknown
+            if solver.termination_condition in endings:
                 solver.termination_condition = TerminationCondition.feasible
-            if solver.status == SolverStatus.error:  # Pyomo would refuse to load the solution
+            if solver.status in (SolverStatus.error, SolverStatus.unknown):  # or it would not load
                 solver.status = SolverStatus.aborted
         legacy.timing_info = results.timing_info.value()
         return legacy

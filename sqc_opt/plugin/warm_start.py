@@ -5,6 +5,7 @@ import contextlib
 import numpy as np
 
 from sqc_opt.model.route import End, Route, between
+from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.block import CoreBlockData
 from sqc_opt.solvers.mip.formulations.formulation import load, values_of
 from sqc_opt.solvers.mip.solving.check.incumbent import Incumbent
@@ -14,7 +15,7 @@ from sqc_opt.solvers.mip.solving.endings import Ending, Solution
 
 def warm_start(rows: Rows) -> Solution:
     """It has no values unless they pass the re-check. For a core, `on_path` is enough."""
-    best = Incumbent(rows)
+    best = Incumbent(rows, Clock(None))
     with contextlib.ExitStack() as undo:
         undo.callback(load, values_of(rows.variables))
         for core in rows.cores:

@@ -29,6 +29,11 @@ class Clock:
     def expired(self) -> bool:
         return self.remaining == 0
 
+    def check(self) -> None:
+        """Raise a `TimeoutError` if the time has run out."""
+        if self.expired:
+            raise TimeoutError
+
     @property
     def is_compiled(self) -> bool:
         """Whether no kernel has run as plain Python in this time."""

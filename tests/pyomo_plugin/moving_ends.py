@@ -224,7 +224,7 @@ def check(seed, method="auto", solver="highs"):
         assert best == math.inf, context
         return "infeasible"
     assert results.objective_bound <= best * (1 + 1e-8) + 1e-12, context
-    is_pinned = "Nothing is proved" in results.extra_info.message
+    is_pinned = "the paths formulation was used" in results.extra_info.message
     assert not is_pinned or any(
         x[:2] == ("queue_delay", 0.1) for c in case.cores for x in c.rows
     ), context

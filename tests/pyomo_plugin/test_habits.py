@@ -63,7 +63,7 @@ def stop(solver, option, value, condition):
         stop("scip_direct", "limits/gap", 0.5, "feasible"),
         stop("scip_direct", "limits/solutions", 1, "maxIterations"),
         stop("gurobi_direct", "MIPGap", 0.05, "feasible"),
-        stop("gurobi", "NodeLimit", 1, "maxIterations"),
+        stop("gurobi", "NodeLimit", 0, "maxIterations"),
         stop("appsi_gurobi", "SolutionLimit", 1, "maxIterations"),
         stop("cplex", "mipgap", 0.5, "feasible"),
         stop("cplex_persistent", "mip_limits_solutions", 1, "maxIterations"),

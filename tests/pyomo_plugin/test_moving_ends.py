@@ -12,6 +12,8 @@ from pyomo.gdp import Disjunct, Disjunction
 from support import example1, line
 
 import sqc_opt as sqc
+from sqc_opt.solvers.mip.solving.backends.calling import Backend
+from sqc_opt.solvers.mip.solving.endings import Ending, Round
 
 both_routes = pytest.mark.parametrize("method", ["auto", "mip"])
 
@@ -160,13 +162,11 @@ def test_a_deactivated_core_in_the_objective_is_refused(formulation):
 
 @both_formulations
 def test_a_solvers_false_unbounded_is_caught(formulation, monkeypatch):
-    from sqc_opt.solvers.mip.solving import endings
-    from sqc_opt.solvers.mip.solving.backends import calling
-
-    claims = iter([endings.Ending.UNBOUNDED, endings.Ending.SOLVED])
-    monkeypatch.setattr(calling.Backend, "solve", lambda *_: endings.Round(next(claims)))
-    with pytest.raises(sqc.SolverError, match="calls the model unbounded, which it is not"):
-        solved(model_of(formulation), options={"method": "mip"})
+    claims, solve = [Round(Ending.UNBOUNDED)], Backend.solve
+    monkeypatch.setattr(Backend, "solve", lambda *a: claims.pop() if claims else solve(*a))
+    results = pyo.SolverFactory("sqc").solve(model_of(formulation), options={"method": "mip"})
+    assert results.solver.termination_condition == "feasible"
+    assert "calls the model unbounded, but no direction" in results.solver.message
 
 
 def test_pyomo_can_enumerate_the_paths():

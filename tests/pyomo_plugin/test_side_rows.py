@@ -185,16 +185,6 @@ def test_the_quick_check_of_long_rows_claims_nothing_false(monkeypatch):
 both_routes = pytest.mark.parametrize("method", ["auto", "mip"])
 
 
-def answer_or_refusal(model, method, refusal):
-    """The optimum, or None after an error with these words."""
-    try:
-        solved(model, options={"method": method})
-    except sqc.SolverError as error:
-        assert refusal in str(error)
-        return None
-    return model.objective()
-
-
 @both_formulations
 @both_routes
 @pytest.mark.parametrize("origin", [1e3, 1e6, 1.7e9])
@@ -204,8 +194,8 @@ def test_times_on_a_far_clock(formulation, method, origin):
     model.rows.add(model.start >= origin)
     model.rows.add(model.end >= model.start + model.core.queue_delay)
     model.rows.add(model.end <= origin + 0.3)
-    found = answer_or_refusal(model, method, "nearer origin")
-    assert found == (pytest.approx(CAPPED) if origin < 1e9 else None)
+    solved(model, options={"method": method})
+    assert model.objective() == pytest.approx(CAPPED)
 
 
 @both_formulations
@@ -227,7 +217,8 @@ def test_a_bounded_model_is_never_called_unbounded(formulation):
     model.same = pyo.Constraint(expr=model.x == model.u)
     model.most = pyo.Constraint(expr=model.u <= 1e9 * model.core.on_path["v1"])
     model.objective.expr = model.core.cost - model.x / 1e9
-    assert answer_or_refusal(model, "mip", "which it is not") in (None, pytest.approx(1.0621911))
+    solved(model, options={"method": "mip"})
+    assert model.objective() == pytest.approx(1.0621911)
     model.most.deactivate()
     model.objective.expr = model.core.cost - model.x
     results = pyo.SolverFactory("sqc").solve(model, load_solutions=False)

@@ -190,12 +190,13 @@ def test_a_missing_solver_comes_with_how_to_install_it(monkeypatch):
         sqc.solve(PROBLEM, "path-mip", solver="glpk")
 
 
-def test_coefficients_that_highs_would_drop_are_refused():
+def test_coefficients_that_highs_would_drop_are_scaled():
     model = model_of("paths")
     model.x, model.y = pyo.Var(bounds=(0, 1)), pyo.Var()
     model.huge = pyo.Constraint(expr=1e30 * model.x + model.y <= 1)
-    with pytest.raises(sqc.SolverError, match="huge"):
-        solved(model)
+    model.objective.expr = model.core.cost + 1e-30 * (1 - model.y) - 3 * model.x
+    solved(model)
+    assert (model.x.value, model.objective()) == (1, pytest.approx(1.950697638 - 2))
 
 
 @pytest.mark.parametrize("solver", [needs("scip_direct"), needs("cbc")])
@@ -227,13 +228,13 @@ def test_a_tiny_cap_on_the_wait_is_met(cap):
 
 
 @pytest.mark.parametrize("solver", ["highs", needs("cbc")])
-def test_a_cap_too_fine_for_the_solver_is_met_and_gets_a_valid_bound(solver):
+def test_a_cap_finer_than_the_solvers_tolerance_is_met_and_proved(solver):
     model, optimum = capped_line(1e-10)
     options = {"solver": solver, "method": "mip", "raise_exception_on_nonoptimal_result": False}
     results = SolverFactory("sqc").solve(model, **options)
     assert model.core.metrics().queue_delay <= 1e-10 * (1 + 1e-6)
     assert results.objective_bound <= optimum
-    assert results.termination_condition == TerminationCondition.minStepLength
+    assert results.solution_status.name == "optimal"
 
 
 def test_two_threads_solve_at_once():

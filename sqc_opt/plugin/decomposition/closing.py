@@ -78,7 +78,7 @@ class Closing:
                 break
             tangents, is_feasible = 0, True
             while is_feasible and tangents < MOST_TANGENTS and self._cut_off():
-                tangents, is_feasible = tangents + 1, program.solve_with_integers_fixed()
+                tangents, is_feasible = tangents + 1, program.solve_with_integers_fixed(clock)
             if is_feasible and program.objective < self.objective:
                 self.objective, self.values = program.objective, program.values
             if (

@@ -172,7 +172,7 @@ class Generation:
     def _solve(self) -> tuple[float, Floats, Floats, float]:
         """Its value, its weights, the price to beat for each core, and how far it misses rows."""
         model = self.model
-        if not is_solved(self._lp):
+        if not is_solved(self._lp, self._clock):
             status = self._lp.getModelStatus()
             if self._penalty > 1e8:
                 raise Stall(f"its LP ended as {status.name.removeprefix('k').lower()}")

@@ -4,6 +4,7 @@ A row that is linear in a core's variables is, for a path, a sum over its vertic
 multiple of Q. Fixed variables and bounds are such rows.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -15,8 +16,9 @@ from sqc_opt.model.checks import Floats
 from sqc_opt.plugin.decomposition.pricers import ColumnPricer, PathPricer, Pricer, features_of
 from sqc_opt.solvers.mip.formulations.paths import Paths
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
-from sqc_opt.solvers.mip.solving.loop.big_m import Inequality
-from sqc_opt.solvers.mip.solving.loop.scaling import unit_of
+from sqc_opt.solvers.mip.solving.gate import ranges
+from sqc_opt.solvers.mip.solving.gate.relaxation import in_units
+from sqc_opt.solvers.mip.solving.gate.units import Units, column_units
 
 # Sums along the tree are kept for each row and vertex.
 MOST_SUMS = 30_000_000
@@ -27,9 +29,29 @@ class Stall(Exception):
     """The decomposition does not apply, or does not pay. The message says why."""
 
 
+class Inequality(NamedTuple):
+    """low ≤ Σ coefficient · variable ≤ high."""
+
+    coefficients: Floats
+    variables: list[Any]
+    low: float
+    high: float
+
+
+class Column(NamedTuple):
+    """A variable of the user's, which is origin + unit · x for an x within the bounds."""
+
+    variable: Any
+    origin: float
+    unit: float
+    lower: float
+    upper: float
+    is_integer: bool
+
+
 class LinearModel(NamedTuple):
     pricers: list[Pricer]  # each with its own part of the rows
-    variables: list[Any]  # the user's own, with their part and their bounds
+    variables: list[Column]  # the user's own, with their part and their bounds
     matrix: Any
     lower: Floats
     upper: Floats
@@ -39,7 +61,7 @@ class LinearModel(NamedTuple):
 
     @property
     def is_integer(self) -> Any:
-        return np.array([x.is_integer() for x in self.variables], bool)
+        return np.array([x.is_integer for x in self.variables], bool)
 
 
 def check(rows: Rows) -> None:
@@ -55,28 +77,23 @@ def check(rows: Rows) -> None:
             raise Stall(change)
 
 
-def linear_model(rows: Rows, inequalities: list[Inequality]) -> LinearModel:
+def linear_model(rows: Rows) -> LinearModel | None:
+    """None if the user's rows and bounds contradict each other."""
+    if (scaled := _in_the_gates_units(rows)) is None:
+        return None
+    inequalities, columns = scaled
     # By id: the core, the variable's number among that core's features, and its unit there.
     known = {key: (k, *x) for k, core in enumerate(rows.cores) for key, x in features_of(core)}
-    private = {id(x) for core in rows.cores for x in core._snapshot.variables}
+    known |= {id(x.variable): (-1, number, 1.0) for number, x in enumerate(columns)}
     parts = (core.component(name) for core in rows.cores for name in ("adrift", "drift"))
     adrift = {id(x) for part in parts if part is not None for x in part.values()}  # see adrift.py
     closed: list[list[int]] = [[] for _ in rows.cores]
     required: list[list[int]] = [[] for _ in rows.cores]
-    cost = rows.cost
-    # The constant that the objective gains shows in a limit of 0.
-    objective = Inequality(rows.sign * cost.coefficients, cost.variables, 0.0, 0.0)
-    objective, *inequalities = _without_derived(rows, [objective, *inequalities])
+    objective, *inequalities = _without_derived(rows, inequalities)
     kept = [objective._replace(low=-math.inf, high=math.inf)]
-    # Only a limit that may ask for a higher Q is in the way, so no other row is looked into.
-    waits = {id(core.component("wait")) for core in rows.cores}
-    needed = (
-        x if waits.isdisjoint(map(id, x.variables)) else x.without_idle_sides()
-        for x in inequalities
-    )
-    for row in (*(x for x in needed if x.low > -math.inf or x.high < math.inf), *_bounds(rows)):
+    for row in (*inequalities, *_bounds(rows)):
         k, feature, _ = known.get(id(row.variables[0]), (0, math.inf, 0))
-        if len(row.variables) == 1 and feature < len(rows.cores[k].holds):
+        if len(row.variables) == 1 and k >= 0 and feature < len(rows.cores[k].holds):
             may_be = [row.low <= x * row.coefficients[0] <= row.high for x in (0, 1)]
             margin = min(abs(row.coefficients[0] - row.low), abs(row.coefficients[0] - row.high))
             if may_be == [True, False] and margin > 1e-6 * abs(row.coefficients[0]):
@@ -85,21 +102,18 @@ def linear_model(rows: Rows, inequalities: list[Inequality]) -> LinearModel:
             required[k] += (
                 [int(feature)] if max(row.low, -row.high) > 1e-6 * abs(row.coefficients[0]) else []
             )
-        unit = unit_of(row)
+        unit = _unit_of(row)
         kept.append(
             Inequality(row.coefficients / unit, row.variables, row.low / unit, row.high / unit)
         )
 
-    own: dict[int, Any] = {}
     entries: list[list[tuple[int, int, float]]] = [[] for _ in range(len(rows.cores) + 1)]
     for number, row in enumerate(kept):
         for coefficient, x in zip(row.coefficients.tolist(), row.variables, strict=True):
             if id(x) in adrift:
                 continue
             if id(x) not in known:
-                if id(x) in private:
-                    raise Stall(f"it uses {x.name}, which is private to the block")
-                known[id(x)], own[id(x)] = (-1, len(own), 1.0), x
+                raise Stall(f"it uses {x.name}, which is private to the block")
             k, feature, unit = known[id(x)]
             entries[k].append((number, feature, coefficient / unit))
 
@@ -120,9 +134,56 @@ def linear_model(rows: Rows, inequalities: list[Inequality]) -> LinearModel:
             or ((wait > 0) & (high == math.inf) | (wait < 0) & (low == -math.inf))[1:].any()
         ):
             raise Stall(f"it may push {core.name}.queue_delay up")
-    lower, upper = np.reshape([_range(x) for x in own.values()], (-1, 2)).T
-    users = list(own.values()), matrix(-1, len(own)), lower, upper
-    return LinearModel(pricers, *users, low, high, rows.sign * cost.constant - objective.high)
+    lower, upper = np.reshape([(x.lower, x.upper) for x in columns], (-1, 2)).T
+    users = columns, matrix(-1, len(columns)), lower, upper
+    return LinearModel(pricers, *users, low, high, -objective.high)
+
+
+def _in_the_gates_units(rows: Rows) -> tuple[list[Inequality], list[Column]] | None:
+    """The objective and the user's rows, with the user's variables scaled and big Ms cut down.
+
+    The objective's limits are minus its constant. No term is left out: the pricers take any sizes.
+    """
+    if (reader := rows.reader()) is None:
+        return None
+    true = reader.matrix_form()
+    lower, upper = ranges.implied_bounds(true)
+    if ranges.is_contradictory(true, lower, upper):
+        return None
+    true = ranges.tightened(true, lower, upper)
+    origin, unit, is_guessed = column_units(true, lower, upper)
+    is_cores = np.array([id(x) in rows.core_variables for x in reader.variables], bool)
+    origin[is_cores], unit[is_cores] = 0, 1
+    lower[is_cores], upper[is_cores] = true.lower[is_cores], true.upper[is_cores]
+    form, rounding = in_units(true, Units(origin, unit, is_guessed), lower, upper)
+    # A limit that the bounds ensure, as in Q ≥ 0, would look like a wish for a higher Q.
+    high, low = (
+        np.where(
+            form.row_sums(form.least_terms(-value, form.lower, form.upper)) < -limit,
+            limit,
+            math.inf,
+        )
+        + rounding
+        for value, limit in form.sides()
+    )
+    high[0], low[0] = -form.constant, form.constant
+    inequalities = [
+        Inequality(
+            form.value[a:b], [reader.variables[j] for j in form.column[a:b]], -low[i], high[i]
+        )
+        for i, (a, b) in enumerate(itertools.pairwise(form.row_starts()))
+        if not i or (a < b and min(low[i], high[i]) < math.inf)
+    ]
+    facts = origin, unit, form.lower, form.upper, form.is_integer
+    users = np.flatnonzero(~is_cores)
+    return inequalities, [Column(reader.variables[j], *(x[j].item() for x in facts)) for j in users]
+
+
+def _unit_of(row: Inequality) -> float:
+    """A row's right-hand side, kept within the range of its coefficients."""
+    sizes = abs(row.coefficients)
+    side = max((abs(x) for x in row[2:] if math.isfinite(x)), default=0.0)
+    return float(np.clip(side, sizes.min(), sizes.max()) if side else np.median(sizes))
 
 
 def _without_derived(rows: Rows, inequalities: list[Inequality]) -> list[Inequality]:

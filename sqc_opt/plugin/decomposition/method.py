@@ -23,7 +23,7 @@ from sqc_opt.solvers.mip.solving.backends.calling import Backend
 from sqc_opt.solvers.mip.solving.check.incumbent import TARGET_GAP, Incumbent
 from sqc_opt.solvers.mip.solving.check.model_rows import Culprit, Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
-from sqc_opt.solvers.mip.solving.loop import big_m, branching
+from sqc_opt.solvers.mip.solving.loop import branching
 from sqc_opt.solvers.mip.solving.loop.branching import Searched
 
 FIRST_LIST = 50
@@ -40,7 +40,7 @@ NODES_PER_MIP, FREE_SHARE = 60, 0.14
 
 def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None) -> Solution:
     """It ends as `STALLED`, with its incumbent and bound, where the MIP has to take over."""
-    nodes, best = itertools.count(1), Incumbent(rows, checks_cores=False)
+    nodes, best = itertools.count(1), Incumbent(rows, clock, checks_cores=False)
 
     root: list[float] = []  # the first node's bound
     most = NODES_PER_MIP * max(1, sum(len(core.holds) for core in rows.cores) / 1000)
@@ -110,11 +110,9 @@ class _Node:
         if self.bound >= self._cutoff(with_users_gap=True):
             return Ending.SOLVED, []
         self.best.note_fixed()
-        if model is None:
-            if (inequalities := big_m.inequalities(self.rows)) is None:
-                self.bound = math.inf
-                return Ending.INFEASIBLE, []
-            model = linear_model.linear_model(self.rows, [x for x, _ in inequalities])
+        if (model := model or linear_model.linear_model(self.rows)) is None:
+            self.bound = math.inf
+            return Ending.INFEASIBLE, []
         generation = Generation(model, self.clock, self.backend.log)
         try:
             generation.run(self._cutoff(), is_first)
@@ -199,9 +197,10 @@ class _Node:
 
     def _offer(self, model: LinearModel, closing: Closing) -> None:
         before = self.best.objective
-        for variable, value in zip(model.variables, closing.values, strict=False):
+        for (variable, origin, unit, *_), x in zip(model.variables, closing.values, strict=False):
             if not variable.fixed:
-                assign_within_bounds(variable, value)
+                value = origin + unit * x
+                assign_within_bounds(variable, round(value) if variable.is_integer() else value)
         for pricer, route in zip(model.pricers, closing.routes(), strict=True):
             pricer.core._write(route)
         # Ends that have reached a vertex take it in if the rows allow, so the variants come first.
@@ -210,4 +209,4 @@ class _Node:
         else:
             self.best.offer(self.best.routes())
         if self.best.objective == before:
-            self.culprit = self.best.culprit(only_big=True)
+            self.culprit = self.best.big_m_culprit()

@@ -58,7 +58,7 @@ class Program:
             self.values = np.array([x.value or 0.0 for x in self._mip.x.values()])
         return found
 
-    def solve_with_integers_fixed(self) -> bool:
+    def solve_with_integers_fixed(self, clock: Clock) -> bool:
         """At their values. Return whether that has a solution."""
         integers, every = (
             np.array(self._integers, np.int32),
@@ -69,7 +69,7 @@ class Program:
         self._lp.changeColsCost(
             len(every), every, self._costs / (abs(self._costs) @ abs(self.values) or 1)
         )
-        if not is_solved(self._lp):
+        if not is_solved(self._lp, clock):
             return False
         self.values = np.array(self._lp.getSolution().col_value)
         self.values[integers] = whole

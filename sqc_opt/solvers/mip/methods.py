@@ -5,6 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from sqc_opt._errors import SolverError
 from sqc_opt._memory import collector_paused
 from sqc_opt.model.metrics import price_of
 from sqc_opt.model.route import Route
@@ -22,6 +23,7 @@ from sqc_opt.solvers.mip.sifting import KEPT, sifted
 from sqc_opt.solvers.mip.solving.backends.calling import Backend
 from sqc_opt.solvers.mip.solving.backends.interrupts import interruptible
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
+from sqc_opt.solvers.mip.solving.endings import Ending
 from sqc_opt.solvers.mip.solving.loop import branching
 from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.protocol import Method
@@ -84,6 +86,8 @@ class _MipMethod(Method):
             backend.tune_highs(presolve="on")
         model.objective = pyo.Objective(expr=model.core.cost)
         solution = branching.minimise(Rows(model), backend, clock, True, start, give_up_above)
+        if solution.ending == Ending.SOLVED and not solution.values and solution.obstacle:
+            raise SolverError(solution.obstacle)
         stats["variables"] = max(stats["variables"], len(model.core._snapshot.variables))
         stats["rounds"] += solution.rounds
         stats["cuts"] += solution.cuts

@@ -2,8 +2,10 @@
 
 import contextlib
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base.block import Block, ScalarCustomBlockMixin
 from pyomo.core.expr.symbol_map import SymbolMap
 
@@ -23,6 +25,18 @@ def forget_rule(block: Any) -> None:
 def stored_range(variable: Any) -> tuple[Any, Any, Any]:
     """Its own bounds and domain. `bounds` merges them, and takes twenty times as long."""
     return variable._lb, variable._ub, variable._domain
+
+
+def scip_expression(expression: Any, arguments: Mapping[int, Any]) -> Any:
+    """The same in PySCIPOpt's terms, given each of its variables by id in those terms."""
+    from pyomo.contrib.solver.solvers.scip.base import _PyomoToScipVisitor
+
+    interface = SimpleNamespace(
+        _pyomo_var_to_solver_var_map=ComponentMap(),
+        _add_var=lambda variable: arguments[id(variable)],
+        is_persistent=lambda: False,
+    )
+    return _PyomoToScipVisitor(interface).walk_expression(expression)
 
 
 def keep_bounds(variable: Any, undo: contextlib.ExitStack) -> None:

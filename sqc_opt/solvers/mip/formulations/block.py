@@ -75,13 +75,13 @@ class CoreBlockData(BlockData):
         """Count these new components among the block's own."""
         self._derived += (derived,)
         self._snapshot = self._snapshot.with_components(*map(self.component, names))
-        derived.settle()
+        derived.settle(self)
 
     def _write(self, route: Route) -> None:
         """Give the variables the values of this path."""
         self._form.write(self, route)
         for derived in self._derived:
-            derived.settle()
+            derived.settle(self)
 
     def _is_as_built(self, name: str) -> bool:
         """Whether the rows of this name are all active and unchanged."""

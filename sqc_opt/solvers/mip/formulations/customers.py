@@ -25,9 +25,7 @@ from sqc_opt.model.metrics import project
 from sqc_opt.model.route import End, between
 from sqc_opt.model.tolerances import RULE_TOLERANCE
 from sqc_opt.model.view import label_at, place_of
-from sqc_opt.solvers.mip.formulations.formulation import add_rows, assign, linear, scaled_row
-
-Terms = list[tuple[float, Any]]
+from sqc_opt.solvers.mip.formulations.formulation import Terms, add_rows, assign, linear
 
 
 class Derived:
@@ -45,7 +43,8 @@ class Derived:
         matrix = sparse.csc_array((values, tuple(np.array(where, np.int32))))
         self.own, self.given = matrix[:, : len(these)], -matrix[:, len(these) :]
 
-    def settle(self) -> None:
+    def settle(self, core: Any) -> None:
+        """Give these variables the values that follow from those of the core's others."""
         known = np.array([x.value for x in self.those], float)
         if not np.isnan(known).any():
             values = splu(self.own).solve(self.given @ known + self.constants)
@@ -56,6 +55,17 @@ class Derived:
         """Rows of prices on these, as constants and prices on those."""
         carried = splu(self.own).solve(prices.T, "T").T
         return carried @ self.constants, (self.given.T @ carried.T).T
+
+
+class _Distances(Derived):
+    def settle(self, core: Any) -> None:
+        """Measured from the path: the equations would round a tiny distance to 0."""
+        if (route := core._form.read(core)) is None:
+            return super().settle(core)
+        tree = core.problem.tree
+        distances = project(tree, route).distance / (tree.diameter or 1)
+        for x, distance in zip(self.these, distances.clip(0, 1).tolist(), strict=True):
+            assign(x, distance)
 
 
 def _below(core: Any) -> Any:
@@ -70,7 +80,7 @@ def _below(core: Any) -> Any:
             rows[v].append((1, f))
         for v, g in (core.component("adrift") or {}).items():
             rows[parent[v]].append((-1, g))
-        _define(core, "below", [(terms, 0.0) for terms in rows])
+        _define(core, "below", Derived, [(terms, 0.0) for terms in rows])
     return core.below
 
 
@@ -90,13 +100,15 @@ def _away(core: Any) -> Any:
         for v, x, variable in core._form.drifts(core):
             rows[v].append((2 * x / unit, variable))
             rows[0].append((-x / unit, variable))
-        _define(core, "away", list(zip(rows, [0.0, *length[1:]], strict=True)))
+        _define(core, "away", _Distances, list(zip(rows, [0.0, *length[1:]], strict=True)))
     return core.away
 
 
-def _define(core: Any, name: str, equations: list[tuple[Terms, float]]) -> None:
-    add_rows(core, f"{name}_rule", (scaled_row(terms) == side for terms, side in equations))
-    core._derive(Derived(list(core.component(name).values()), equations), name, f"{name}_rule")
+def _define(
+    core: Any, name: str, kind: type[Derived], equations: list[tuple[Terms, float]]
+) -> None:
+    add_rows(core, f"{name}_rule", (linear(terms) == side for terms, side in equations))
+    core._derive(kind(list(core.component(name).values()), equations), name, f"{name}_rule")
 
 
 def within(core: Any, vertex: Hashable, radius: float) -> Any:

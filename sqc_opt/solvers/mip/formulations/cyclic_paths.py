@@ -180,6 +180,9 @@ class CyclicPaths:
             else np.empty(0)
         )
 
+    def choice(self, block: BlockData) -> list[Any]:
+        return [pick for pick in block.pick.values() if (pick.value or 0) > 0.5]
+
     def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
         return []
 

@@ -23,7 +23,6 @@ from sqc_opt.solvers.mip.formulations.formulation import (
     add_rows,
     assign,
     linear,
-    scaled_row,
 )
 from sqc_opt.solvers.mip.formulations.squares import Squares, squares_of
 from sqc_opt.solvers.mip.pyomo_internals import keep_bounds
@@ -118,8 +117,7 @@ class Edges:
     def _add_caps(self, block: BlockData) -> None:
         view, slack = self.data.view, 1 + RULE_TOLERANCE
         if view.max_wait < math.inf:
-            # Presolve takes a smaller cap for 0. The re-check holds a path to the true one.
-            cap = view.max_wait and max(1e-7, slack * view.max_wait / self.delay_unit)
+            cap = slack * view.max_wait / self.delay_unit
             block.max_wait = pyo.Constraint(expr=block.wait <= cap)
         if view.max_utilization < math.inf:
             unit = view.max_utilization or 1
@@ -130,12 +128,15 @@ class Edges:
             if spare < 0:
                 block.max_utilization = pyo.Constraint(expr=block.connected.body == 0)  # no path
             elif sum(share for share, _ in terms) > spare + 1e-10:
-                block.max_utilization = pyo.Constraint(expr=scaled_row(terms) <= spare)
+                block.max_utilization = pyo.Constraint(expr=linear(terms) <= spare)
 
     def _pieces(self, block: BlockData) -> list[tuple[int, float, Any]]:
         """(dart, length, variable) for each f and s: the variable covers that much of the dart."""
         whole = [(e, self.data.length[e], f) for e, f in block.whole.items()]
         return whole + self.open_lengths(block)
+
+    def choice(self, block: BlockData) -> list[Any]:
+        return [*block.holds.values(), *block.entered.values()]
 
     def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
         return [(d, self.reach[d], s) for d, s in block.share.items()]
@@ -188,7 +189,7 @@ class Edges:
                 # and HiGHS then cuts off good paths. So it passes here, and fails the re-check.
                 spare = 1 + 2 * view.open_ends * bool(self.margin.any())
                 lowest = 1 - spare * RULE_TOLERANCE if view.length else None
-                rule = (lowest, scaled_row(terms), 1 + RULE_TOLERANCE)
+                rule = (lowest, linear(terms), 1 + RULE_TOLERANCE)
                 block.length_rule = pyo.Constraint(expr=rule)
             elif view.length:
                 block.length_rule = pyo.Constraint(expr=count == 0)  # no edge fits: no path
@@ -227,7 +228,7 @@ class Edges:
         block.queue_delay = pyo.Expression(expr=self.delay_unit * block.wait)
         load = [(view.rate * self.spread[d] * x, var) for d, x, var in pieces]
         spare = 1 - view.rate * data.service
-        block.stability = pyo.Constraint(expr=scaled_row([(1, block.idle), *load]) == spare)
+        block.stability = pyo.Constraint(expr=linear([(1, block.idle), *load]) == spare)
 
         terms, per_length = list(block.service.values()), 1 / (view.speed * self.time_unit)
         # Only the covered length counts, not the side from which an edge is entered.
@@ -235,7 +236,7 @@ class Edges:
         for dart, length, variable in pieces:
             times[dart % n].append((length * per_length, variable))
         rows = (
-            scaled_row(
+            linear(
                 [
                     *((c, terms[k]) for k, c in links),
                     *((-c * x, var) for e, c in edges for x, var in times[e]),

@@ -19,8 +19,7 @@ from sqc_opt.solvers.mip.formulations.coefficients import Coefficients
 # Called now and then during a long build. It raises OutOfTime to give up.
 Checkpoint = Callable[[], None]
 Values = list[tuple[Any, float | None]]
-
-SMALLEST_COEFFICIENT = 1e-12
+Terms = list[tuple[float, Any]]  # coefficients with their variables
 
 
 class OutOfTime(Exception):
@@ -41,6 +40,9 @@ class Formulation(Protocol):
     def write(self, block: BlockData, route: Route) -> None:
         """Give the variables the values of this path."""
 
+    def choice(self, block: BlockData) -> list[Any]:
+        """The binaries whose values together tell the path from all others, but for its offsets."""
+
     def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
         """(dart, length, variable): the variable puts an end that far into the dart."""
 
@@ -54,11 +56,6 @@ def linear(terms: Iterable[tuple[float, Any]], constant: float = 0.0) -> Any:
         x if c == 1 else MonomialTermExpression((float(c), x)) for c, x in terms if c
     ]
     return LinearExpression([float(constant), *parts] if constant or not parts else parts)
-
-
-def scaled_row(terms: Iterable[tuple[float, Any]]) -> Any:
-    """As `linear`, for a row in units near 1, without the terms that HiGHS would drop."""
-    return linear((c, x) for c, x in terms if abs(c) > SMALLEST_COEFFICIENT)
 
 
 def variables(indices: Iterable[int], **options: Any) -> Any:

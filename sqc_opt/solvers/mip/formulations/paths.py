@@ -54,6 +54,9 @@ class Paths:
             terms = zip(getattr(columns, name).tolist(), y, strict=True)
             block.add_component(name, pyo.Expression(expr=linear(terms)))
 
+    def choice(self, block: BlockData) -> list[Any]:
+        return [pick for pick in block.pick.values() if (pick.value or 0) > 0.5]
+
     def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
         exits, offsets = self.columns.exits, self.columns.offsets
         ends = np.argwhere(exits).tolist()

@@ -49,7 +49,7 @@ def pin(form: Edges, block: BlockData) -> None:
     )
     if not form.allow_overload:
         waits = zip((columns.queue_delay / form.delay_unit).tolist(), y, strict=True)
-        pins.wait = pyo.Constraint(expr=formulation.scaled_row(waits) == block.wait)
+        pins.wait = pyo.Constraint(expr=linear(waits) == block.wait)
     for rows in _replaced(block):
         rows.deactivate()
 

@@ -2,8 +2,10 @@
 
 import enum
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.mip.formulations.formulation import Values
 
 
@@ -22,11 +24,14 @@ class Ending(enum.Enum):
 
 
 class Round(NamedTuple):
-    """What one call of a MIP solver gave."""
+    """What one call of a MIP solver gave, in the true model's units."""
 
     ending: Ending
-    loaded: bool = False  # whether the variables now hold its values
+    values: Floats | None = None  # by column
     bound: float = -math.inf
+    cost_unit: float = 0.0  # in which the solver counted the objective
+    relaxed_rows: Sequence[int] = ()  # those that it got only in a relaxed form
+    unsized_columns: Sequence[int] = ()  # those whose unknown size leaves it without a bound
 
 
 class Solution(NamedTuple):
@@ -39,6 +44,7 @@ class Solution(NamedTuple):
     size: float = math.inf  # what a gap is measured against: |objective|, unless that is about 0
     rounds: int = 0
     cuts: int = 0
+    obstacle: str = ""  # why the bound may fall short of a proof
 
     def is_within(self, gap: float) -> bool:
         return bool(self.values) and self.objective - self.bound <= gap * self.size
@@ -53,4 +59,5 @@ class Solution(NamedTuple):
             bound=min(self.bound, other.objective),
             rounds=self.rounds,
             cuts=self.cuts,
+            obstacle=self.obstacle,
         )

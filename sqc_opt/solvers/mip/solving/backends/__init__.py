@@ -1,1 +1,1 @@
-"""The MIP solvers, as Pyomo's interfaces to them behave."""
+"""The MIP solvers, and how each is called."""

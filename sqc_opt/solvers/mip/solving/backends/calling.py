@@ -1,44 +1,40 @@
-"""One call to a MIP solver through Pyomo, with what it gives in one form for all solvers."""
+"""The one way to a MIP solver: through the gate, and back into the true model's units."""
 
 import contextlib
-import logging
+import functools
+import importlib
 import math
 import os
-import pathlib
 import re
-import subprocess
-import sys
-import tempfile
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError, PyomoException
-from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.results import SolutionStatus
-from pyomo.core.base.block import BlockData
 
 from sqc_opt._errors import InputError, MissingSolver, SolverError
+from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.pyomo_internals import variables_by_symbol
-from sqc_opt.solvers.mip.solving.backends import interfaces
+from sqc_opt.solvers.mip.solving.backends import highs, interfaces, through_pyomo
 from sqc_opt.solvers.mip.solving.backends.interfaces import (
     CBC,
     GLPK,
-    GUROBI,
     HIGHS,
+    SCIP,
+    Answer,
+    Call,
     Interface,
     Report,
 )
 from sqc_opt.solvers.mip.solving.backends.log import Log
 from sqc_opt.solvers.mip.solving.backends.options import LONGEST_LIMIT, SolverOptions
 from sqc_opt.solvers.mip.solving.endings import Ending, Round
-from sqc_opt.solvers.mip.solving.highs_lp import own_highs_threads
+from sqc_opt.solvers.mip.solving.gate.matrix_form import MatrixForm
+from sqc_opt.solvers.mip.solving.gate.relaxation import Relaxation, relaxation_of
 
-# Pyomo redirects the process's output during a solve, and two threads that do so at once hang.
+# The process's output is redirected during a solve, and two threads that do so at once hang.
 _one_at_a_time = threading.RLock()
 
 # On many edges, the root takes the dual simplex method a pivot for every variable, and fixing by
@@ -52,7 +48,7 @@ _HIGHS_TUNING_FOR_MANY_EDGES = {
 
 
 class Backend:
-    """A solver object of its own for each loop, since gaps and limits persist on them."""
+    """A MIP solver with its options. Each loop has one of its own, which it may tune."""
 
     def __init__(
         self, name: str, options: Mapping[str, Any] | None = None, log: Log | None = None
@@ -60,14 +56,13 @@ class Backend:
         if not isinstance(name, str) or name == "sqc":
             raise InputError(f"solver is {name!r}; give the name of a MIP solver, such as 'highs'")
         self._given, self.log = (name, options), log or Log()
-        self.interface, self._solver = _installed(name)
+        self.interface, self._call = _installed(name)
         self.name = self.interface.name
         self.options = SolverOptions(self.interface, options or {})
-        # Pyomo captures what HiGHS prints during a solve, but not during an update.
-        self.tune_highs(output_flag=bool(self.log.streams))
 
     def renewed(self, quiet: bool = False, name: str | None = None) -> "Backend":
-        return Backend(name or self._given[0], self._given[1], None if quiet else self.log)
+        log = Log(sign=self.log.sign) if quiet else self.log
+        return Backend(name or self._given[0], self._given[1], log)
 
     def tune_highs(self, **options: Any) -> None:
         if self.interface is HIGHS:
@@ -78,120 +73,65 @@ class Backend:
         if count > 300:
             self.tune_highs(**_HIGHS_TUNING_FOR_MANY_EDGES)
 
-    def loosen(self) -> None:
-        self.options.ours |= self.interface.looser
+    def solve(
+        self,
+        true: MatrixForm,
+        clock: Clock,
+        size: float = math.inf,
+        cutoff: float = math.inf,
+        start: Floats | None = None,
+    ) -> Round:
+        """Solve a relaxation of the model. Its values may therefore miss a true row.
 
-    def solve(self, model: BlockData, clock: Clock, unit: float, warm: bool = False) -> Round:
-        """Minimise the active objective, which is the user's divided by `unit`.
-
-        With `warm`, start from the variables' values.
+        `size` and `cutoff` are as in `relaxation_of`. `start` has values by column, or NaN.
         """
-        patience = clock.remaining if clock.remaining < LONGEST_LIMIT else -1
-        if clock.expired or not _one_at_a_time.acquire(timeout=patience):
+        if clock.expired:
             return Round(Ending.TIME)
+        if (relaxation := relaxation_of(true, self.interface.numerics, size, cutoff)) is None:
+            return Round(Ending.INFEASIBLE)
         try:
-            with own_highs_threads() if self.interface is HIGHS else contextlib.nullcontext():
-                return self._round(model, clock, unit, warm)
-        except subprocess.TimeoutExpired:
-            return Round(Ending.TIME)  # Pyomo killed a solver that overran its limit
+            with _turn(clock) if self.interface is not HIGHS else contextlib.nullcontext():
+                found = self._round(relaxation, clock, start)
+        except TimeoutError:
+            return Round(Ending.TIME)
         except Exception as error:
             if not _is_a_solvers(error):
                 raise
             raise SolverError(f"{self.name} cannot solve this model: {error}") from error
-        finally:
-            _one_at_a_time.release()
+        return found._replace(
+            values=None if found.values is None else relaxation.true_values(found.values),
+            bound=min(cutoff, relaxation.true_bound(found.bound)),
+            cost_unit=relaxation.cost_unit,
+            relaxed_rows=relaxation.relaxed_rows.tolist(),
+            unsized_columns=relaxation.unsized_columns,
+        )
 
-    def _round(self, model: BlockData, clock: Clock, unit: float, warm: bool) -> Round:
-        solver, interface = self._solver, self.interface
-        is_persistent = interface.is_newer and solver.is_persistent()
-        if is_persistent and getattr(self, "_model", None) is not model:
-            solver.set_instance(model)  # apart, so that it counts against the time limit
-            self._model = model
+    def _round(self, relaxation: Relaxation, clock: Clock, start: Floats | None) -> Round:
+        interface, unit = self.interface, relaxation.cost_unit
         seconds, started = min(clock.remaining, self.options.seconds), time.perf_counter()
-        if not seconds:
-            return Round(Ending.TIME)
-        options = self.options.for_round(seconds, unit)
-        call = self._newer if interface.is_newer else self._older
-        status, value, bound, log = call(model, options, seconds, warm)
-        if (
-            status == "error"
-            and interface is HIGHS
-            and not interface.looser.items() <= self.options.ours.items()
-        ):
-            self.loosen()  # its solution, or the start, missed its own tolerance by a hair
-            return self._round(model, clock, unit, warm=False)
-        ending = self._ending(status, log, time.perf_counter() - started >= 0.95 * seconds)
+
+        def options() -> dict[str, Any]:
+            clock.check()
+            return self.options.for_round(min(seconds, clock.remaining), self.log.sign * unit)
+
+        scaled_start = None if start is None else relaxation.scaled_values(start)
+        answer = self._call(Call(relaxation.form, options, clock, self.log, scaled_start))
+        has_failed = answer.status not in interface.endings
+        if has_failed and not interface.looser.items() <= self.options.ours.items():
+            # Its solution, or the start, missed its own tolerance by a hair.
+            self.options.ours |= interface.looser
+            return self._round(relaxation, clock, None)
+        ending = self._ending(answer, time.perf_counter() - started >= 0.95 * seconds)
         if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED):
             return Round(ending)
-        gaps = (
-            max(interface.own_gap, self.options.relative_gap),
-            self.options.absolute_gap / abs(unit),
-        )
-        report = Report(interface.endings[status] == Ending.SOLVED, value, bound, log, gaps)
-        proved = interface.bound(report)
+        gaps = max(interface.own_gap, self.options.relative_gap), self.options.absolute_gap / unit
+        is_solved = interface.endings[answer.status] == Ending.SOLVED
+        bound = interface.bound(Report(is_solved, answer.objective, answer.bound, answer.log, gaps))
         # Stopped before it has any bound, a solver may report its stand-in for infinity.
-        return Round(ending, value is not None, proved if abs(proved) < 1e19 else -math.inf)
+        return Round(ending, answer.values, bound if abs(bound) < 1e19 else -math.inf)
 
-    def _newer(
-        self, model: BlockData, options: dict[str, Any], seconds: float, warm: bool
-    ) -> tuple[str, float | None, Any, str]:
-        """The status, the value of the solution if one was loaded, the bound, and the log."""
-        settings: dict[str, Any] = (
-            {"warmstart_discrete_vars": warm} if self.interface.takes_start else {}
-        )
-        if not self.interface.seconds:
-            settings["time_limit"] = seconds if seconds < LONGEST_LIMIT else None
-        if not self.interface.relative_gap and "rel_gap" in self._solver.config:
-            settings |= {"rel_gap": interfaces.GAP, "abs_gap": 0.0}
-        results = self._solver.solve(
-            model,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            tee=list(self.log.streams),
-            solver_options=options,
-            **settings,
-        )
-        value = None
-        if results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):
-            results.solution_loader.load_vars()
-            value = results.incumbent_objective or 0.0
-        return results.termination_condition.name, value, results.objective_bound, ""
-
-    def _older(
-        self, model: BlockData, options: dict[str, Any], seconds: float, _: bool
-    ) -> tuple[str, float | None, Any, str]:
-        # Pyomo kills a program soon after `timelimit`. GLPK would lose its best solution to that.
-        is_limited = seconds < LONGEST_LIMIT and (
-            self.interface is CBC or not self.interface.seconds
-        )
-        shown = sys.stdout in self.log.streams
-        with tempfile.TemporaryDirectory() as folder:
-            file = pathlib.Path(folder, "solver.log")
-            results = self._solver.solve(
-                model,
-                load_solutions=False,
-                tee=shown,
-                logfile=str(file),
-                options=options,
-                **({"timelimit": math.ceil(seconds)} if is_limited else {}),
-            )
-            log = file.read_text(errors="replace") if file.exists() else ""
-        Log([x for x in self.log.streams if x is not sys.stdout]).write(log)
-        status, value = results.solver.termination_condition.name, None
-        has_values = status not in ("intermediateNonInteger", "infeasible", "unbounded")
-        if has_values and len(results.solution) and results.solution(0).variable:
-            symbols = variables_by_symbol(results)
-            for name, entry in results.solution(0).variable.items():
-                if name in symbols:
-                    symbols[name].set_value(entry["Value"], skip_validation=True)
-            value = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
-        elif status == "optimal":
-            raise SolverError(f"{self.name} reports a solution, but gives no values")
-        return status, value, results.problem.lower_bound, log
-
-    def _ending(self, status: str, log: str, is_late: bool) -> Ending:
-        if status in ("interrupted", "userInterrupt"):
-            raise KeyboardInterrupt
+    def _ending(self, answer: Answer, is_late: bool) -> Ending:
+        status, log = answer.status, answer.log
         ending, is_known = self.interface.endings.get(status), status in self.interface.endings
         # CBC says "Integer infeasible" when its time runs out in preprocessing.
         if (
@@ -215,17 +155,28 @@ class Backend:
         raise SolverError(f"{self.name} ended with the condition {status!r}")
 
 
-def _installed(name: str) -> tuple[Interface, Any]:
+@contextlib.contextmanager
+def _turn(clock: Clock) -> Iterator[None]:
+    lock = _one_at_a_time
+    if not lock.acquire(timeout=clock.remaining if clock.remaining < LONGEST_LIMIT else -1):
+        raise TimeoutError
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _installed(name: str) -> tuple[Interface, Callable[[Call], Answer]]:
     known = interfaces.candidates(name, name in SolverFactory)
-    # Pyomo logs a traceback for a solver that it does not know.
-    with _one_at_a_time, LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-        for interface in known:
-            solver = (SolverFactory if interface.is_newer else pyo.SolverFactory)(interface.name)
-            if solver.available(*(() if interface.is_newer else (False,))):
-                if interface is GUROBI:
-                    # Never given a model, it would hand back a licence that another object holds.
-                    solver.set_instance(pyo.ConcreteModel())
-                return interface, solver
+    if known == [HIGHS]:
+        return HIGHS, highs.solve
+    for interface in known:
+        with _one_at_a_time:
+            solver = through_pyomo.installed(interface)
+        if solver is not None and interface is SCIP:
+            return SCIP, importlib.import_module(f"{__package__}.scip").solve
+        if solver is not None:
+            return interface, functools.partial(through_pyomo.solve, solver, interface)
     how = known[0].install
     advice = f"install it with: {how}" if how else "check its name, and install it"
     raise MissingSolver(f"Pyomo cannot find the solver {name!r}; {advice}")
@@ -236,7 +187,7 @@ def _is_a_solvers(error: Exception) -> bool:
     kinds = (PyomoException, ApplicationError, ValueError, RuntimeError, LookupError)
     is_unknown_option = isinstance(error, AttributeError) and "ParameterGroup" in str(error)
     is_vendors = type(error).__module__.startswith(("gurobipy", "cplex"))
-    return isinstance(error, kinds) or is_vendors or is_unknown_option
+    return isinstance(error, kinds) or is_vendors or is_unknown_option or "SCIP:" in str(error)
 
 
 def _after_fork() -> None:

@@ -1,4 +1,4 @@
-"""One record for each MIP solver, as Pyomo's interface to it behaves.
+"""One record for each MIP solver, as its interface behaves.
 
 Options are named by regular expressions, in any case, since CBC takes abbreviations and Gurobi
 ignores case. The statuses are all that the interface's source can set; any other is an error.
@@ -10,10 +10,35 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from sqc_opt.model.checks import Floats
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.mip.solving.backends.log import Log
 from sqc_opt.solvers.mip.solving.endings import Ending
+from sqc_opt.solvers.mip.solving.gate.matrix_form import MatrixForm
+from sqc_opt.solvers.mip.solving.gate.relaxation import Numerics
 
 GAP = 1e-8
 Options = Mapping[str, Any]
+
+
+class Call(NamedTuple):
+    """What a solver is given."""
+
+    form: MatrixForm  # as it has left the gate
+    options: Callable[[], dict[str, Any]]  # with the time that is left when it is asked
+    clock: Clock
+    log: Log
+    start: Floats | None
+
+
+class Answer(NamedTuple):
+    """What a solver returns, in its own units and words."""
+
+    status: str
+    values: Floats | None = None  # by column
+    objective: float | None = None  # of those values
+    bound: Any = None
+    log: str = ""
 
 
 class Report(NamedTuple):
@@ -21,13 +46,13 @@ class Report(NamedTuple):
 
     is_solved: bool
     value: float | None  # of the solution
-    bound: Any  # as Pyomo gives it
+    bound: Any  # as the interface gives it
     log: str
     gaps: tuple[float, float]  # the relative and the absolute gap that the solver was allowed
 
 
 def _dual_bound(report: Report) -> float:
-    """Pyomo passes on the solver's own."""
+    """The interface passes on the solver's own bound."""
     return float(report.bound) if isinstance(report.bound, int | float) else -math.inf
 
 
@@ -89,11 +114,11 @@ class Interface(NamedTuple):
     install: str = ""
     is_linear_only: bool = False  # so it takes no cone
     gets_cones: bool = False  # else cuts stand in for them
-    takes_start: bool = False
+    numerics: Numerics = Numerics()
     own_gap: float = GAP
     # The default tolerances, near 1e-6, are as large as the gap that is to be proved.
     options: Options = MappingProxyType({})
-    # For the second search of a doubtful model: where a solver goes wrong depends on these.
+    # For a second try, after a failure with those.
     looser: Options = MappingProxyType({})
     # The option for each of these, then other spellings.
     relative_gap: str = ""
@@ -110,11 +135,20 @@ class Interface(NamedTuple):
 HIGHS = Interface(
     "highs",
     is_newer=True,
-    endings=_NEWER,
+    endings={
+        "kOptimal": Ending.SOLVED,
+        "kInfeasible": Ending.INFEASIBLE,
+        "kUnboundedOrInfeasible": Ending.UNBOUNDED,
+        "kUnbounded": Ending.UNBOUNDED,
+        "kTimeLimit": Ending.TIME,
+        "kInterrupt": Ending.TIME,
+        "kIterationLimit": Ending.LIMIT,
+        "kSolutionLimit": Ending.LIMIT,
+        "kObjectiveTarget": Ending.TARGET,
+    },
     bound=_dual_bound,
     install="pip install highspy",
     is_linear_only=True,
-    takes_start=True,
     options={
         "mip_feasibility_tolerance": 1e-9,
         "primal_feasibility_tolerance": 1e-9,
@@ -138,24 +172,32 @@ HIGHS = Interface(
     absolute_gap="mip_abs_gap",
     seconds="time_limit",
     threads="threads",
-    limits=r"mip_max_\w+|\w+_iteration_limit",
     targets="objective_target",
     cutoffs="objective_bound",
 )
 SCIP = Interface(
     "scip_direct",
     is_newer=True,
-    endings={**_NEWER, "unknown": None},  # limits on solutions, restarts and memory
+    endings={
+        **dict.fromkeys(("optimal", "gaplimit"), Ending.SOLVED),
+        "infeasible": Ending.INFEASIBLE,
+        **dict.fromkeys(("unbounded", "inforunbd"), Ending.UNBOUNDED),
+        **dict.fromkeys(("timelimit", "userinterrupt"), Ending.TIME),
+        **dict.fromkeys(("nodelimit", "totalnodelimit", "stallnodelimit"), Ending.LIMIT),
+        **dict.fromkeys(("sollimit", "bestsollimit", "restartlimit", "memlimit"), Ending.LIMIT),
+        **dict.fromkeys(("primallimit", "duallimit"), Ending.TARGET),
+    },
     bound=_dual_bound,
     install="pip install pyscipopt",
     gets_cones=True,
-    options={"numerics/feastol": 1e-8},
+    # On random models in other units, presolve cut off one optimum in 200. Without presolve, the
+    # search for symmetries can run for ever.
+    options={"numerics/feastol": 1e-8, "presolving/maxrounds": 0, "misc/usesymmetry": 0},
     looser={"numerics/feastol": 1e-6},
     relative_gap="limits/gap",
     absolute_gap="limits/absgap",
     seconds="limits/time",
     threads="lp/threads",
-    limits="limits/(solutions|bestsol|restarts|memory)",
     targets="limits/(primal|dual)",
 )
 CBC = Interface(
@@ -168,13 +210,13 @@ CBC = Interface(
     options={
         "increment": 1e-9,
         "integerTolerance": 1e-9,
-        "primalTolerance": 1e-9,
+        # Its tolerance on rows stays at 1e-7: with a finer one it lost feasible solutions.
         "timeMode": "elapsed",
         # On random side rows, the first lost solutions and the second cut an optimum off.
         "preprocess": "off",
         "probing": "off",
     },
-    looser={"integerTolerance": 1e-7, "primalTolerance": 1e-7},
+    numerics=Numerics(big_m=1e4),  # it took 1e-6 for a whole number, whatever its option said
     relative_gap=r"ratioGap|ratio\w*",
     absolute_gap=r"allowableGap|allow\w*|inc\w*",
     seconds=r"sec|sec\w*",
@@ -190,6 +232,8 @@ GLPK = Interface(
     install="apt install glpk-utils, or conda install -c conda-forge glpk",
     is_linear_only=True,
     own_gap=GLPK_GAP,
+    numerics=Numerics(big_m=1e4),  # its tolerance on integers is 1e-5, and cannot be set
+    options={"nointopt": "", "nopresol": ""},  # its presolve called feasible models infeasible
     relative_gap="mipgap",
     seconds="tmlim",
 )
@@ -201,7 +245,6 @@ GUROBI_DIRECT = Interface(
     install="pip install gurobipy, with a licence",
     is_linear_only=True,
     options={"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9},
-    looser={"FeasibilityTol": 1e-7, "IntFeasTol": 1e-7},
     relative_gap="MIPGap",
     absolute_gap="MIPGapAbs",
     seconds="TimeLimit",
@@ -225,7 +268,6 @@ CPLEX = Interface(
     bound=_dual_bound,
     install="pip install cplex, with a licence",
     options={"mip_tolerances_integrality": 1e-9, "simplex_tolerances_feasibility": 1e-9},
-    looser={"mip_tolerances_integrality": 1e-7, "simplex_tolerances_feasibility": 1e-7},
     relative_gap="mip_tolerances_mipgap|mipgap|mip_tolerances_relobjdifference",
     absolute_gap="mip_tolerances_absmipgap|mip_tolerances_objdifference",
     seconds="timelimit",

@@ -12,16 +12,19 @@ import numpy as np
 from scipy import sparse
 
 from sqc_opt.model.checks import Floats
+from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.formulation import assign, load, values_of
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.check.tolerance import FEASIBILITY, Kind, Row, value_of
+from sqc_opt.solvers.mip.solving.gate.matrix_form import EPSILON
 from sqc_opt.solvers.mip.solving.highs_lp import is_solved, quiet_lp
 
 PASSES = 3
 
 
 class Completion:
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: Rows, clock: Clock) -> None:
+        self._clock = clock
         free = [x for x in rows.used.values() if rows.kind(x) == Kind.FREE and not x.fixed]
         column = {id(x): i for i, x in enumerate(free)}
         self._free, self._rows, self._others = free, list[Row](), list[Row]()
@@ -37,16 +40,18 @@ class Completion:
         ]
         values, *where = np.reshape(entries, (-1, 3)).T
         matrix = sparse.csr_array((values, tuple(np.array(where, int))), (len(forms), len(free)))
+        self._units = rows.units(free)
+        matrix = matrix @ sparse.diags_array(self._units) if free else matrix
         self._matrix, self._costs = matrix[1:], rows.sign * matrix[[0]].toarray()[0]
-        self._members = rows.members
+        self._members, self._member_units = rows.members, rows.units(rows.members)
 
     def mend(self) -> bool:
         """Whether the user's rows hold, or can be made to. If not, the values stay as they are."""
         if any(row.is_broken() for row in self._others):
             return False
         raw = values_of([*self._free, *self._members])
-        for x in self._members:
-            if abs(x.value or 0) < FEASIBILITY and not x.fixed:
+        for x, unit in zip(self._members, self._member_units, strict=True):
+            if abs(x.value or 0) < FEASIBILITY * unit and not x.fixed:
                 assign(x, 0)
         start = values_of(self._free)
         for leeway in (0.0, 0.5):  # the share of each row's tolerance that the LP may use
@@ -76,7 +81,7 @@ class Completion:
             np.minimum.reduceat(sizes, starts), 1e-12 * np.maximum.reduceat(sizes, starts)
         )
         limits /= units
-        steps = bounds - now
+        steps = (bounds - now) / self._units
         zoom = 1.0 if is_first else 1 / max(limits[0].max(), -limits[1].min(), 1e-30)
         if not is_first:
             steps = np.clip(steps, -1e3 / zoom, 1e3 / zoom)
@@ -87,11 +92,15 @@ class Completion:
         lp.addRows(len(units), low, high, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         costs = self._costs / (abs(self._costs).max() or 1)
         lp.changeColsCost(len(now), np.arange(len(now), dtype=np.int32), costs)
-        if not is_solved(lp):
-            return False
-        moved = now + np.array(lp.getSolution().col_value) / zoom
+        if not is_solved(lp, self._clock):
+            # Where the cost falls without end, any values will do.
+            is_unbounded = lp.getModelStatus().name == "kUnbounded"
+            lp.changeColsCost(len(now), np.arange(len(now), dtype=np.int32), 0 * costs)
+            if not (is_unbounded and is_solved(lp, self._clock)):
+                return False
+        moved = now + self._units * np.array(lp.getSolution().col_value) / zoom
         # What parts a value from a whole number may be only the rounding of that sum.
-        is_whole = abs(moved - moved.round()) < 1e-15 * (abs(now) + abs(moved))
+        is_whole = abs(moved - moved.round()) < 1e-15 * abs(now - moved) + EPSILON * abs(moved)
         moved[is_whole] = moved[is_whole].round()
         for x, value in zip(self._free, np.clip(moved, *bounds).tolist(), strict=True):
             assign(x, value)

@@ -4,21 +4,24 @@ A solver's answer counts only once its Q has been raised to the true value and i
 row of the original model.
 """
 
+import contextlib
 import math
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.route import Route
 from sqc_opt.model.rules import CAPS
+from sqc_opt.model.tolerances import RULE_TOLERANCE
+from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.block import CoreBlockData
 from sqc_opt.solvers.mip.formulations.edges import Edges
 from sqc_opt.solvers.mip.formulations.formulation import Values, assign, load, values_of
+from sqc_opt.solvers.mip.pyomo_internals import keep_bounds
 from sqc_opt.solvers.mip.solving.check.completion import Completion
 from sqc_opt.solvers.mip.solving.check.model_rows import Culprit, Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
+from sqc_opt.solvers.mip.solving.gate import ranges
 
 TARGET_GAP = 1e-7
 
@@ -26,24 +29,25 @@ Routes = list[Route | None]  # one for each core in the edges formulation
 
 
 class Incumbent:
-    def __init__(self, rows: Rows, plain: bool = False, checks_cores: bool = True) -> None:
+    def __init__(
+        self, rows: Rows, clock: Clock, plain: bool = False, checks_cores: bool = True
+    ) -> None:
         self._checks_cores = checks_cores
         self._rows, self._variables, self._plain = rows, rows.variables, plain
         self.note_fixed()
+        self.intact = {id(x) for x in rows.cores if plain or not x._snapshot.loosening()}
         self.cores = [(core._form, core) for core in rows.cores if isinstance(core._form, Edges)]
         own = [x for core in rows.cores for x in core._snapshot.variables]
         restricted = (x for core in rows.cores for x, _ in core._snapshot.restricted())
         checked = (*(own if checks_cores else restricted), *rows.used.values())
         self._checked = [x for x in checked if not x.fixed]
-        self.completion = Completion(rows)
+        self._leeways = (RULE_TOLERANCE * rows.units(self._checked)).tolist()
+        self.completion = Completion(rows, clock)
         self._queues = [(form, core) for form, core in self.cores if not form.allow_overload]
         self.coned = [(form, core) for form, core in self._queues if core._is_as_built("cone")]
         self.objective, self.rounding = math.inf, 0.0
         self.values: Values = []
         self.gap, self.absolute_gap = TARGET_GAP, 0.0
-        # An objective that is 0 has no relative gap, so a typical term's size stands in.
-        sizes = abs(rows.cost.coefficients)
-        self.size_of_zero = float(np.median(sizes)) if sizes.size else 1.0
 
     def note_fixed(self) -> None:
         """A solution must leave the variables that are fixed now at their values."""
@@ -51,7 +55,8 @@ class Incumbent:
 
     @property
     def size(self) -> float:
-        return self.size_of_zero if abs(self.objective) <= self.rounding else abs(self.objective)
+        is_zero = abs(self.objective) <= self.rounding
+        return self._rows.size_of_zero if is_zero else abs(self.objective)
 
     def solution(self, ending: Ending, bound: float = -math.inf) -> Solution:
         bound = min(bound, self.objective - self.rounding)
@@ -75,23 +80,24 @@ class Incumbent:
                 core._write(route)
         self.offer(routes)
 
-    def is_ruled_out(self, core: CoreBlockData, route: Route | None) -> bool:
+    def is_ruled_out(self, core: CoreBlockData) -> bool:
         """Whether an intact core's path breaks a user's row, whatever the other variables are."""
-        if route is None or core.entered:
+        if core.component("entered") or (route := core._form.read(core)) is None:
             return False
-        settled = {*map(id, core.holds.values()), *map(id, core.whole.values())}
-        raw, wait = values_of(self._variables), core.component("wait")
-        core._write(route)
-        found = any(
-            all(
-                x.fixed or id(x) in settled or (x is wait and (c > 0) == row.is_too_high())
-                for c, x in zip(row.form.coefficients, row.form.variables, strict=True)
-            )
-            for row in self._rows.missed()
-            if row.form.rest is None and row.excess() < math.inf
-        )
-        load(raw)
-        return found
+        with contextlib.ExitStack() as undo:
+            undo.callback(load, values_of(self._variables))
+            core._write(route)
+            for x in core._snapshot.variables:
+                if x is core.component("wait"):
+                    keep_bounds(x, undo)
+                    x.setlb(x.value)
+                elif not x.fixed:
+                    undo.callback(x.unfix)
+                    x.fix()
+            if (reader := self._rows.reader()) is None:
+                return True
+            form = reader.matrix_form()
+        return ranges.is_contradictory(form, *ranges.implied_bounds(form))
 
     def offer_variants(self, routes: Routes, polished: Routes) -> None:
         """Offer the variables' values with the ends tidied, as they stand, and with Q raised.
@@ -99,22 +105,23 @@ class Incumbent:
         The variables describe `routes`, and keep their values. `polished` has been offered already.
         """
         raw = values_of(self._variables)
-        tried = [_shape(polished)]
+        tried = [_shape(polished)] if polished else []
         for variant in (self.routes((0, 1)), self.routes((0,)), self.routes((1,)), routes):
             if _shape(variant) not in tried:
                 tried.append(_shape(variant))
                 self.offer_routes(variant)
                 load(raw)
-        if self._plain and self.coned and self.coned[0][0].data.view.queue_weight and routes[0]:
-            # The polished ends are the best. The bare values could beat them only by the solver's
-            # tolerance, which Q magnifies near ρ = 1.
-            return
-        # Where the user took a cone away, Q is theirs to set, so it is raised only if it can be.
-        for queues in (self._queues, self.coned)[: 1 + (len(self.coned) < len(self._queues))]:
-            for form, core in queues:
-                assign(core.wait, form.least_wait(core))
-            self.offer(routes)
-            load(raw)
+        # The bare values could beat a path's own only by what the solver's rows were relaxed.
+        if not all(
+            route is not None and id(core) in self.intact
+            for (_, core), route in zip(self.cores, routes, strict=True)
+        ):
+            # Where the user took a cone away, Q is theirs, so it is raised only if it can be.
+            for queues in (self._queues, self.coned)[: 1 + (len(self.coned) < len(self._queues))]:
+                for form, core in queues:
+                    assign(core.wait, form.least_wait(core))
+                self.offer(routes)
+                load(raw)
         if not self._plain and any(form.darts for form, _ in self.cores):
             self._offer_retreats(raw)
 
@@ -138,7 +145,7 @@ class Incumbent:
         if (
             not self._is_better(value)
             or any(x.value != fixed for x, fixed in self._fixed)
-            or any(map(_outside_domain, self._checked))
+            or any(map(_outside_domain, self._checked, self._leeways))
             or any(map(has_wrong_length, (core for _, core in self.cores), routes))
             or not all(
                 x is None or y.keeps_margins(x)
@@ -153,10 +160,20 @@ class Incumbent:
             self._keep(value)
         load(raw)
 
-    def culprit(self, only_big: bool, rounded: Collection[int] = ()) -> Culprit | None:
-        """Of the variables' values, unless the continuous ones can be mended."""
+    def big_m_culprit(self) -> Culprit | None:
+        """An integer by which the values break a big-M row, unless the row can be mended."""
         raw = values_of(list(self._rows.used.values()))
-        found = None if self.completion.mend() else self._rows.culprit(only_big, rounded)
+        found = None if self.completion.mend() else self._rows.culprit(only_big=True)
+        load(raw)
+        return found
+
+    def any_culprit(self, rounded: Collection[int]) -> Culprit | None:
+        """An integer in a row that the values break, as they are or with each Q made true."""
+        raw = values_of(self._variables)
+        if (found := self._rows.culprit(False, rounded)) is None:
+            for form, core in self.coned:
+                assign(core.wait, form.least_wait(core))
+            found = self._rows.culprit(False, rounded)
         load(raw)
         return found
 
@@ -181,7 +198,7 @@ def has_wrong_length(core: CoreBlockData, route: Route | None) -> bool:
 
 
 def breaks_a_cap(core: CoreBlockData, route: Route | None) -> bool:
-    """So are the caps."""
+    """Whether the path breaks a cap of its problem, which is stricter than a solver's tolerance."""
     view = core._form.data.view
     if route is None or not view.is_capped:
         return False
@@ -193,11 +210,11 @@ def _shape(routes: Routes) -> list[Any]:
     return [x and (x.held.tolist(), x.covered.tolist(), x.places[0]) for x in routes]
 
 
-def _outside_domain(variable: Any) -> bool:
+def _outside_domain(variable: Any, leeway: float) -> bool:
     value, (low, high) = variable.value, variable.bounds
     return value is not None and not (
         math.isfinite(value)
         and (variable.is_continuous() or value == round(value))
-        and (low is None or value >= low - 1e-9)
-        and (high is None or value <= high + 1e-9)
+        and (low is None or value >= low - leeway)
+        and (high is None or value <= high + leeway)
     )

@@ -1,9 +1,10 @@
 """The rows of a model, and the re-check of its variables' values against them."""
 
+import contextlib
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,23 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from sqc_opt._errors import InputError, UnsupportedProblem
+from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.mip.formulations.block import cores_of
-from sqc_opt.solvers.mip.formulations.formulation import variables_in
+from sqc_opt.solvers.mip.formulations.formulation import load, values_of, variables_in
 from sqc_opt.solvers.mip.solving.check.tolerance import (
     FEASIBILITY,
     LONG_ROW,
     Kind,
-    Linear,
     Row,
     excess_of,
     value_of,
 )
+from sqc_opt.solvers.mip.solving.gate import ranges
+from sqc_opt.solvers.mip.solving.gate.reading import Linear, Reader
+from sqc_opt.solvers.mip.solving.gate.units import column_units
 
 Culprit = tuple[Any, float]  # an integer variable and its value
+_WHOLE_KINDS = Kind.INTEGER, Kind.FIGURE
 
 
 class Rows:
@@ -34,7 +39,7 @@ class Rows:
         built = {id(body) for core in self.cores for _, body in core._snapshot.rows}
         active = list(model.component_data_objects(pyo.Constraint, active=True))
         self.own = [row for row in active if id(row.expr) in built]
-        forms = [(x, Linear.of_row(x)) for x in active if id(x.expr) not in built]
+        forms = [(x, Linear.of(x.body, x)) for x in active if id(x.expr) not in built]
         self.ordered_sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
 
         self.objectives = list(model.component_data_objects(pyo.Objective, active=True))
@@ -45,15 +50,18 @@ class Rows:
         self.objective = self.objectives[0].expr if self.objectives else 0.0
         self.cost = Linear.of(self.objective, "the objective")
         self._kinds = self._unusual_kinds([self.cost, *(form for _, form in forms)])
+        self.core_variables = {id(x) for core in self.cores for x in core._snapshot.variables}
+        self._whole = {key for key, kind in self._kinds.items() if kind in _WHOLE_KINDS}
+        self._measure(forms)
         self.users = [self.row(*pair) for pair in forms]
         levers = [x.form.variables[i] for x in self.users for i in x.big if x.kinds[i] == Kind.FREE]
+        self._levers = set(map(id, levers))  # the continuous variables that carry a big M
         exact = {id(x) for x in self.tied_to(*levers) if self.kind(x) == Kind.FREE}
         self.users = [
             row if exact.isdisjoint(map(id, row.form.variables)) else row._replace(is_exact=True)
             for row in self.users
         ]
         self.members = [x for group in self.ordered_sets for x in group.get_variables()]
-        self.weighed = set(map(id, [*self.cost.variables, *self.members]))
         self.used = self._used_variables()
         for x in self.used.values():
             if not (x.is_continuous() or x.is_integer() or x.fixed):
@@ -74,8 +82,8 @@ class Rows:
             parts = (core.component(name) or {} for name in ("pick", "whole"))
             figures = [x for part in parts for x in part.values() if x.is_integer()]
             kinds |= dict.fromkeys(map(id, [*figures, *core._implied_integers()]), Kind.FIGURE)
-            if all(x.is_integer() for x in core.holds.values()):
-                kinds |= {id(x): Kind.INTEGER for x in (core.component("below") or {}).values()}
+            if core.component("below") is not None and not core._snapshot.loosening():
+                kinds |= {id(x): Kind.INTEGER for x in core.below.values()}
             kinds[id(core.component("wait"))] = Kind.WAIT
         return kinds
 
@@ -83,27 +91,96 @@ class Rows:
         return self._kinds.get(id(variable), Kind.INTEGER if variable.is_integer() else Kind.FREE)
 
     def is_integer(self, variable: Any) -> bool:
-        return self.kind(variable) in (Kind.INTEGER, Kind.FIGURE)
+        return self.kind(variable) in _WHOLE_KINDS
 
     def row(self, constraint: Any, form: Linear | None = None) -> Row:
         """Variables that are fixed by now count as constants."""
-        form = form or Linear.of_row(constraint)
-        return Row.of(constraint, form, np.array(list(map(self.kind, form.variables)), int))
+        form = form or Linear.of(constraint.body, constraint)
+        kinds = np.array(list(map(self.kind, form.variables)), int)
+        row = Row.of(constraint, form, kinds, self.units(form.variables))
+        return row._replace(rest_size=self._rest_sizes.get(id(constraint), 0.0))
+
+    def _measure(self, forms: list[tuple[Any, Linear]]) -> None:
+        """Find the units of the user's continuous variables, and the sizes of nonlinear terms."""
+        self._units, self._rest_sizes = dict[int, float](), dict[int, float]()
+        sizes = abs(self.cost.coefficients)
+        if any(
+            form.rest is not None or Kind.FREE in map(self.kind, form.variables)
+            for form in (self.cost, *(form for _, form in forms))
+        ):
+            reader = self._reader(forms)
+            true = reader.matrix_form()
+            bounds = ranges.implied_bounds(true)
+            unit = column_units(ranges.tightened(true, *bounds), *bounds).unit
+            known = zip(reader.variables, unit.tolist(), true.known_unit, strict=True)
+            self._units = {id(x): size for x, size, is_known in known if not is_known}
+            sizes = abs(true.value) * unit[true.column]
+            rests = true.row_maxima(sizes * true.is_nonlinear_term[true.column])
+            self._rest_sizes = dict(zip(map(id, reader.owners), rests.tolist(), strict=True))
+            sizes = sizes[true.row == 0]
+        # An objective that is 0 has no relative gap, so a typical term's size stands in.
+        self.size_of_zero = float(np.median(sizes)) if sizes.size else 1.0
+
+    def units(self, variables: list[Any]) -> Floats:
+        """The size of each one's values that matter. It is 1 for an integer, or a core's own."""
+        if not self._units:
+            return np.ones(len(variables))
+        return np.array([self._units.get(id(x), 1.0) for x in variables])
+
+    def reader(self) -> Reader | None:
+        """With the objective and the user's rows. None if fixed values alone break one."""
+        if (reader := self._current_reader()) is None or not self._levers:
+            return reader
+        # A continuous variable that stands in for a fixed binary is as good as fixed itself.
+        bounds = zip(reader.variables, *ranges.implied_bounds(reader.matrix_form()), strict=True)
+        forced = [(x, low) for x, low, high in bounds if low == high and id(x) in self._levers]
+        with contextlib.ExitStack() as undo:
+            for x, value in (pair for pair in forced if not pair[0].fixed):
+                undo.callback(load, values_of([x]))
+                undo.callback(x.unfix)
+                x.fix(float(value), skip_validation=True)
+            if (reader := self._current_reader()) is None:
+                return None
+        for x, value in forced:
+            reader.add_linear(Linear(0.0, np.ones(1), [x], None), value, value, x)
+        return reader
+
+    def _current_reader(self) -> Reader | None:
+        forms = []
+        for row in self.users:
+            if row.form.rest is None and all(x.fixed for x in row.form.variables):
+                if row.is_broken():
+                    return None
+            else:
+                # Read again with y fixed, the limit b + M (1 − y) keeps all the digits of b.
+                is_stale = row.form.rest is not None or any(x.fixed for x in row.form.variables)
+                forms.append((row.constraint, None if is_stale else row.form))
+        return self._reader(forms)
+
+    def _reader(self, forms: Iterable[tuple[Any, Linear | None]]) -> Reader:
+        reader = Reader(self.cost, self.sign, set(self.core_variables), self._whole)
+        for constraint, form in forms:
+            reader.add(constraint, form)
+        for ordered_set in self.ordered_sets:
+            reader.add_ordered_set(ordered_set)
+        return reader
 
     @functools.cached_property
     def _holding(self) -> dict[int, list[Row]]:
-        """By the id of a free variable: the rows that hold it and have no big term."""
+        """By the id of a free variable: the rows that hold it."""
         found = defaultdict(list)
         for row in self.users:
-            for i in () if row.big else np.flatnonzero(row.kinds == Kind.FREE):
+            for i in np.flatnonzero(row.kinds == Kind.FREE):
                 found[id(row.form.variables[i])].append(row)
         return found
 
-    def tied_to(self, *variables: Any) -> list[Any]:
-        """An integer variable that may let a row break. `rounded` has the ids to try first."""
+    def tied_to(self, *variables: Any, past_big_terms: bool = False) -> list[Any]:
+        """These, and all that the rows link to them through free variables."""
         found, seen = list(variables), set(map(id, variables))
         for x in found:
             for row in (row for row in self._holding.get(id(x), ()) if id(row) not in seen):
+                if row.big and not past_big_terms:
+                    continue
                 found += [y for y in row.form.variables if id(y) not in seen]
                 seen.update(map(id, [row, *row.form.variables]))
         return found
@@ -165,8 +242,10 @@ class Rows:
             row = self.row(missed.constraint)
             terms = row.big
             if not only_big:
-                terms = np.argsort(-abs(row.form.coefficients), kind="stable").tolist()
-            tied = (x for i in terms for x in self.tied_to(row.form.variables[i]))
+                terms = np.argsort(-row.sizes, kind="stable").tolist()
+            tied = (
+                x for i in terms for x in self.tied_to(row.form.variables[i], past_big_terms=True)
+            )
             if suspects := [x for x in tied if self.is_integer(x) and not x.fixed]:
                 if not row.big:
                     suspects.sort(key=lambda x: (id(x) not in rounded, not x.value))

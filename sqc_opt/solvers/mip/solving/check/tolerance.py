@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
-from sqc_opt._errors import InputError
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.tolerances import RULE_TOLERANCE
 from sqc_opt.solvers.mip.formulations.formulation import assign_within_bounds, variables_in
+from sqc_opt.solvers.mip.solving.gate.reading import Linear
 
 FEASIBILITY = 1e-7
 # A few coefficients are big if they dwarf the rest by this factor. If there are more, it is the
@@ -33,51 +32,20 @@ class Kind(enum.IntEnum):
 _ERRORS = np.array([0, 0, RULE_TOLERANCE, FEASIBILITY, FEASIBILITY])  # by kind, relative
 
 
-class Linear(NamedTuple):
-    constant: float
-    coefficients: Floats
-    variables: list[Any]
-    rest: Any  # the nonlinear terms, or None
-
-    @classmethod
-    def of(cls, expression: Any, name: str) -> "Linear":
-        form = generate_standard_repn(expression, quadratic=False)
-        coefficients = np.array(form.linear_coefs, float)
-        if not (np.isfinite(coefficients).all() and np.isfinite(form.constant)):
-            raise InputError(f"{name} has a coefficient that is not a finite number")
-        return cls(form.constant, coefficients, list(form.linear_vars), form.nonlinear_expr)
-
-    @classmethod
-    def of_row(cls, constraint: Any) -> "Linear":
-        return cls.of(constraint.body, constraint.name)._without_residues()
-
-    def _without_residues(self) -> "Linear":
-        """A binary's coefficient such as 5e-17 is what rounding has left of a 0."""
-        sizes = abs(self.coefficients)
-        tiny = np.flatnonzero(sizes < 1e-15 * min(1, sizes.max(initial=0)))
-        if not (dropped := {i for i in tiny.tolist() if self.variables[i].is_binary()}):
-            return self
-        kept = [i for i in range(len(sizes)) if i not in dropped]
-        return self._replace(
-            coefficients=self.coefficients[kept], variables=[self.variables[i] for i in kept]
-        )
-
-    def terms(self) -> Floats:
-        return self.coefficients * np.array([x.value or 0.0 for x in self.variables])
-
-
 class Row(NamedTuple):
     """One of the user's, or one of a block's that the user has changed."""
 
     constraint: Any
     form: Linear
     kinds: Any  # by term
-    big: list[int]  # the terms whose coefficients dwarf the row's scale, the largest first
+    sizes: Floats  # by term: its coefficient's size, for one unit of its variable
+    big: list[int]  # the terms whose sizes dwarf the row's scale, the largest first
     is_exact: bool = False  # in its free terms, since an M would magnify their error
+    rest_size: float = 0.0  # that of its nonlinear terms, for one unit of their variables
 
     @classmethod
-    def of(cls, constraint: Any, form: Linear, kinds: Any) -> "Row":
-        row, sizes = cls(constraint, form, kinds, []), abs(form.coefficients)
+    def of(cls, constraint: Any, form: Linear, kinds: Any, units: Floats) -> "Row":
+        row = cls(constraint, form, kinds, sizes := abs(form.coefficients) * units, [])
         order = np.argsort(-sizes, kind="stable")[: MOST_BIG + 1]
         leading = np.logical_and.accumulate(kinds[order] != Kind.WAIT)
         jumps = np.flatnonzero(leading[:-1] & (sizes[order][:-1] > BIG_RATIO * sizes[order][1:]))
@@ -95,10 +63,6 @@ class Row(NamedTuple):
     def is_integer(self) -> Any:
         return (self.kinds == Kind.INTEGER) | (self.kinds == Kind.FIGURE)
 
-    @property
-    def holds_wait(self) -> bool:
-        return bool((self.kinds == Kind.WAIT).any())
-
     def limits(self) -> tuple[float, float]:
         """With its constant moved over to them."""
         low, high, constant = self.constraint.lb, self.constraint.ub, self.form.constant
@@ -113,19 +77,16 @@ class Row(NamedTuple):
         is_ordinary[self.big] = False
         if not sizes[is_ordinary].any():  # then the big terms cancel nothing but the limit
             is_ordinary |= self.kinds >= Kind.FIGURE
-        kinds, coefficients = self.kinds[is_ordinary], abs(self.form.coefficients)[is_ordinary]
+        kinds, coefficients = self.kinds[is_ordinary], self.sizes[is_ordinary]
         error = float((_ERRORS[kinds] + 1e-15) @ sizes[is_ordinary])
         for i in self.big:  # M times a whole number is exact
             if self.kinds[i] == Kind.FIGURE or (self.form.variables[i].value or 0) % 1:
                 error += 1e-15 * sizes[i]
-        # A solver leaves a variable a little off 0. But Q grows with the square of a length, so a
-        # trace of it would buy a length that shows in the cost.
-        if (rough := coefficients[kinds == Kind.ROUGH]).size and not self.holds_wait:
-            error += 0.1 * FEASIBILITY * rough.min()
         if not self.is_exact:
-            error += 1e-9 * coefficients[kinds == Kind.FREE].max(initial=0)
+            free = np.minimum(coefficients, sizes[is_ordinary])[kinds == Kind.FREE]
+            error += RULE_TOLERANCE * free.max(initial=0)
         if self.form.rest is not None:
-            error += FEASIBILITY * max(0.1, abs(pyo.value(self.form.rest)))
+            error += FEASIBILITY * max(abs(pyo.value(self.form.rest)), 0.1 * self.rest_size)
         # A figure's constant part, such as λG in ρ, was rounded too. It may hold an M, so it counts
         # for no more than the least that a figure's variable would.
         constant, figures = abs(self.form.constant), coefficients[kinds == Kind.FIGURE]
@@ -147,12 +108,6 @@ class Row(NamedTuple):
 
     def is_broken(self) -> bool:
         return not ((excess := self.excess()) <= 0 or excess <= self.tolerance())
-
-    def is_too_high(self) -> bool:
-        """Of a broken row: whether it is above its limits, and not below."""
-        return bool(
-            self.constraint.ub is not None and value_of(self.constraint.body) > self.constraint.ub
-        )
 
 
 def excess_of(constraint: Any) -> float:

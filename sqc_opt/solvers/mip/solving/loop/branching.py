@@ -21,7 +21,6 @@ from sqc_opt.solvers.mip.solving.check.incumbent import TARGET_GAP
 from sqc_opt.solvers.mip.solving.check.model_rows import Culprit, Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
 from sqc_opt.solvers.mip.solving.loop.rounds import Loop
-from sqc_opt.solvers.mip.solving.loop.scaling import Scaled
 
 
 class Case(NamedTuple):
@@ -54,13 +53,12 @@ def minimise(
     """
 
     def search(case: Case, best: Solution) -> Searched:
-        with contextlib.ExitStack() as undo:
-            loop = Loop(
-                Scaled(rows, undo), backend.renewed() if case.ranges else backend, clock, plain
-            )
-            if case.ranges:
-                return Searched(loop.run(None, case.bound, best.objective), loop.culprit)
-            return Searched(loop.run(start, case.bound, give_up_above), loop.culprit)
+        if (reader := rows.reader()) is None:
+            return Searched(Solution(Ending.INFEASIBLE, bound=math.inf))
+        loop = Loop(rows, reader, backend.renewed() if case.ranges else backend, clock, plain)
+        if case.ranges:
+            return Searched(loop.run(None, case.bound, best.objective), loop.culprit)
+        return Searched(loop.run(start, case.bound, give_up_above), loop.culprit)
 
     return explore(rows, search, start if isinstance(start, Solution) else None)
 
@@ -71,7 +69,7 @@ def explore(
     """`search` gets a case, with its ranges in force, and the best solution so far."""
     best, newest = start or Solution(Ending.SOLVED), itertools.count(0, -1)
     waiting = [(best.bound, next(newest), Case(best.bound))]  # the lowest bound comes first
-    bounds, ending, rounds, cuts = [], Ending.INFEASIBLE, 0, 0
+    bounds, ending, rounds, cuts = list[tuple[float, str]](), Ending.INFEASIBLE, 0, 0
     while (
         waiting
         and not ending.is_early
@@ -92,11 +90,11 @@ def explore(
             ending = found.ending
         for one in split:
             heapq.heappush(waiting, (one.bound, next(newest), one))
-        bounds += [] if split else [found.bound]
+        bounds += [] if split else [(found.bound, found.obstacle)]
     if ending == Ending.INFEASIBLE and best.values:
         ending = Ending.SOLVED
-    bound = min(best.objective, *bounds, *(x[0] for x in waiting))
-    return best._replace(ending=ending, bound=bound, rounds=rounds, cuts=cuts)
+    bound, obstacle = min([(best.objective, ""), *bounds, *((x[0], "") for x in waiting)])
+    return best._replace(ending=ending, bound=bound, rounds=rounds, cuts=cuts, obstacle=obstacle)
 
 
 def _restrict(case: Case, undo: contextlib.ExitStack) -> None:

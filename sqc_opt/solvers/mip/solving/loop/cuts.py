@@ -7,25 +7,31 @@ With the terms σ_i of S2, their weights w_i, and any numbers r_i, (σ_i − r_i
 which touches the cone where r = σ / idle.
 """
 
-import math
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import BlockData
 
 from sqc_opt.model.checks import Floats
+from sqc_opt.solvers.mip.formulations.block import CoreBlockData
 from sqc_opt.solvers.mip.formulations.edges import Edges
-from sqc_opt.solvers.mip.formulations.formulation import linear, scaled_row
-from sqc_opt.solvers.mip.solving.loop.scaling import Scaled
+from sqc_opt.solvers.mip.formulations.formulation import Terms
+from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 
 SPLIT_UP_TO = 100  # vertices
 SPLIT_AFTER = 14  # rounds, on a larger tree
 SHARED_RATIOS = 4
 # Cuts for an idle share near 0 are badly scaled, so they are first tried with r capped.
 _IDLE_CAPS = (1e-2, 1e-3, 1e-4, 1e-5, 0.0)
+
+
+class Cut(NamedTuple):
+    """Σ terms ≥ least."""
+
+    terms: Terms
+    least: float = 0.0
 
 
 class Cone:
@@ -41,36 +47,33 @@ class Cone:
     """
 
     def __init__(
-        self, form: Edges, block: BlockData, scaled: Scaled, intact: bool, is_kept: bool
+        self, form: Edges, block: BlockData, rows: Rows, intact: bool, is_kept: bool
     ) -> None:
         self.form, self.block, self.intact = form, block, intact
         # Down to this size, cuts get `wait` right to nine digits. A cap on it may be tiny.
         self._resolution = (
             1e-12
-            if scaled.rows.has_row_with(block.wait) or block.component("max_wait") is not None
+            if rows.has_row_with(block.wait) or block.component("max_wait") is not None
             else 1.0
         )
         self.weight = form.squares.weight
         self.is_kept, self.is_split = is_kept, False
         self.is_substituted = intact and not is_kept
         self._known: set[tuple[int, float]] = set()
-        self._terms = pyo.Var(np.flatnonzero(self.weight).tolist(), bounds=(0, None))
-        self._scratch = scaled.scratch
+        self.terms = pyo.Var(np.flatnonzero(self.weight).tolist(), bounds=(0, None))
+        self.terms.construct()
 
     def is_due_to_split(self, rounds: int) -> bool:
         is_due = self.form.data.size <= SPLIT_UP_TO or rounds >= SPLIT_AFTER
         return is_due and not self.is_split and not self.is_kept
 
-    def split(self) -> Any:
+    def split(self) -> Cut:
         """Change to a row for each vertex, and return the row that sums their terms."""
-        if self.is_substituted:
-            self.block.mean_trip.activate()
         self.is_split, self.is_substituted = True, False
-        self._scratch.add_component(unique_component_name(self._scratch, "terms"), self._terms)
-        terms = ((-self.weight[v], term) for v, term in self._terms.items())
-        return scaled_row([(1, self.block.wait), *terms]) >= 0
+        terms = ((-self.weight[v], term) for v, term in self.terms.items())
+        return Cut([(1, self.block.wait), *terms])
 
-    def opening_cuts(self) -> Iterator[Any]:
+    def opening_cuts(self) -> Iterator[Cut]:
         """Cuts for a spread of loads. They need only S2 ≥ S², and `idle` gives S."""
         load_per_unit = self.form.data.view.rate * self.form.time_unit
         if not self.intact or load_per_unit < 1e-4:
@@ -79,13 +82,13 @@ class Cone:
             service = share * min(2.0, 1 / load_per_unit)
             ratio = service / (1 - service * load_per_unit)
             slope = 2 * ratio / load_per_unit
-            yield self.block.wait + (slope + ratio**2) * self.block.idle >= slope
+            yield Cut([(1, self.block.wait), (slope + ratio**2, self.block.idle)], slope)
 
-    def tangents(self) -> list[Any]:
+    def tangents(self) -> list[Cut]:
         """The cuts at the variables' values."""
         return self._cuts(self.form.services(self.block) / max(self.block.idle.value, 1e-4))
 
-    def separating_cuts(self) -> list[Any] | None:
+    def separating_cuts(self) -> list[Cut] | None:
         """The new cuts that the variables' values break, or None if they satisfy the cone."""
         services, idle = self.form.services(self.block), self.block.idle.value
         wait, moment = self.block.wait.value or 0.0, self.weight @ services**2
@@ -95,30 +98,27 @@ class Cone:
                 return self._cuts(services / divisor)
         return None
 
-    def _cuts(self, ratio: Floats) -> list[Any]:
+    def _cuts(self, ratio: Floats) -> list[Cut]:
         block = self.block
         if self.is_split:
             shared = np.unique(ratio[self.weight > 0].round(12))
             shared = shared[np.linspace(0, len(shared) - 1, SHARED_RATIOS).round().astype(int)]
-            wanted = {(v, r) for v in self._terms for r in (*shared, round(ratio[v], 12)) if r}
+            wanted = {(v, r) for v in self.terms for r in (*shared, round(ratio[v], 12)) if r}
             fresh, self._known = sorted(wanted - self._known), wanted | self._known
             return [
-                self._row(self._terms[v], r * r, [(-2 * r, block.service[v])]) for v, r in fresh
+                Cut([(1, self.terms[v]), (r * r, block.idle), (-2 * r, block.service[v])])
+                for v, r in fresh
             ]
         prices = -2 * self.weight * ratio
         constant, terms = 0.0, list(zip(prices.tolist(), block.service.values(), strict=True))
         if self.is_substituted:
             constant, terms = self.form.priced_services(block, prices)
-        return [self._row(block.wait, float(self.weight @ ratio**2), terms, constant)]
-
-    def _row(self, bounded: Any, square: float, terms: list[Any], constant: float = 0.0) -> Any:
-        scale = 1 / math.sqrt(max(self._resolution, square))
-        terms = [(1, bounded), (square, self.block.idle), *terms]
-        return scaled_row((scale * c, x) for c, x in terms) >= -scale * constant
+        return [
+            Cut([(1, block.wait), (float(self.weight @ ratio**2), block.idle), *terms], -constant)
+        ]
 
 
-def exclusion(block: BlockData) -> Any:
-    """A row that rules out the current set of vertices and open darts, and nothing else."""
-    chosen = [*block.holds.values(), *block.entered.values()]
-    signs = [(1 if (x.value or 0) > 0.5 else -1, x) for x in chosen]
-    return linear(signs) <= sum(sign > 0 for sign, _ in signs) - 1
+def exclusion(core: CoreBlockData) -> Cut:
+    """A row that rules out the core's current path, at any offsets, and nothing else."""
+    signs: Terms = [(-1 if (x.value or 0) > 0.5 else 1, x) for x in core._form.choice(core)]
+    return Cut(signs, 1 - sum(sign < 0 for sign, _ in signs))

@@ -1,36 +1,35 @@
-"""A check of a solver's claim that a model is unbounded, which large numbers can provoke."""
+"""A check of a solver's claim that a model is unbounded, since it saw only a relaxation."""
 
 import numpy as np
-from scipy import optimize, sparse
 
-from sqc_opt.solvers.mip.solving.check.model_rows import Rows
+from sqc_opt.model.tolerances import RULE_TOLERANCE
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.mip.solving.backends.calling import Backend
+from sqc_opt.solvers.mip.solving.gate import ranges
+from sqc_opt.solvers.mip.solving.gate.matrix_form import MatrixForm
+from sqc_opt.solvers.mip.solving.gate.units import column_units
 
 
-def may_be_unbounded(rows: Rows) -> bool:
-    """False if a linear model with intact cores has no direction that improves it without end.
-
-    A direction keeps each row on its side of 0, so this LP has none of the model's limits.
-    """
-    if rows.nonlinear_part():
-        return True
-    open_ended = [x for x in rows.used.values() if not x.fixed and None in x.bounds]
-    column = {id(x): i for i, x in enumerate(open_ended)}
-    forms = [rows.cost, *(row.form for row in rows.users)]
-    matrix = sparse.lil_array((len(forms), len(column)))
-    for number, form in enumerate(forms):
-        pairs = zip(form.variables, form.coefficients, strict=True)
-        terms = {column[id(x)]: c for x, c in pairs if id(x) in column}
-        largest = max(map(abs, terms.values()), default=1)
-        for index, coefficient in terms.items():
-            matrix[number, index] = coefficient / largest
-    if not matrix[[0]].nnz:
-        return False
-    low = [-np.inf, *(-np.inf if x.constraint.lb is None else 0 for x in rows.users)]
-    high = [np.inf, *(np.inf if x.constraint.ub is None else 0 for x in rows.users)]
-    steps = np.array([(-(x.lb is None), x.ub is None) for x in open_ended], float)
-    found = optimize.milp(
-        rows.sign * matrix[[0]].toarray()[0],
-        constraints=optimize.LinearConstraint(matrix.tocsr(), low, high),
-        bounds=optimize.Bounds(steps[:, 0], steps[:, 1]),
+def has_improving_ray(true: MatrixForm, backend: Backend, clock: Clock) -> bool:
+    """Whether some direction lowers the objective, and leads toward no limit of a row or bound."""
+    unit = column_units(true, *ranges.implied_bounds(true)).unit
+    may_move = ~(true.is_nonlinear_term | true.is_argument)
+    directions = MatrixForm(
+        *true[:3],
+        low=np.where(np.isinf(true.low), true.low, 0),
+        high=np.where(np.isinf(true.high), true.high, 0),
+        error=0 * true.error,
+        constant=0.0,
+        lower=-unit * (np.isinf(true.lower) & may_move),
+        upper=unit * (np.isinf(true.upper) & may_move),
+        is_integer=np.zeros(len(unit), bool),
+        is_whole=np.zeros(len(unit), bool),
+        known_unit=unit,
     )
-    return not found.success or bool(found.fun < 0)
+    if (ray := Backend(backend.name).solve(directions, clock).values) is None:
+        return False
+    ray = np.clip(ray, directions.lower, directions.upper) * (abs(ray) > RULE_TOLERANCE * unit)
+    terms = true.value * ray[true.column]
+    change, rounding = true.row_sums(terms), 1e-12 * true.row_sums(abs(terms))
+    is_within = (change + rounding >= directions.low) & (change - rounding <= directions.high)
+    return bool(is_within.all() and change[0] < -rounding[0])

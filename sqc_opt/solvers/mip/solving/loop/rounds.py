@@ -5,9 +5,11 @@ Each round solves a relaxation, so its bound is valid, and then cuts its solutio
 
 import contextlib
 import math
-from typing import Any
+
+import numpy as np
 
 from sqc_opt._errors import SolverError, UnsupportedProblem
+from sqc_opt.model.checks import listing
 from sqc_opt.model.route import Route
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.solvers.clock import Clock
@@ -27,13 +29,15 @@ from sqc_opt.solvers.mip.solving.check.incumbent import (
     breaks_a_cap,
     has_wrong_length,
 )
-from sqc_opt.solvers.mip.solving.check.model_rows import Culprit
+from sqc_opt.solvers.mip.solving.check.model_rows import Culprit, Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Round, Solution
-from sqc_opt.solvers.mip.solving.loop import conditioning, cuts
-from sqc_opt.solvers.mip.solving.loop.scaling import Scaled
+from sqc_opt.solvers.mip.solving.gate.reading import Linear, Reader
+from sqc_opt.solvers.mip.solving.gate.relaxation import OBJECTIVE_SIZE
+from sqc_opt.solvers.mip.solving.loop import cuts
+from sqc_opt.solvers.mip.solving.loop.rays import has_improving_ray
 
-# In the solver's units: what its tolerances may hide from its bound.
-BOUND_NOISE = 1e-6
+# Relaxed rows cost the bound some digits. Once no cut helps, this gap will do.
+NEAR_GAP = 0.6 * OPTIMALITY_GAP
 
 
 class PushedWait(UnsupportedProblem):
@@ -45,138 +49,131 @@ class PushedWait(UnsupportedProblem):
         )
 
 
-_UNPROVED = Round(Ending.SOLVED)
-
-
 class Loop:
-    def __init__(self, scaled: Scaled, backend: Backend, clock: Clock, plain: bool) -> None:
-        self.rows, interface = scaled.rows, backend.interface
-        self.scaled, self.variables, self.plain = scaled, self.rows.variables, plain
-        self.backend, self.clock = backend, clock
-        self.best = Incumbent(self.rows, plain)
+    def __init__(
+        self, rows: Rows, reader: Reader, backend: Backend, clock: Clock, plain: bool
+    ) -> None:
+        """`reader` has the user's part of the model. It gets the cores' rows, and the cuts."""
+        self.rows, self.reader, self.variables, self.plain = rows, reader, rows.variables, plain
+        self.backend, self.clock, interface = backend, clock, backend.interface
+        self.best = Incumbent(rows, clock, plain)
         self.best.gap += max(backend.options.relative_gap, interface.own_gap - GAP)
         self.best.absolute_gap = backend.options.absolute_gap
         self.rounds = self.cuts = 0
         # An integer variable with its value, if the search ended at a row that this one lets break.
         self.culprit: Culprit | None = None
-        self.claims: list[Round] = []  # the last round of each finished search
-        self.hidden: list[Any] = []  # rows that the solver sees only in a relaxed form
+        self.obstacle = ""  # why the search ended without a proof
+        self.may_be_unbounded = False  # then the rounds seek any solution, whatever it costs
+        self.bound, self.has_exclusions = -math.inf, False
         self.cuts_seen = 0  # by the solver, in its last round
         self.recent: list[list[float | None]] = []  # the solver's last solutions
         self.rounded: set[int] = set()  # the variables that its last one left off an integer
         backend.expect_edges(sum(len(form.edges) for form, _ in self.best.cores))
-        # Asked before the cones are suspended.
-        self.intact = {id(x) for x in self.rows.cores if plain or not x._snapshot.loosening()}
         self.cones = [
-            cuts.Cone(form, core, scaled, self._services_intact(form, core), interface.gets_cones)
+            cuts.Cone(form, core, rows, self._services_intact(form, core), interface.gets_cones)
             for form, core in self.best.coned
         ]
-        for cone in self.cones:
-            if not interface.gets_cones:
-                scaled.suspend(cone.block.cone)
-            self._split_if_due(cone)
-            if cone.is_substituted:
-                scaled.suspend(cone.block.mean_trip)
-            self._add(*cone.opening_cuts())
 
     def run(self, start: Route | Solution | None, floor: float, give_up_above: float) -> Solution:
         """`floor` is a bound that is known already."""
-        best, self.floor = self.best, floor
-        if self.scaled.is_contradictory:
-            return Solution(Ending.INFEASIBLE, bound=math.inf)
-        rows = conditioning.rows_with_data([core for _, core in best.cores], self.scaled.scratch)
-        doubtful = list(conditioning.doubtful_rows(rows))
-        if isinstance(start, Solution) and start.values:
-            load(start.values)
-            self._offer_and_touch(best.routes())
-        elif isinstance(start, Route):
-            self._offer_and_touch([start])
-        ending, _, bound = (
-            self._prove_twice(give_up_above, doubtful) if doubtful else self._prove(give_up_above)
-        )
-        return best.solution(ending, max(floor, bound))._replace(rounds=self.rounds, cuts=self.cuts)
+        self.bound = floor
+        try:
+            self._read_cores()
+            if isinstance(start, Solution) and start.values:
+                load(start.values)
+                self._offer_and_touch(self.best.routes())
+            elif isinstance(start, Route):
+                self._offer_and_touch([start])
+            ending = self._prove(floor, give_up_above)
+        except TimeoutError:
+            ending = Ending.TIME
+        if self.may_be_unbounded and self.best.values:
+            ending = self._ending_if_unbounded()
+        found = self.best.solution(ending, self.bound)
+        return found._replace(rounds=self.rounds, cuts=self.cuts, obstacle=self.obstacle)
 
-    def _prove_twice(self, give_up_above: float, doubtful: list[conditioning.Doubtful]) -> Round:
-        """A claim stands only if a search with these rows relaxed finds no solution against it."""
-        errors = []
-        for attempt in range(2):
-            if attempt:
-                self.backend.loosen()
-                self.best.gap = max(self.best.gap, conditioning.RELAXED_GAP)
-                self.hidden = [row for row, _ in doubtful]
-                self._add(*(relaxed for _, relaxed in doubtful if relaxed is not None))
-            try:
-                self.claims.append(self._prove(give_up_above))
-            except SolverError as error:
-                errors.append(error)
-            if self.culprit is not None:
-                # One search proves nothing here, and the cases will each have both.
-                return _UNPROVED
-        if not self.claims:
-            raise errors[0]
-        standing = self._standing_claims()
-        if early := [claim.ending for claim in self.claims if claim.ending.is_early]:
-            # One search may give the bound for a gap, but not one that would count as a proof.
-            most = (
-                self.best.objective - 2 * OPTIMALITY_GAP * self.best.size
-                if self.best.values
-                else math.inf
-            )
-            bounds = [x.bound for x in standing if x.bound < math.inf]
-            return Round(early[0], bound=min(most, max(bounds, default=-math.inf)))
-        return max(standing, key=lambda claim: claim.bound, default=_UNPROVED)
+    def _read_cores(self) -> None:
+        """Their own rows, but for those that cuts stand in for."""
+        replaced = {id(x.block.cone) for x in self.cones if not x.is_kept}
+        for cone in (x for x in self.cones if x.is_substituted):
+            replaced.update(map(id, cone.block.mean_trip.values()))
+        for row in self.rows.own:
+            self.clock.check()
+            if id(row) not in replaced:
+                self.reader.add(row)
+        for cone in self.cones:
+            self._split_if_due(cone)
+            self._add(*cone.opening_cuts())
 
-    def _standing_claims(self) -> list[Round]:
-        return [claim for claim in self.claims if not self.best.refutes(claim.bound)]
-
-    def _prove(self, give_up_above: float) -> Round:
-        best, bound = self.best, self.floor
+    def _prove(self, floor: float, give_up_above: float) -> Ending:
+        best = self.best
         while True:
-            load(best.values)
-            ending, loaded, proved = self._solve(warm=bool(best.values))
-            if ending == Ending.UNBOUNDED:
-                ending, loaded = self._infeasible_or_unbounded(), False
-            if (
-                ending == Ending.INFEASIBLE
-                and self.rows.ordered_sets
-                and self.backend.interface is CBC
-            ):
-                raise SolverError(
-                    "cbc finds no solution, but with ordered sets it can miss one; "
-                    "try the option solver='scip_direct'"
-                )
-            if ending == Ending.INFEASIBLE:
-                # Only a plain model's rounds exclude solutions. In any other, a known solution
-                # shows that the solver is wrong, and the earlier bound stands.
-                bound = math.inf if self.plain or not best.values else bound
-                ending = Ending.SOLVED if best.values else ending
-                break
-            bound = max(bound, proved)
-            if not loaded:
-                break
+            size_before = best.size
+            found = self._solve(warm=bool(best.values))
+            ending = found.ending
+            if ending == Ending.UNBOUNDED and not self.may_be_unbounded:
+                self.may_be_unbounded = True
+                continue
+            # A solver may not know which of the two it is. Without an objective it is infeasible.
+            if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED):
+                return self._ending_if_infeasible()
+            self.bound = max(self.bound, found.bound)
+            if found.values is None:
+                return ending
             routes = self._take_solution()
-            self.backend.log.progress(f"MIP round {self.rounds}", bound, best.objective)
+            self.backend.log.progress(f"MIP round {self.rounds}", self.bound, best.objective)
             # After a user's limit, the rounds go on only until there is a solution to return.
-            if ending == Ending.TIME or (ending.is_early and best.values):
-                break
-            if best.rounding < abs(best.objective) < math.inf and self.scaled.rescale(best.size):
-                bound = self.floor  # it was proved in units too coarse for this objective
-            elif (
-                best.meets(bound)
-                or ((best.values or not self.plain) and bound > give_up_above)
-                or self._blame(only_big=True)
+            if ending == Ending.TIME or (
+                best.values and (ending.is_early or self.may_be_unbounded)
             ):
-                break
-            elif not self._refine(routes):
-                if not (self._standing_claims() or self._blame() or ending.is_early):
-                    self._explain_stall()
-                break
-            elif self.plain and self.cones and self.cones[0].is_substituted and routes[0]:
-                self._refine_below(int(routes[0].held.min()))
-        return Round(ending, bound=min(bound, best.objective))
+                return ending
+            if 10 * best.size < min(size_before, OBJECTIVE_SIZE * found.cost_unit):
+                self.bound = floor  # it was proved in units too coarse for this objective
+                continue
+            is_beaten = (best.values or not self.plain) and self.bound > give_up_above
+            if best.meets(self.bound) or is_beaten or self._blame(only_big=True):
+                return ending
+            is_near = bool(best.values) and best.objective - self.bound <= NEAR_GAP * best.size
+            if self._refine(routes, is_near):
+                if self.plain and self.cones and self.cones[0].is_substituted and routes[0]:
+                    self._refine_below(int(routes[0].held.min()))
+            elif is_near:
+                return ending
+            # A much better solution narrows the ranges, so that the gate may have less to relax.
+            elif not (found.relaxed_rows and 2 * best.size < size_before):
+                if not (self._blame() or ending.is_early):
+                    self._explain_stall(found)
+                return ending
+
+    def _ending_if_infeasible(self) -> Ending:
+        if self.rows.ordered_sets and self.backend.interface is CBC:
+            raise SolverError(
+                "cbc finds no solution, but with ordered sets it can miss one; "
+                "try the option solver='scip_direct'"
+            )
+        if not self.best.values or (self.plain and self.has_exclusions):
+            self.bound = math.inf
+            return Ending.SOLVED if self.best.values else Ending.INFEASIBLE
+        # The known solution holds only within its tolerance, or else the solver is wrong.
+        self.obstacle = f"{self.backend.name} finds no solution, although one passes the re-check"
+        return Ending.SOLVED
+
+    def _ending_if_unbounded(self) -> Ending:
+        """For a model that has a solution, and whose relaxation the solver has called unbounded."""
+        if any(self.rows.may_reward(cone.block.wait) for cone in self.cones):
+            raise PushedWait("the model is unbounded, perhaps by its wait")
+        if has_improving_ray(self.reader.matrix_form(), self.backend, self.clock):
+            return Ending.UNBOUNDED
+        self.obstacle = (
+            f"{self.backend.name} calls the model unbounded, but no direction of its linear "
+            "variables bears that out; give your variables bounds"
+        )
+        return Ending.TIME if self.clock.expired else Ending.SOLVED
 
     def _blame(self, only_big: bool = False) -> bool:
-        self.culprit = self.best.culprit(only_big, self.rounded)
+        self.culprit = (
+            self.best.big_m_culprit() if only_big else self.best.any_culprit(self.rounded)
+        )
         return self.culprit is not None
 
     def _services_intact(self, form: Edges, core: CoreBlockData) -> bool:
@@ -193,54 +190,44 @@ class Loop:
             and not any(id(x) in self.rows.used for x in services)
         )
 
-    def _add(self, *rows: Any) -> None:
-        for row in rows:
-            self.scaled.scratch.rows.add(row)
-        self.cuts += len(rows)
+    def _add(self, *found: cuts.Cut) -> None:
+        for terms, least in found:
+            coefficients, variables = zip(*terms, strict=True)
+            body = Linear(0.0, np.array(coefficients, float), list(variables), None)
+            self.reader.add_linear(body, least, None, "a cut for the queue")
+        self.cuts += len(found)
 
     def _split_if_due(self, cone: cuts.Cone) -> None:
         if cone.is_due_to_split(self.rounds):
+            for row in cone.block.mean_trip.values() if cone.is_substituted else ():
+                self.reader.add(row)
+            self.reader.near_one.update(map(id, cone.terms.values()))
             self._add(cone.split())
             # A row for each vertex keeps the tree's symmetries for HiGHS to find.
             self.backend.tune_highs(mip_detect_symmetry=True)
 
     def _solve(self, warm: bool = False) -> Round:
-        """One round, with its bound in the user's units."""
+        """One round. The variables get the solver's values, if it has any."""
         self.clock.lap("check" if self.rounds else "build")
-        with contextlib.ExitStack() as undo:
-            for row in self.hidden:
-                undo.callback(row.activate)
-                row.deactivate()
-            found = self.backend.solve(
-                self.rows.model, self.clock, self.rows.sign * self.scaled.unit, warm
+        best, form, variables = self.best, self.reader.matrix_form(), self.reader.variables
+        load(best.values)
+        if self.may_be_unbounded:
+            found = self.backend.solve(form.with_entries(form.row > 0), self.clock)
+            found = found._replace(bound=-math.inf)
+        else:
+            # The cutoff only narrows the variables' ranges, so it is kept well clear of the best.
+            start = (
+                np.array([getattr(x, "value", None) for x in variables], float) if warm else None
             )
+            found = self.backend.solve(
+                form, self.clock, best.size, best.objective + best.size, start
+            )
+        if found.values is not None:
+            pairs = zip(variables, found.values.tolist(), strict=True)
+            load([(x, value) for x, value in pairs if x is not None and not x.fixed])
         self.clock.lap("solve")
         self.rounds, self.cuts_seen = self.rounds + 1, self.cuts
-        return found._replace(bound=(found.bound - BOUND_NOISE) * self.scaled.unit)
-
-    def _infeasible_or_unbounded(self) -> Ending:
-        """Presolve may not know which. Without an objective, only one is possible."""
-        objective = self.scaled.scratch.objective
-        priced, objective.expr = objective.expr, 0
-        try:
-            ending = self._solve().ending
-        finally:
-            objective.expr = priced
-        waits = (cone.block.wait for cone in self.cones)
-        if ending == Ending.SOLVED and any(map(self.rows.may_reward, waits)):
-            raise PushedWait("the model is unbounded, perhaps by its wait")
-        if ending == Ending.SOLVED:
-            from sqc_opt.solvers.mip.solving.loop.rays import (
-                may_be_unbounded,  # scipy is slow to import
-            )
-
-            if len(self.intact) == len(self.rows.cores) and not may_be_unbounded(self.rows):
-                raise SolverError(
-                    f"{self.backend.name} calls the model unbounded, which it is not; "
-                    "give your variables units in which they are nearer to 1"
-                )
-        swapped = {Ending.SOLVED: Ending.UNBOUNDED, Ending.UNBOUNDED: Ending.INFEASIBLE}
-        return swapped.get(ending, ending)
+        return found
 
     def _take_solution(self) -> Routes:
         """Offer the solver's solution, first with its ends placed best, and return its paths."""
@@ -266,10 +253,11 @@ class Loop:
                 if value != x.value:
                     self.rounded.add(id(x))
                 assign_within_bounds(x, value)
-        for derived in (x for core in self.rows.cores for x in core._derived):
-            derived.settle()
+        for core in self.rows.cores:
+            for derived in core._derived:
+                derived.settle(core)
         for cone in self.cones:
-            if cone.is_substituted:
+            if cone.intact:
                 cone.form.settle_services(cone.block)
 
     def _offer_and_touch(self, routes: Routes) -> None:
@@ -279,7 +267,7 @@ class Loop:
             if cone.block.idle.value > 0:
                 self._add(*cone.tangents())
 
-    def _refine(self, routes: Routes) -> bool:
+    def _refine(self, routes: Routes, is_near: bool = False) -> bool:
         """Add rows that cut the solver's solution off. Return False if there are none."""
         numbers = [x.value for x in self.variables]
         found = [] if numbers in self.recent else [cone.separating_cuts() for cone in self.cones]
@@ -289,14 +277,21 @@ class Loop:
         # The tangents at the polished ends may already have been the cuts that were needed.
         stalled = all(rows is None for rows in found) or self.cuts == self.cuts_seen
         before = self.cuts
-        for (_, core), route in zip(self.best.cores, routes, strict=True):
-            # Without open ends, nothing can move that would bring a path back within a cap.
-            is_lost = not core.entered and breaks_a_cap(core, route)
-            if stalled and not is_lost:
-                is_lost = self.plain or (
-                    id(core) in self.intact and self.best.is_ruled_out(core, route)
-                )
-            if is_lost or has_wrong_length(core, route):
+        if stalled and is_near:
+            return False
+        # Without open ends, nothing can move that would bring a path back within a cap.
+        lost = {
+            id(core)
+            for (_, core), route in zip(self.best.cores, routes, strict=True)
+            if has_wrong_length(core, route) or (not core.entered and breaks_a_cap(core, route))
+        }
+        for core in self.rows.cores:
+            if id(core) in lost or (
+                stalled
+                and id(core) in self.best.intact
+                and (self.plain or self.best.is_ruled_out(core))
+            ):
+                self.has_exclusions = True
                 self._add(cuts.exclusion(core))
         return not stalled or self.cuts > before
 
@@ -309,14 +304,14 @@ class Loop:
         with contextlib.ExitStack() as undo:
             self.cones[0].form.pin_top(self.cones[0].block, top, undo)
             while True:
-                ending, loaded, bound = self._solve()
-                if ending != Ending.SOLVED or not loaded or self.best.meets(bound):
+                ending, values, bound, *_ = self._solve()
+                if ending != Ending.SOLVED or values is None or self.best.meets(bound):
                     return
                 routes = self._take_solution()
                 if self.best.meets(bound) or not self._refine(routes):
                     return
 
-    def _explain_stall(self) -> None:
+    def _explain_stall(self, last: Round) -> None:
         options = self.backend.options
         if self.best.values and (options.relative_gap or options.absolute_gap):
             return
@@ -324,9 +319,22 @@ class Loop:
             is_high = (core.wait.value or 0) > form.least_wait(core) * (1 + 1e-6) + 1e-6
             if is_high and self.rows.may_reward(core.wait):
                 raise PushedWait(f"the model pushes {core.name}.queue_delay up")
-        if not self.best.values:
-            row = self.rows.broken()
-            raise SolverError(
-                f"the solution of {self.backend.name} fails the re-check"
-                + ("" if row is None else f" at {row.name}")
+        name, broken = self.backend.name, self.rows.broken()
+        relaxed = [self.reader.owners[row] for row in last.relaxed_rows]
+        if last.unsized_columns:
+            names = listing(
+                dict.fromkeys(str(self.reader.variables[j]) for j in last.unsized_columns)
             )
+            self.obstacle = (
+                f"no bound or linear term tells the size of {names}, so the model cannot be "
+                f"scaled for {name}; give bounds"
+            )
+        elif relaxed:
+            culpable = [x for x in relaxed if x is broken] or relaxed
+            self.obstacle = (
+                f"the numbers in {listing(dict.fromkeys(map(str, culpable)))} differ too much in "
+                f"size for {name}, which could be given only a relaxation"
+            )
+        elif not self.best.values:
+            where = "" if broken is None else f" at {broken.name}"
+            self.obstacle = f"the solution of {name} fails the re-check{where}"
