@@ -1,5 +1,7 @@
 import gc
+import queue
 import sys
+import types
 
 import hypothesis
 import pytest
@@ -39,6 +41,25 @@ def cli(folder):
         return CliRunner().invoke(app, list(words), catch_exceptions=False)
 
     return run
+
+
+@pytest.fixture
+def patient_supervisor(folder, monkeypatch):
+    """A run's hard limit comes only once the run has made the file `hanging`."""
+
+    class Answers(queue.SimpleQueue):
+        def get(self, timeout):
+            while True:
+                try:
+                    return super().get(timeout=timeout)
+                except queue.Empty:
+                    if (folder / "hanging").exists():
+                        (folder / "hanging").unlink()
+                        raise
+                    timeout = 0.05
+
+    module = types.SimpleNamespace(SimpleQueue=Answers, Empty=queue.Empty)
+    monkeypatch.setattr("sqc_opt.study.running.supervisor.queue", module)
 
 
 @pytest.fixture

@@ -14,7 +14,9 @@ import networkx as nx
 import pytest
 
 import sqc_opt as sqc
+from sqc_opt import _kernels
 from sqc_opt.model.problem import view_of
+from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.registry import EXACT_METHODS, resolve
 
 ROOT = Path(__file__).parents[1]
@@ -89,6 +91,25 @@ def by_definition(problem, path):
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=250, **options)
+
+
+def tick(monkeypatch, seconds):
+    """Time passes only when a solve looks at it, by so much at each look."""
+    monkeypatch.setattr(_kernels, "now", itertools.count(0.0, seconds).__next__)
+
+
+def count_looks(monkeypatch, last=math.inf, event=lambda: None):
+    """Returns a list of the looks at the time left. At look `last`, `event` ends the time."""
+    looks = []
+
+    def remaining(_):
+        looks.append(len(looks) + 1)
+        if len(looks) == last:
+            event()
+        return math.inf if len(looks) < last else 0.0
+
+    monkeypatch.setattr(Clock, "remaining", property(remaining))
+    return looks
 
 
 def in_other_units(problem, metre, second):

@@ -107,9 +107,7 @@ def test_nothing_but_ties_takes_linear_work(ends):
     for length in (np.ones(n - 1), distinct):
         star = sqc.Tree.from_arrays(np.zeros(n - 1), np.arange(1, n), length)
         for settings in ({"length": 2}, {"length": 1.5}, {"max_length": 3}, {}):
-            result = sqc.solve(
-                sqc.Problem(star, arrival_rate=3, ends=ends, **settings), time_limit=60
-            )
+            result = sqc.solve(sqc.Problem(star, arrival_rate=3, ends=ends, **settings))
             assert result.status in ("optimal", "infeasible")
             assert result.stats["work"] < 200 * n
 
@@ -142,7 +140,7 @@ def lopsided_problem(seed):
 def test_lopsided_data_keeps_its_digits_and_takes_little_work(moment):
     for seed in range(200):
         problem = dataclasses.replace(lopsided_problem(seed), second_moment=moment)
-        result = sqc.solve(problem, time_limit=60)
+        result = sqc.solve(problem)
         noise = 1e-13 * problem.tree.diameter * (1 - problem.beta)
         assert result.objective == pytest.approx(least_column(problem), rel=2e-8, abs=noise), seed
         assert result.stats["work"] < 500_000, seed
@@ -176,7 +174,7 @@ def test_caps_and_closed_vertices_against_all_columns(shape, data, seed=5, share
     for settings, ends in itertools.product(regimes(tree, chance), ENDS):
         for problem in with_rules(sqc.Problem(tree, ends=ends, **settings), chance):
             if chance.random() < share:
-                result, view = sqc.solve(problem, time_limit=60), view_of(problem)
+                result, view = sqc.solve(problem), view_of(problem)
                 found = columns.columns_of(coefficients_of(view), not view.needs_stability)
                 assert result.status in ("optimal", "infeasible", "unstable"), problem
                 assert result.objective == pytest.approx(
@@ -195,7 +193,7 @@ def test_ties_at_a_cap_take_linear_work(ends, cap):
         star = sqc.Tree.from_arrays(np.zeros(n - 1), np.arange(1, n), length)
         for settings in ({}, {"max_length": 3}, {"length": 1}):
             problem = sqc.Problem(star, arrival_rate=2, ends=ends, **settings, **cap)
-            result = sqc.solve(problem, time_limit=60)
+            result = sqc.solve(problem)
             assert result.status in ("optimal", "infeasible")
             assert result.stats["work"] < 200 * n, problem
 

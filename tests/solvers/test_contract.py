@@ -3,13 +3,22 @@
 import dataclasses
 import math
 import signal
-import subprocess
-import sys
-import time
 
 import numpy as np
 import pytest
-from support import ALL, ENDS, EXACT, covers, example1, in_other_units, line, tree_of
+from cyclic_cases import METHODS
+from support import (
+    ALL,
+    ENDS,
+    EXACT,
+    count_looks,
+    covers,
+    example1,
+    in_other_units,
+    line,
+    tick,
+    tree_of,
+)
 
 import sqc_opt as sqc
 
@@ -149,53 +158,59 @@ def test_a_time_limit_of_zero_proves_nothing(method):
         assert "time limit" in result.message
 
 
-# Each of these keeps its method busy for far longer than the tests wait.
-SLOW = {
-    "bnb": "sqc.generate(2_000_000, 'star', 'skewed'), arrival_rate=3, ends='continuous'",
-    "sqlc": "sqc.generate(200_000, 'line'), arrival_rate=1e-7",
-    "sqlc-printed": "sqc.generate(200_000, 'caterpillar'), arrival_rate=1e-7, length=1e5",
-    "path-mip": "sqc.generate(700, 'line'), arrival_rate=1e-4",
-    "edge-mip": "sqc.generate(600), arrival_rate=0.5, beta=0.9, length=30",
-    "exhaustive": "sqc.generate(200, 'line'), arrival_rate=1e-3",
-}
+@pytest.fixture
+def long_search(monkeypatch):
+    """A problem on which, in such small slices, every method looks at the clock many times."""
+    monkeypatch.setattr("sqc_opt.solvers.combinatorial.bnb.driver.SLICE", 5)
+    monkeypatch.setattr("sqc_opt.solvers.combinatorial.sqlc.method.SLICE", 5)
+    monkeypatch.setattr("sqc_opt.solvers.exhaustive.BATCH", 16)
+    return sqc.Problem(sqc.generate(25), arrival_rate=0.05, length=12)
+
+
+def some_looks(monkeypatch, problem, method):
+    """From the first to the last look at the clock that a whole solve takes."""
+    looks = count_looks(monkeypatch)
+    sqc.solve(problem, method)
+    return sorted(set(np.linspace(1, len(looks), 8, dtype=int).tolist()))
 
 
 @every_method
-def test_a_time_limit_stops_the_search_with_a_valid_bound(method, caplog):
-    problem = eval(f"sqc.Problem({SLOW[method]})")
-    result = sqc.solve(problem, method, time_limit=1.5 if method == "edge-mip" else 0.05)
-    assert result.status == "time_limit"
-    assert result.bound <= sqc.solve(problem).objective <= result.objective * (1 + 1e-9)
+def test_a_time_limit_stops_the_search_with_a_valid_bound(method, long_search, monkeypatch, caplog):
+    optimum, results = sqc.solve(long_search).objective, []
+    for last in some_looks(monkeypatch, long_search, method):
+        count_looks(monkeypatch, last)
+        results.append(result := sqc.solve(long_search, method, time_limit=60))
+        assert result.bound <= optimum <= result.objective * (1 + 1e-9)
+    stopped = [x for x in results if x.status == "time_limit"]
+    assert len(stopped) >= len(results) / 2
+    assert method.endswith("mip") or any(x.path for x in stopped)
     assert not caplog.records
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("method", EXACT)
-def test_ctrl_c_interrupts_the_search(method):
-    script = f"""
-import signal, sqc_opt as sqc
-signal.signal(signal.SIGINT, signal.default_int_handler)
-from sqc_opt.solvers.registry import compile_all
-compile_all()
-sqc.solve(sqc.Problem(sqc.example()), {method!r})
-problem = sqc.Problem({SLOW[method].replace("generate(600)", "generate(200)")})
-try:
-    print("ready", flush=True)
-    sqc.solve(problem, {method!r})
-    print("finished")
-except KeyboardInterrupt:
-    print("interrupted")
-"""
-    with subprocess.Popen(
-        [sys.executable, "-c", script], stdout=subprocess.PIPE, text=True
-    ) as child:
-        try:
-            assert child.stdout.readline() == "ready\n"
-            time.sleep(1.5 if method == "edge-mip" else 0.15)
-            child.send_signal(signal.SIGINT)
-            assert child.communicate(timeout=60)[0] == "interrupted\n"
-        finally:
-            child.kill()
+@pytest.fixture
+def ctrl_c():
+    """Sends the signal, which a test runner in the background may have been told to ignore."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize(
+    ("method", "has_cycles"),
+    [*((x, False) for x in EXACT), *((x, True) for x in (*METHODS, "anneal"))],
+)
+def test_ctrl_c_interrupts_the_search(method, has_cycles, long_search, monkeypatch, ctrl_c):
+    problem = long_search
+    if has_cycles:
+        problem = sqc.Problem(sqc.example("telecom_nobel_eu"), arrival_rate=3e-4, max_length=1500)
+    tick(monkeypatch, 1e-4)  # by which bnb shares its time on a network
+    expected = sqc.solve(problem, method).objective
+    for last in some_looks(monkeypatch, problem, method)[:-1:2]:
+        count_looks(monkeypatch, last, ctrl_c)
+        with pytest.raises(KeyboardInterrupt):
+            sqc.solve(problem, method)
+    count_looks(monkeypatch)
+    assert sqc.solve(problem, method).objective == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("method", "vertices"), [("exhaustive", 5000), ("path-mip", 250_001)])

@@ -72,7 +72,7 @@ def test_a_digest_follows_code_data_and_parameters():
     assert digest(opaque) != digest(opaque)
 
 
-def test_a_hanging_run_is_ended_with_the_programs_that_it_started(folder):
+def test_a_hanging_run_is_ended_with_the_programs_that_it_started(folder, patient_supervisor):
     def hang(problem):
         import pathlib
         import subprocess
@@ -83,6 +83,7 @@ def test_a_hanging_run_is_ended_with_the_programs_that_it_started(folder):
                 [sys.executable, "-c", "import time; time.sleep(99)"], start_new_session=True
             )
             pathlib.Path("pid").write_text(str(child.pid))
+            pathlib.Path("hanging").touch()
             child.wait()
 
     study = sqc.run_study([sqc.Problem(example1())], [hang], time_limit=0.1)
@@ -232,7 +233,9 @@ def test_a_value_that_a_notebook_sets_on_a_module_is_pointed_out(folder, monkeyp
         sqc.run_study([sqc.generate(5)], [notebook_function()])
 
 
-def test_a_heuristic_is_told_the_limit_and_its_record_is_whole(folder, monkeypatch):
+def test_a_heuristic_is_told_the_limit_and_its_record_is_whole(
+    folder, monkeypatch, patient_supervisor
+):
     def patient(problem, time_limit):
         import time
 
@@ -250,7 +253,8 @@ def test_a_heuristic_is_told_the_limit_and_its_record_is_whole(folder, monkeypat
         study = sqc.run_study([problem], ["bnb", patient, crashing], repeats=2, time_limit=0.3)
     assert "so these run once: bnb, patient, crashing" in str(notices[0].message)
     exact, mine, failed = study.records
-    assert exact["path"] == mine["path"] == sqc.solve(problem).path
+    (unhurried,) = sqc.run_study([problem], ["bnb"]).records
+    assert unhurried["path"] == mine["path"] == sqc.solve(problem).path
     assert (mine["moves"], exact["moves"], mine["traceback"], "how" in mine) == (
         7,
         None,

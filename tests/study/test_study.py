@@ -17,12 +17,13 @@ from sqc_opt.present import figures
 from sqc_opt.study.definition import load_study, locate_study
 from sqc_opt.study.reports import charts, overview
 from sqc_opt.study.reports.analysis import Analysis, shifted_geometric_mean
+from sqc_opt.study.running import executors
 from sqc_opt.study.storage.records import Record
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
 SOLVERS = """
-import os, time
+import contextlib, os, time
 import sqc_opt as sqc
 
 def troubled(problem):
@@ -32,14 +33,22 @@ def troubled(problem):
     if len(problem.tree) == 8:
         raise KeyError("oops")
     if len(problem.tree) == 9:
+        open("hanging", "w").close()
         time.sleep(1000)
     return sqc.solve(problem).path
 
 def liar(problem):
     return sqc.Result.from_path(problem, [0], bound=sqc.evaluate(problem, [0]).objective)
 
-def slow(problem):
-    time.sleep(0.25)
+def gated(problem):
+    # Two runs pass, after the warm-ups on fewer vertices. The others wait for the file `open`.
+    here = os.path.dirname(__file__)
+    for ticket in ("first", "second") if len(problem.tree) > 6 else ():
+        with contextlib.suppress(FileExistsError):
+            os.mkdir(os.path.join(here, ticket))
+            return [0]
+    while len(problem.tree) > 6 and not os.path.exists(os.path.join(here, "open")):
+        time.sleep(0.01)
     return [0]
 """
 
@@ -78,7 +87,7 @@ def wait_for_rows(file, count):
         time.sleep(0.02)
 
 
-def test_a_crash_an_error_and_a_hang_are_rows(cli, define, svg_figures):
+def test_a_crash_an_error_and_a_hang_are_rows(cli, define, svg_figures, patient_supervisor):
     results = define('["mine:troubled"]', "[7, 8, 9, 10]", "time_limit = 0.3")
     done = cli("study s.toml --json")
     assert (done.exit_code, json.loads(done.stdout)["agree"]) == (0, True)
@@ -111,31 +120,32 @@ def test_a_disagreement_shows_everywhere_and_labels_stay_text(cli, define, svg_f
 
 
 @posix
-def test_a_killed_study_resumes_with_nothing_lost_or_repeated(cli, define):
-    results = define('["mine:slow"]', list(range(7, 15)))
+def test_a_killed_study_resumes_with_nothing_lost_or_repeated(cli, define, folder):
+    results = define('["mine:gated"]', list(range(7, 15)))
     with subprocess.Popen([sys.executable, "-m", "sqc_opt", "study", "s.toml"]) as study:
         wait_for_rows(results, 2)
         assert "another study is running" in cli("study s.toml").stderr
         study.kill()
+    (folder / "open").touch()
     before = rows_of(results)
     with results.open("a") as file:
         file.write('{"instance": "cut sho')
     assert cli("study s.toml --workers 2").exit_code == 0
     after = rows_of(results)
-    assert len(before) < 8
+    assert len(before) == 2
     assert after[: len(before)] == before
     assert sorted(row["vertices"] for row in after) == list(range(7, 15))
 
-    define('["mine:slow"]', [7])
+    define('["mine:gated"]', [7])
     smaller = cli("study s.toml")
     assert (smaller.exit_code, rows_of(results)) == (0, after)
     assert "Reused 1 of 1 runs" in smaller.stdout
 
 
 @posix
-def test_a_dask_cluster_that_loses_a_worker(define):
+def test_a_dask_cluster_that_loses_a_worker(define, folder):
     distributed = pytest.importorskip("distributed")
-    results = define('["mine:slow"]', list(range(7, 19)))
+    results = define('["mine:gated"]', list(range(7, 19)))
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -161,6 +171,7 @@ def test_a_dask_cluster_that_loses_a_worker(define):
             wait_for_rows(results, 1)
             os.kill(next(iter(client.run(os.getpid).values())), signal.SIGKILL)
             assert len(rows_of(results)) < 12
+            (folder / "open").touch()
             assert study.wait(200) == 0
     assert sorted((x["vertices"], x["status"]) for x in rows_of(results)) == [
         (n, "feasible") for n in range(7, 19)
@@ -237,7 +248,10 @@ def test_parameters_seeds_and_relative_settings_in_a_file(cli, folder, define):
 def test_a_cluster_without_workers_or_without_the_package(cli, define, monkeypatch):
     distributed = pytest.importorskip("distributed")
     define('["bnb"]')
-    monkeypatch.setattr("sqc_opt.study.running.executors.PATIENCE", 1)
+    # No worker ever comes, so only that wait is short.
+    wait = executors._await_workers
+    monkeypatch.setattr(executors, "PATIENCE", 120)
+    monkeypatch.setattr(executors, "_await_workers", lambda *given: wait(*given[:2], 0.1))
     options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, processes=False, **options) as cluster:

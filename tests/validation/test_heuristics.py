@@ -13,6 +13,7 @@ import sqc_opt as sqc
 MINE = """
 import os, time
 def hang(problem):
+    open("hanging", "w").close()
     time.sleep(999)
 def die(problem):
     os._exit(3)
@@ -26,7 +27,7 @@ def test_an_overrun_is_remarked_on():
     assert "over the time limit of 0.001 s" in result.message
 
 
-def test_the_limit_holds_on_the_command_line(cli, folder):
+def test_the_limit_holds_on_the_command_line(cli, folder, patient_supervisor):
     (folder / "mine.py").write_text(MINE)
     done = cli("solve --example example1 --method mine:hang --time-limit 0.05 --json")
     assert (done.exit_code, json.loads(done.stdout)["status"]) == (1, "time_limit")
