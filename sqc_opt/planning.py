@@ -42,7 +42,7 @@ def alternatives(
     """
     view, count = view_of(problem), checks.count("count", count, 1)
     if reason := resolve("bnb").refusal(problem):
-        raise unsupported("bnb", reason)
+        raise unsupported("bnb", reason, problem)
     method: Any = resolve("bnb").suited(view)
     if view.ends != "vertex":
         raise UnsupportedProblem(

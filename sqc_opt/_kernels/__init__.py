@@ -34,8 +34,7 @@ _one_at_a_time = threading.RLock()
 
 class _ThisThread(threading.local):
     forced: bool | None = None
-    plain_calls = 0
-    compiling_seconds = 0.0
+    plain_seconds = compiling_seconds = 0.0
 
 
 _thread = _ThisThread()
@@ -82,8 +81,8 @@ class Kernel(Generic[Arguments, Returned]):
         try:
             return cast(Returned, plain.run(self._function, arguments))
         finally:
-            self._plain_seconds += time.perf_counter() - started
-            _thread.plain_calls += 1
+            self._plain_seconds += (spent := time.perf_counter() - started)
+            _thread.plain_seconds += spent
 
     def runs_compiled(self, arguments: tuple[Any, ...], patience: float = np.inf) -> bool:
         """Compile if that pays, or if plain Python would take more than `patience` seconds."""
@@ -138,6 +137,6 @@ def now() -> float:
     return time.perf_counter() - _thread.compiling_seconds
 
 
-def plain_calls() -> int:
-    """How often this thread has run a kernel as plain Python."""
-    return _thread.plain_calls
+def plain_seconds() -> float:
+    """How long this thread has run kernels as plain Python."""
+    return _thread.plain_seconds

@@ -31,9 +31,7 @@ def verify(
     verdict = sqc.verify(
         problem, paths.path_of(problem.tree, path), time_limit, solver=solver, exact=exact
     )
-    return Output(
-        verdict.to_dict, lambda: print(f"path: {verdict.path}\n{verdict}"), verdict.optimal
-    )
+    return Output(verdict.to_dict, lambda: _show(problem, verdict), verdict.optimal)
 
 
 @flags.with_problem
@@ -49,7 +47,13 @@ def simulate(
 
     problem = inputs.problem_of(given)
     run = sqc.simulate(problem, paths.path_of(problem.tree, path), customers, seed=seed)
-    return Output(run.to_dict, lambda: print(f"path: {run.path}\n{run}"))
+    return Output(run.to_dict, lambda: _show(problem, run))
+
+
+def _show(problem: "sqc.Problem", found: Any) -> None:
+    from sqc_opt.model.result import path_text
+
+    print(f"path: {path_text(problem, found.path)}\n{found}")
 
 
 @flags.with_problem

@@ -43,7 +43,7 @@ def solve(
 ) -> Output:
     """Find the best path."""
     from sqc_opt.cli import inputs
-    from sqc_opt.model.result import jsonable, timing
+    from sqc_opt.model.result import jsonable, path_text, timing
     from sqc_opt.present import console
     from sqc_opt.solvers.registry import resolve
 
@@ -94,7 +94,7 @@ def solve(
     def show() -> None:
         print(f"{result.status} by {result.method} in {timing(result)}")
         if result.metrics is not None:
-            print(f"path: {console.path_text(problem, result.path)}")
+            print(f"path: {path_text(problem, result.path)}")
             print(f"lower bound: {console.figure(result.bound)} (gap {result.gap:.1e})\n")
             console.metrics(result.metrics, waits[0], problem.second_moment == "full")
         if result.message:

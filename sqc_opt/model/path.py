@@ -59,7 +59,7 @@ class Path:
         vars(self).update(vertices=held, start=start or Point(held[0]), end=end or Point(held[-1]))
 
     def __str__(self) -> str:
-        return printable(checks.listing(stops_of(self), separator=" - "))
+        return printable(in_full(self))
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self.vertices)
@@ -79,6 +79,11 @@ def stops_of(path: Path) -> list[Hashable]:
     """Its vertices, and each end that lies inside an edge."""
     before, after = ([end] if end.toward is not None else [] for end in (path.start, path.end))
     return [*before, *path.vertices, *after]
+
+
+def brief(path: Path) -> str:
+    """The path's text, without the middle of a long one."""
+    return printable(checks.listing(stops_of(path), separator=" - "))
 
 
 def in_full(path: Path) -> str:

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from sqc_opt._errors import InputError
 from sqc_opt.model.metrics import Metrics, measure
-from sqc_opt.model.path import Path
+from sqc_opt.model.path import Path, brief
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import PathLike, locate, to_path
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
@@ -58,12 +58,12 @@ class Result:
     path, metrics
         The best path and its figures by `evaluate`, or None.
     objective, bound, gap
-        F of the path (∞ without one), the proved lower bound on F, and their relative gap.
+        F of the path (∞ without one), the proved lower bound on F, and (F − bound) / F.
     method, seconds
         Who solved it, and the wall-clock time.
     stats
         The method's own counts, and its time by phase under keys that end in `_seconds`.
-        `compiled` is False if the time includes kernels that ran as plain Python.
+        `compiled` is False if over a fifth of the time went to kernels that ran as plain Python.
     message
         In plain words, anything but a plain optimum.
     problem
@@ -127,22 +127,30 @@ class Result:
     def __repr__(self) -> str:
         return (
             f"Result(status='{self.status}', objective={self.objective:.8g}, "
-            f"path={self.path}, method={self.method!r})"
+            f"path={self.path and brief(self.path)}, method={self.method!r})"
         )
 
     def __str__(self) -> str:
         lines = [f"{self.status} by {self.method or 'an unnamed method'} in {timing(self)}"]
         if self.path is not None:
-            lines += [f"{'path':<22}{self.path}", str(self.metrics)]
+            lines += [f"{'path':<22}{path_text(self.problem, self.path)}", str(self.metrics)]
         return printable("\n".join([*lines, self.message] if self.message else lines))
 
     def _repr_html_(self) -> str:
         facts: dict[str, Cell] = {"status": str(self.status), "method": self.method}
         if self.metrics is not None:
-            facts |= {"path": str(self.path), **dataclasses.asdict(self.metrics)}
+            facts |= {
+                "path": path_text(self.problem, self.path),
+                **dataclasses.asdict(self.metrics),
+            }
         return Table.of_facts(
             facts | {"bound": self.bound, "time": timing(self)}, self.message
         ).html()
+
+
+def path_text(problem: Problem | None, path: Path | None) -> str:
+    """The path for a report. Only on a tree is a long one shortened, since its ends name it."""
+    return brief(path) if path and problem and not view_of(problem).has_cycles else str(path)
 
 
 def timing(result: Result, seconds: str = "{:.3g} s") -> str:

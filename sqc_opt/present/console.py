@@ -5,7 +5,6 @@ import dataclasses
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import rich.table
 from rich import box
@@ -13,9 +12,7 @@ from rich.console import Console
 from rich.text import Text
 
 from sqc_opt.model.metrics import Metrics
-from sqc_opt.model.path import in_full
-from sqc_opt.model.problem import Problem, view_of
-from sqc_opt.model.result import Result
+from sqc_opt.model.result import Result, path_text
 from sqc_opt.present.cells import Cell, numeric_columns, printable, shown
 from sqc_opt.present.table import Table
 
@@ -44,11 +41,6 @@ def show(table: Table) -> None:
         print(printable(text))
 
 
-def path_text(problem: Problem, path: Any) -> str:
-    """On a tree a long path is shortened, since its ends name it."""
-    return printable(in_full(path)) if view_of(problem).has_cycles else str(path)
-
-
 def figure(value: float) -> str:
     return "∞" if value == float("inf") else f"{value:.10g}"
 
@@ -66,9 +58,10 @@ def metrics(found: Metrics, real_wait: float, is_full: bool) -> None:
 
 
 def ranking(results: Sequence[Result], waits: Sequence[float]) -> None:
+    paths = [path_text(x.problem, x.path) for x in results]
     rows: list[list[Cell]] = [
-        [rank, figure(x.objective), x.metrics.queue_delay if x.metrics else None, wait, str(x.path)]
-        for rank, (x, wait) in enumerate(zip(results, waits, strict=True), 1)
+        [rank, figure(x.objective), x.metrics.queue_delay if x.metrics else None, wait, path]
+        for rank, (x, wait, path) in enumerate(zip(results, waits, paths, strict=True), 1)
     ]
     print()
     show(Table(["rank", "objective", "queue_delay", "real_wait", "path"], rows))

@@ -5,6 +5,9 @@ import math
 from sqc_opt import _kernels
 from sqc_opt.model import checks
 
+# A long search begins with up to half a second of plain Python, which says nothing of its speed.
+MATERIAL_SHARE = 0.2
+
 
 class Clock:
     """It stands still while a kernel is compiled or loaded: that is no part of a solve."""
@@ -14,7 +17,7 @@ class Clock:
         self.is_own_limit = time_limit is None and own_limit is not None
         self._limit = checked_time_limit(own_limit if time_limit is None else time_limit)
         self._started = self._lap_started = _kernels.now()
-        self._plain_calls = _kernels.plain_calls()
+        self._plain_seconds = _kernels.plain_seconds()
         self.phases: dict[str, float] = {}
 
     @property
@@ -36,8 +39,8 @@ class Clock:
 
     @property
     def is_compiled(self) -> bool:
-        """Whether no kernel has run as plain Python in this time."""
-        return _kernels.plain_calls() == self._plain_calls
+        """Whether kernels that ran as plain Python took no material share of this time."""
+        return _kernels.plain_seconds() - self._plain_seconds <= MATERIAL_SHARE * self.elapsed
 
     def lap(self, phase: str) -> None:
         """Book the time since the last lap to `phase`."""

@@ -58,7 +58,7 @@ def conclude(view: View, outcome: Outcome, why_none: Callable[[], str] = str) ->
     elif gap <= OPTIMALITY_GAP:
         status, note = Status.OPTIMAL, _why_single_vertex(view, route)
     elif finished and is_runner_up:
-        status, note = Status.FEASIBLE, f"A runner-up, with a gap of {gap:.3%} to the best path."
+        status, note = Status.FEASIBLE, f"A runner-up: the best path costs {gap:.3%} less."
     elif finished:
         status = Status.FEASIBLE
         note = f"Rounding errors leave a gap of {gap:.2g}, so the path is not proved optimal."
@@ -69,7 +69,7 @@ def conclude(view: View, outcome: Outcome, why_none: Callable[[], str] = str) ->
             if is_own_limit
             else "The time limit stopped the search"
         )
-        note = f"{cause}; the path is within {gap:.2%} of the optimum."
+        note = f"{cause}. The gap is {gap:.2%}: the lower bound is that much below the path's cost."
         if view.has_cycles:
             shorter = "A" if view.length_cap == math.inf else "A shorter"
             note += f" {shorter} max_length, or a longer time limit, makes a proof likelier."

@@ -54,9 +54,13 @@ def tree_only(view: View, takes_cycles: bool) -> str | None:
     )
 
 
-def unsupported(name: str, reason: str) -> UnsupportedProblem:
-    is_bnb_as_bad = name == "bnb" or "only on a tree; use" in reason
-    hint = "" if is_bnb_as_bad else "; bnb covers every problem at any size"
+def unsupported(name: str, reason: str, problem: Problem) -> UnsupportedProblem:
+    if name == "bnb" or "only on a tree; use" in reason:
+        hint = ""
+    elif view_of(problem).has_cycles:
+        hint = "; bnb takes a network with cycles at any size, but may end without a proof"
+    else:
+        hint = "; bnb covers every problem on a tree, at any size"
     return UnsupportedProblem(f"{name} {reason}{hint}")
 
 
@@ -128,7 +132,7 @@ class Method:
     def solve(self, problem: Problem, time_limit: float | None = None) -> Result:
         checked_time_limit(time_limit)
         if reason := self.refusal(problem):
-            raise unsupported(self.name, reason)
+            raise unsupported(self.name, reason, problem)
         view, stats = view_of(problem), dict[str, Any]()
         if (method := self.suited(view)) is not self:
             return method.solve(problem, time_limit)

@@ -14,7 +14,7 @@ from sqc_opt.model.caveats import overload_warning, spanning_tree_warning
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
-from sqc_opt.model.result import Result, Status, is_refuted
+from sqc_opt.model.result import Result, Status, is_refuted, path_text
 from sqc_opt.model.route import locate, to_path
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
@@ -139,7 +139,7 @@ class UsersSolver:
     def solve(self, problem: Problem, time_limit: float | None = None) -> Result:
         checked_time_limit(time_limit)
         if reason := self.refusal(problem):
-            raise unsupported(self.name, reason)
+            raise unsupported(self.name, reason, problem)
         clock = Clock(None)
         solver, keywords = self._given, dict(self._keywords)
         if self.seed is not None and self._is_made_with_seed:
@@ -191,9 +191,11 @@ class UsersSolver:
             ) from None
         path, metrics = to_path(problem.tree, route), measure(view_of(problem), route)
         if broken := broken_rules(view_of(problem), route, metrics):
-            raise BrokenRule(f"{self.name} returned the path {path}, but {' and '.join(broken)}")
+            text = path_text(problem, path)
+            raise BrokenRule(f"{self.name} returned the path {text}, but {' and '.join(broken)}")
         if claim.status in (Status.INFEASIBLE, Status.UNSTABLE):
-            raise BrokenRule(f"{self.name} says {claim.status} but returned the path {path}")
+            text = path_text(problem, path)
+            raise BrokenRule(f"{self.name} says {claim.status} but returned the path {text}")
 
         result = dataclasses.replace(claim, path=path, metrics=metrics, objective=metrics.objective)
         notes = [overload_warning(metrics), spanning_tree_warning(problem.tree)]

@@ -134,7 +134,7 @@ def compare(
         ):
             reason = f"{slow}; name it to run it anyway"
         if reason and methods is not None:
-            raise unsupported(found.name, reason)
+            raise unsupported(found.name, reason, problem)
         if name in chosen:
             raise InputError(f"two of the methods are named {name!r}; name them in a mapping")
         if reason:

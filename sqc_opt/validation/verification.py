@@ -11,7 +11,7 @@ from sqc_opt.model.caveats import real_wait_warning, spanning_tree_warning
 from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
-from sqc_opt.model.result import FrozenDict, Result, Status, jsonable, relative_gap
+from sqc_opt.model.result import FrozenDict, Result, Status, jsonable, path_text, relative_gap
 from sqc_opt.model.route import PathLike, locate, to_path
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
@@ -70,7 +70,7 @@ class Verdict:
 
     def _repr_html_(self) -> str:
         facts: dict[str, Cell] = {
-            "path": str(self.path),
+            "path": path_text(self.best.problem, self.path),
             "optimal": "yes" if self.optimal else "no" if self.methods else "not proved",
             "feasible": "yes" if self.feasible else "no",
             "objective": self.metrics.objective,
@@ -156,7 +156,7 @@ def verify(
         sentences = [f"No path better than {cost:.10g} was found, but nothing proves it optimal."]
     if gap > OPTIMALITY_GAP and best.path is not None:
         which = "The best path" if best.status == Status.OPTIMAL else "A better path"
-        sentences.append(f"{which} is {best.path}, at {best.objective:.10g}.")
+        sentences.append(f"{which} is {path_text(problem, best.path)}, at {best.objective:.10g}.")
     elif not optimal and best.path is None:
         sentences.append(best.message)
     if methods:

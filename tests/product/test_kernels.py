@@ -1,18 +1,23 @@
 """Kernels as plain Python and compiled, and the cache of machine code."""
 
+import importlib
 import os
+import pkgutil
 import random
 import shutil
 import subprocess
 import sys
+import types
 import zipfile
 
+import cyclic_cases
 import pytest
 from support import ENDS, ROOT, covers, example1, python, some
 
 import sqc_opt as sqc
 from sqc_opt import _kernels
 from sqc_opt._kernels import cache
+from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.combinatorial import slices
 from sqc_opt.solvers.combinatorial.bnb import search
 from sqc_opt.validation import samples
@@ -21,6 +26,11 @@ SOLVE = (
     "import sys, sqc_opt as sqc; r = sqc.solve(sqc.Problem({})); print(f'{{r.objective:.6f}}')\n"
 )
 EXAMPLE = SOLVE.format("sqc.example()")
+# Each look at the time takes a millisecond, on any machine.
+STEADY = """
+import itertools, types, sqc_opt._kernels as k
+k.time = types.SimpleNamespace(perf_counter=itertools.count(0, 1e-3).__next__)
+"""
 # One small kernel stands for all, since the search takes long to compile.
 DIAMETER = """
 import sqc_opt as sqc
@@ -69,17 +79,45 @@ def test_both_ways_list_the_same_alternatives():
     assert plain == [x.path for x in sqc.alternatives(problem, 30)]
 
 
-def test_a_search_that_begins_as_plain_python_goes_on_compiled(monkeypatch):
+@pytest.fixture
+def timer(monkeypatch):
+    """Time stands still, but for a second in each call of a kernel as plain Python."""
+    timer, run = types.SimpleNamespace(seconds=0.0), _kernels.plain.run
+
+    def slowly(*arguments):
+        timer.seconds += 1
+        return run(*arguments)
+
+    timer.perf_counter = lambda: timer.seconds
+    monkeypatch.setattr(_kernels, "time", timer)
+    monkeypatch.setattr(_kernels.plain, "run", slowly)
+    return timer
+
+
+def test_a_search_that_begins_as_plain_python_goes_on_compiled(monkeypatch, timer):
     problem = sqc.Problem(sqc.generate(300), arrival_rate=0.01, length=30)
-    expected, calls = trace(problem, "bnb"), _kernels.plain_calls()
+    expected = trace(problem, "bnb")
     monkeypatch.setattr(slices, "PLAIN_SLOWDOWN", 10_000)
     monkeypatch.setattr(search.advance, "_machine", None)
-    monkeypatch.setattr(search.advance, "_pays", lambda *_: _kernels.plain_calls() > calls + 2)
+    monkeypatch.setattr(search.advance, "_pays", lambda *_: timer.seconds > 2)
     assert trace(problem, "bnb") == expected
-    assert (_kernels.plain_calls(), bool(search.advance._machine)) == (calls + 3, True)
+    assert (timer.seconds, bool(search.advance._machine)) == (3, True)
 
 
-def test_an_uncompiled_time_is_marked(cli):
+@pytest.mark.parametrize(("rest", "is_compiled"), [(1, False), (9, True)])
+def test_only_a_material_share_of_plain_python_is_marked(timer, rest, is_compiled):
+    def method(problem):
+        with _kernels.forced(compiled=False):
+            path = sqc.solve(problem).path
+        timer.seconds *= 1 + rest
+        return path
+
+    problem, clock = sqc.Problem(example1()), Clock(None)
+    assert ("(uncompiled)" not in str(sqc.solve(problem, method))) == is_compiled
+    assert clock.is_compiled == is_compiled
+
+
+def test_an_uncompiled_time_is_marked(cli, timer):
     problem = sqc.Problem(example1())
     assert sqc.solve(problem).stats["compiled"] is True
     assert "uncompiled" not in str(sqc.solve(problem))
@@ -92,7 +130,8 @@ def test_an_uncompiled_time_is_marked(cli):
 
 
 def test_a_small_problem_needs_no_numba(tmp_path):
-    done = python("-c", EXAMPLE + "print('numba' in sys.modules)", env=environment(tmp_path))
+    script = STEADY + EXAMPLE + "print('numba' in sys.modules)"
+    done = python("-c", script, env=environment(tmp_path))
     assert (done.stdout, done.stderr) == ("1.950698\nFalse\n", "")
 
 
@@ -107,7 +146,7 @@ def test_a_small_problem_needs_no_numba(tmp_path):
 )
 def test_kernels_are_compiled_once_that_pays(work):
     report = "print(bool(sqc.solvers.combinatorial.bnb.search.advance._machine))"
-    assert python("-c", f"import sqc_opt as sqc\n{work}\n{report}").stdout == "True\n"
+    assert python("-c", f"{STEADY}import sqc_opt as sqc\n{work}\n{report}").stdout == "True\n"
 
 
 def test_numba_can_be_switched_off(tmp_path):
@@ -118,7 +157,21 @@ def test_numba_can_be_switched_off(tmp_path):
 
 def test_the_compile_command_fills_the_cache(cli):
     assert cli("compile").stdout.strip().endswith(str(next(cache.folders())))
-    assert cache.holds("sqc_opt.solvers.combinatorial.sqlc.steps.advance")
+    found = pkgutil.walk_packages(sqc.__path__, "sqc_opt.")
+    modules = (importlib.import_module(x.name) for x in found if "__main__" not in x.name)
+    kernels = {x._name for m in modules for x in vars(m).values() if type(x) is _kernels.Kernel}
+    assert "sqc_opt.solvers.combinatorial.sqlc.steps.advance" in kernels
+    assert [name for name in kernels if not cache.holds(name)] == []
+
+
+@pytest.mark.filterwarnings("ignore::sqc_opt.InputNotice")
+def test_after_the_compile_command_no_solve_needs_other_code(monkeypatch):
+    monkeypatch.setattr(_kernels.Kernel, "_compile", lambda kernel, _: pytest.fail(kernel._name))
+    for seed in range(20):
+        for has_cycles in (False, True):
+            problem = cyclic_cases.random_problem(seed, has_cycles)
+            results = [*sqc.alternatives(problem, 3), sqc.solve(problem, "anneal")]
+            assert all(result.stats["compiled"] for result in results)
 
 
 def test_a_change_to_any_kernel_gets_a_fresh_cache(tmp_path):

@@ -6,12 +6,11 @@ import math
 import pickle
 
 import cyclic_cases
-import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from cyclic_cases import METHODS
-from support import DATA, assert_same_answer, records, some
+from cyclic_cases import METHODS, all_paths
+from support import DATA, assert_same_answer, records, some, tick
 
 import sqc_opt as sqc
 from sqc_opt.model.network import assemble
@@ -37,10 +36,10 @@ def nobel(**settings):
     return sqc.Problem(sqc.example("telecom_nobel_eu"), arrival_rate=3e-4, **settings)
 
 
-def all_paths(problem):
-    graph = problem.network.to_networkx()
-    pairs = itertools.combinations(graph, 2)
-    return [[x] for x in graph] + [x for a, b in pairs for x in nx.all_simple_paths(graph, a, b)]
+@pytest.fixture(autouse=True)
+def no_own_limit(monkeypatch):
+    """A slow machine gets the time that it needs."""
+    monkeypatch.setattr(base.CyclicMethod, "own_limit", None)
 
 
 @pytest.mark.crosscheck
@@ -94,6 +93,7 @@ def test_a_search_that_is_cut_short_has_a_true_bound(cut, monkeypatch):
         monkeypatch.setattr(search, "MOST_COSTS", 34 * 20)
     else:
         monkeypatch.setattr(bnb, "FIRST_SLICES", math.inf)
+    tick(monkeypatch, 0.003)
     result = sqc.solve(problem, time_limit=0.3)
     assert result.status == "time_limit" and 0 < result.bound < optimum <= result.objective * (
         1 + 1e-9
@@ -114,9 +114,46 @@ def test_the_bound_by_stations_improves_on_the_plain_one():
 def test_without_a_limit_the_search_stops_by_itself(monkeypatch, capsys):
     monkeypatch.setattr(base.CyclicMethod, "own_limit", 0.5)
     monkeypatch.setattr(bnb, "SECONDS_BETWEEN_REPORTS", 0.05)
+    tick(monkeypatch, 0.003)
     result = sqc.solve(sqc.Problem(sqc.example("telecom_germany50"), arrival_rate=1e-3))
     assert result.status == "feasible" and 0 < result.gap < 1 and "max_length" in result.message
     assert "gap" in capsys.readouterr().err
+
+
+def test_the_gap_is_worded_as_a_share_of_the_paths_cost(monkeypatch):
+    tick(monkeypatch, 0.003)
+    problem = sqc.Problem(sqc.example("telecom_germany50"), arrival_rate=1e-3)
+    result = sqc.solve(problem, time_limit=0.3)
+    below = 1 - result.bound / result.objective
+    assert f"{below:.2%}: the lower bound is that much below the path's cost" in result.message
+    assert below > 0.3 and "within" not in result.message
+
+
+def test_a_long_path_is_printed_in_full(cli, folder):
+    rows = "".join(f"{i},{(i + 1) % 20},1\n" for i in range(20))
+    (folder / "ring.csv").write_text(f"u,v,length\n{rows}")
+    problem = sqc.Problem(sqc.read_network("ring.csv"), arrival_rate=0.001, beta=0.01)
+    result, flags = sqc.solve(problem), "ring.csv --arrival-rate 0.001 --beta 0.01"
+    text, given = " - ".join(map(str, result.path)), ",".join(map(str, result.path))
+    assert len(result.path) == 20 and str(result.path) == text
+    verdict = sqc.verify(problem, list(result.path)[:15])
+    assert text in str(result) and text in result._repr_html_() and text in verdict.message
+    assert str(verdict.path) in verdict._repr_html_()
+    for command in ("solve --alternatives 3", f"verify --path {given}", f"simulate --path {given}"):
+        printed = cli(f"{command} {flags}").stdout
+        assert printed.count(" - ") >= 19 and "more ..." not in printed
+
+
+def test_a_report_shortens_a_long_path_on_a_tree():
+    result = sqc.solve(sqc.Problem(sqc.generate(30, "line", "unit"), length=29, beta=0))
+    assert "more ..." in str(result) and "more ..." in repr(result)
+    assert str(result.path).count(" - ") == 29
+
+
+def test_a_refusal_promises_no_proof_on_a_network():
+    with pytest.raises(sqc.UnsupportedProblem, match="may end without a proof") as refusal:
+        sqc.solve(square(), "sqlc")
+    assert "every problem" not in str(refusal.value)
 
 
 def test_annealing_is_seeded_and_proves_nothing(cli):
