@@ -27,7 +27,8 @@ def alternatives(
     """The `count` best distinct paths between two vertices, best first, by `bnb`.
 
     There are fewer if fewer meet the rules with a finite objective. No path that is left out is
-    better than the last by more than a relative 1e-9. Each result's `bound` and `gap` refer to the
+    better than the last by more than a relative 2e-8 with cycles. On a tree that is 1e-9, plus
+    1e-13 of what the longest trip costs a customer. Each result's `bound` and `gap` refer to the
     optimum, so only the first, and any that tie with it, are `optimal`. After a time limit they
     are the best so far, and have the status `time_limit`.
 
@@ -77,7 +78,7 @@ def _among_cycles(
     if without_a_search(view) is not None:
         return
     if share is None:
-        yield from method.best_paths(view, Keeper(count), clock, stats)
+        yield from method.best_paths(Keeper(view, count), clock, stats)
         return
 
     def lengths(places: Any) -> dict[frozenset[int], float]:
@@ -97,9 +98,11 @@ def _among_cycles(
 
     chosen, bound = list[dict[frozenset[int], float]](), 0.0
     for rank in range(count):
+        if rank and clock.expired:
+            return
         # Each search gets an equal part of the time that is left.
         for found in method.best_paths(
-            view, Keeper(1, differs), Clock(clock.remaining / (count - rank)), stats
+            Keeper(view, 1, differs), Clock(clock.remaining / (count - rank)), stats
         ):
             chosen.append(lengths(found.route.places.tolist()))
             bound = bound if rank else found.bound

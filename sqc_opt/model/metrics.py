@@ -13,7 +13,7 @@ from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import PathLike, Route, locate
 from sqc_opt.model.tolerances import FULL_LOAD
-from sqc_opt.model.view import View, links_of
+from sqc_opt.model.view import Prices, View
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def evaluate(problem: Problem, path: PathLike) -> Metrics:
 
 
 def measure(view: View, route: Route) -> Metrics:
-    _, station, distance, weight, service, served, trip = stations_of(view, route)
+    _, station, distance, weight, service, served, trip = stations_of(view, route, pooled=True)
     access = float((weight * distance).sum()) / view.speed
     travel = float((served * trip).sum())
     mean = travel + view.mean_service
@@ -110,22 +110,37 @@ def measure(view: View, route: Route) -> Metrics:
 
 def price_of(view: View, route: Route) -> float:
     """What the view's prices make of a path."""
-    found, prices = measure(view, route), view.prices
+    return priced(view.prices, measure(view, route))
+
+
+def priced(prices: Prices, found: Metrics) -> float:
     price = prices.constant + prices.length * found.length + prices.access * found.access_time
     return price + prices.travel * found.travel_time + _weighted(prices.queue, found.queue_delay)
 
 
-def stations_of(view: View, route: Route) -> Stations:
+def stations_of(view: View, route: Route, pooled: bool = False) -> Stations:
+    """With `pooled`, the customers of a station may count as one, with their mean data.
+
+    Behind a hub, every customer can tie with every station, and the pairs are too many to list.
+    """
     place: Any = slice(None)
-    weight = view.rooted.weight
+    weight, service = view.rooted.weight, view.rooted.service
     if view.has_cycles:
-        place, station, least = graphs.nearest(links_of(view.tree), route.places)
-        distance, weight = least[place], (weight / np.bincount(place))[place]
+        distance, group, size, stations = view.tree._nearest(route.places)
+        weight = weight / size[group]
+        if pooled:
+            station = np.arange(len(route.places))
+            sums = (np.bincount(group, weight * x, len(size)) for x in (1, distance, service))
+            totals = np.array([np.bincount(stations, x.repeat(size), len(station)) for x in sums])
+            weight, (distance, service) = totals[0], totals[1:] / np.where(totals[0], totals[0], 1)
+        else:
+            place, pair = graphs.spans((size.cumsum() - size)[group], size[group])
+            station, distance, weight = stations[pair], distance[place], weight[place]
     else:
         station, distance = project(view.tree, route)
     served = np.bincount(station, weight, len(route.places)).astype(float)
     trip = _mean_trips(served, route.covered) / view.speed
-    return Stations(place, station, distance, weight, view.rooted.service[place], served, trip)
+    return Stations(place, station, distance, weight, service[place], served, trip)
 
 
 def positions_of(view: View, route: Route, served: Floats) -> Floats:

@@ -6,7 +6,7 @@ import functools
 import operator
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -149,6 +149,14 @@ class Network:
     def _links(self) -> Any:
         """The edges' lengths as a sparse, symmetric matrix by place."""
         return graphs.matrix(len(self), self._places[self._u], self._places[self._v], self._length)
+
+    def _nearest(self, places: Indices) -> graphs.Nearest:
+        """The latest is kept, since a path is evaluated when it is found, and for each report."""
+        key, found = vars(self).get("_latest_nearest", (None, None))
+        if key != (wanted := places.tobytes()):
+            found = graphs.nearest(self._links, places)
+            vars(self)["_latest_nearest"] = wanted, found
+        return cast(graphs.Nearest, found)
 
     def __len__(self) -> int:
         return len(self.vertices)

@@ -47,7 +47,8 @@ def wait_on(view: View, route: Route, is_rough: bool = False) -> float:
     full = measure(view._replace(is_full=True), route)
     if full.queue_delay == math.inf:
         return math.inf
-    _, station, _, weight, service, served, trip = stations_of(view, route)
+    are_alike = view.has_cycles and not np.ptp(view.rooted.service)
+    _, station, _, weight, service, served, trip = stations_of(view, route, pooled=are_alike)
     excess = trip - full.travel_time
     covariance = served @ excess**2 + (weight * (service - view.mean_service)) @ excess[station]
     wait = full.queue_delay + view.rate * covariance / (1 - full.utilization)

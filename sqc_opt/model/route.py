@@ -1,6 +1,5 @@
 """Paths as the package computes with them: in places of the rooted tree."""
 
-import itertools
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
@@ -8,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sqc_opt._errors import InputError
-from sqc_opt.model import rooting
+from sqc_opt.model import graphs, rooting
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.network import Network, Tree
-from sqc_opt.model.path import Path, Point, stops_of
+from sqc_opt.model.path import Path, Point, brief, stops_of
 from sqc_opt.model.tolerances import RULE_TOLERANCE
 
 PathLike = Path | Iterable[Hashable]
@@ -66,16 +65,17 @@ def between(tree: Network, start: End, end: End) -> Route:
 def along(tree: Network, places: Any) -> Route:
     """The path through these places in turn, on any network."""
     places, links = np.asarray(places, np.int32), tree._links
-    covered = np.empty(len(places) - 1)
-    for i, (a, b) in enumerate(itertools.pairwise(places.tolist())):
-        row = slice(links.indptr[a], links.indptr[a + 1])
-        if not (found := links.data[row][links.indices[row] == b]).size:
-            raise InputError(
-                f"no edge joins {tree._label_at(a)!r} to {tree._label_at(b)!r}; on a network with "
-                "cycles, give all the path's vertices in order"
-            )
-        covered[i] = found[0]
-    return Route(places, covered, 0.0, 0.0)
+    first = links.indptr[places[:-1]]
+    step, link = graphs.spans(first, links.indptr[places[:-1] + 1] - first)
+    is_taken = links.indices[link] == places[step + 1]
+    if np.count_nonzero(is_taken) < len(first):
+        missing = np.setdiff1d(np.arange(len(first)), step[is_taken])[0]
+        a, b = map(tree._label_at, places[missing : missing + 2].tolist())
+        raise InputError(
+            f"no edge joins {a!r} to {b!r}; on a network with cycles, give all the path's vertices "
+            "in order"
+        )
+    return Route(places, links.data[link[is_taken]], 0.0, 0.0)
 
 
 def _among_cycles(tree: Network, stops: list[Any]) -> Route:
@@ -211,7 +211,9 @@ def _check_vertices(tree: Network, path: Path, route: Route) -> None:
     # An end at the very end of its edge may stand for a vertex that is not listed.
     ends = {path.start.toward, path.end.toward}
     if [x for x in expected if x not in ends] != [x for x in path.vertices if x not in ends]:
-        raise InputError(f"the ends {path.start} and {path.end} do not fit the vertices of {path}")
+        raise InputError(
+            f"the ends {path.start} and {path.end} do not fit the vertices of {brief(path)}"
+        )
 
 
 def line_of(route: Route, points: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sqc_opt import _kernels
-from sqc_opt.model.metrics import measure, price_of
+from sqc_opt.model.metrics import measure, priced
 from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import Route, along
@@ -67,9 +67,9 @@ def without_a_search(view: View) -> Outcome | None:
     if view.avoided.all():
         return Outcome(None)
     single = along(view.tree, [view.avoided.argmin() if view.through is None else view.through])
-    if broken_rules(view, single, measure(view, single)):
+    if broken_rules(view, single, found := measure(view, single)):
         return Outcome(None)
-    return Outcome(single, math.inf) if price_of(view, single) == math.inf else None
+    return Outcome(single, math.inf) if priced(view.prices, found) == math.inf else None
 
 
 class Annealer:
@@ -81,7 +81,7 @@ class Annealer:
         access = np.where(view.avoided, math.inf, net.to_customers @ net.weight)
         self._single = [int(access.argmin()) if view.through is None else view.through]
         self._begin(self._single)
-        self.found = [self._single]  # each better than the one before
+        self.best = self._single
 
     @property
     def cost(self) -> float:
@@ -95,8 +95,8 @@ class Annealer:
             # A run that the time limit would cut short is cooled sooner.
             if pace and (fitting := 0.45 * self.clock.remaining / pace) < wanted:
                 wanted = int(max(fitting, 1000))
-            self._begin(self.found[-1] if number % 2 else self._single)
-            scale = min(1, 10 / len(self.found[-1]))
+            self._begin(self.best if number % 2 else self._single)
+            scale = min(1, 10 / len(self.best))
             hot, cold = HOT[number % len(HOT)] * math.sqrt(scale), COLD * scale
             chain.figures[[moves.HEAT, moves.COOLING]] = hot, (cold / hot) ** (1 / wanted)
             chain.counts[moves.MOVES_LEFT], spent, is_done = wanted, 0.0, False
@@ -107,7 +107,7 @@ class Annealer:
                 spent += self.clock.elapsed - started
                 self.moves += int(left - chain.counts[moves.MOVES_LEFT])
                 if self.cost < before:
-                    self.found.append(chain.best[: chain.counts[moves.BEST_SIZE]].tolist())
+                    self.best = chain.best[: chain.counts[moves.BEST_SIZE]].tolist()
                 yield
             number, pace = number + 1, spent / wanted
 
@@ -123,18 +123,19 @@ class Annealer:
 
     def best_route(self) -> Route:
         """With customers in groups, a path may turn out to break a cap. It is then cut back."""
-        view, places = self.view, self.found[-1]
+        view, places, share = self.view, self.best, 1 / 30
         while len(places) > 1 and view.through in (None, *places):
             route = along(view.tree, places)
             found = measure(view, route)
             is_stable = found.queue_delay < math.inf or not view.queue_weight
             if is_stable and not broken_rules(view, route, found):
                 return route
-            cut = 1 + len(places) // 30
+            # Ever larger cuts, since the time is up and each try searches the network.
+            cut, share = max(1, int(share * len(places))), min(1.5 * share, 0.5)
             places = (places[cut:] if view.through not in places[:cut] else places[:-cut])[::-1]
         return along(view.tree, self._single)
 
 
 @_kernels.kernel(compile_seconds=2, row_seconds=1e-4)
 def _price(net: Net, line: Line, size: int) -> float:
-    return cost_of(net, line, size)
+    return cost_of(net, line, size, False)

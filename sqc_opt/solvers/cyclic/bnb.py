@@ -29,19 +29,18 @@ class CyclicBranchAndBound(CyclicMethod):
     def compile(self) -> None:
         with _kernels.forced(compiled=True):
             for most in (None, 2):
-                self.best_paths(small_ring(most), Keeper(count=9), Clock(None), {})
+                self.best_paths(Keeper(small_ring(most), count=9), Clock(None), {})
 
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
         if clock.expired:
             return Outcome(None, finished=False)
         if (settled := without_a_search(view)) is not None:
             return settled
-        return next(iter(self.best_paths(view, Keeper(), clock, stats)), Outcome(None, 0.0, False))
+        return next(iter(self.best_paths(Keeper(view), clock, stats)), Outcome(None, 0.0, False))
 
-    def best_paths(
-        self, view: View, keeper: Keeper, clock: Clock, stats: dict[str, Any]
-    ) -> list[Outcome]:
+    def best_paths(self, keeper: Keeper, clock: Clock, stats: dict[str, Any]) -> list[Outcome]:
         """What the keeper holds in the end, each with the bound on the first."""
+        view = keeper.view
         net, is_exact = net_of(view, clock)
         annealer = Annealer(view, net, 0, clock)
         progress = _Progress(clock)
@@ -60,7 +59,7 @@ class CyclicBranchAndBound(CyclicMethod):
         clock.lap("prepare")
         slices, searching, started, can_search = 0, 0.0, clock.elapsed, True
         floor: float | None = None
-        while not (search.is_finished or clock.expired):
+        while not (search.is_finished or clock.remaining <= _reserve(keeper)):
             now = clock.elapsed
             is_due = searching < _share(search, searching, clock) * (now - started)
             if can_search and slices >= FIRST_SLICES and is_due:
@@ -69,10 +68,13 @@ class CyclicBranchAndBound(CyclicMethod):
             else:
                 slices += 1
                 next(annealing)
-                keeper.offer(annealer.found[-1], annealer.cost)
+                # On a large network, an evaluation takes longer than a slice.
+                if keeper.seconds < 0.1 + 0.1 * now:
+                    keeper.offer(annealer.best, annealer.cost)
             if floor is None and now > started + SECONDS_BEFORE_A_BOUND and clock.remaining > 1:
                 floor = station_bound.least_cost(view, net)
             progress.show(min(annealer.cost, keeper.best), max(search.open.min(), floor or 0))
+        keeper.offer(annealer.best, annealer.cost)
         stats |= {"moves": annealer.moves, **search.counts}
         clock.lap("search")
         least = min(max(float(search.open.min()), floor or 0), keeper.best) * SAFE
@@ -93,6 +95,13 @@ class _Progress:
             self.due = now + SECONDS_BETWEEN_REPORTS
             text = f"best {best:.7g}, bound {bound:.7g}, gap {1 - bound / best:.1%}"
             print(f"sqc-opt: {now:.0f} s of 60: {text}", file=sys.stderr)
+
+
+def _reserve(keeper: Keeper) -> float:
+    """The time to leave for evaluating the paths again, less a second that may be overrun."""
+    each = keeper.seconds / max(keeper.evaluations, 1)
+    # Under max_wait, a result also checks the real wait.
+    return max(0.0, len(keeper.paths) * each * (2 if keeper.view.max_wait == np.inf else 8) - 1)
 
 
 def _share(search: Search, searching: float, clock: Clock) -> float:

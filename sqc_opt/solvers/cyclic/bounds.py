@@ -6,8 +6,9 @@ import numpy as np
 
 from sqc_opt.model import graphs
 from sqc_opt.model.checks import Floats
+from sqc_opt.model.tolerances import rounding
 from sqc_opt.model.view import View, links_of
-from sqc_opt.solvers.cyclic.costs import Net
+from sqc_opt.solvers.cyclic.costs import TIE, Net
 
 
 def queue_line(view: View, travel: float) -> tuple[float, float]:
@@ -26,21 +27,26 @@ def queue_line(view: View, travel: float) -> tuple[float, float]:
     idle = 1 - rate * (travel + service)
     wait = rate * moment / (2 * idle)
     slope = prices.queue * rate * (rise / 2 + wait) / idle
-    return prices.constant + prices.queue * wait - slope * travel, prices.travel + slope
+    # The line's terms can cancel to far less than their errors, which 1 − ρ magnifies.
+    error = rounding(len(view.tree)) / idle * (prices.queue * wait + slope * travel)
+    return prices.constant + prices.queue * wait - slope * travel - error, prices.travel + slope
 
 
 def mean_trip(view: View, net: Net, is_exact: bool) -> float:
-    """At most Δ, the mean time between two customers."""
-    weight = view.rooted.weight
+    """At most Δ, the mean time between two customers, and at most 2 T1 + T2 of any path."""
+    # A station that only ties with the nearest is a little farther than T1 counts.
+    weight, blur = view.rooted.weight, TIE + net.rounding
     if is_exact:
-        return float(weight @ net.to_customers @ net.weight)
+        return float(weight @ net.to_customers @ net.weight) / blur
     # Two customers are at least as far apart as their distances from a third vertex.
     away, best = np.zeros(1), 0.0
     for _ in range(4):
         away = graphs.distances(links_of(view.tree), int(away.argmax()))
-        behind = weight[order := away.argsort()].cumsum()[:-1]
-        best = max(best, float(2 * behind * (1 - behind) @ np.diff(away[order])))
-    return best / view.speed
+        shares = weight[order := away.argsort()]
+        behind, beyond = shares.cumsum()[:-1], shares[::-1].cumsum()[-2::-1]
+        error = net.rounding * weight @ away  # a difference has the errors of both its terms
+        best = max(best, 2 * float(behind * beyond @ np.diff(away[order]) - error))
+    return best / view.speed / blur
 
 
 def least_cost(view: View, spread: float, access: Floats) -> Floats:
@@ -57,13 +63,13 @@ def least_cost(view: View, spread: float, access: Floats) -> Floats:
 
 def least_access(view: View, net: Net) -> Floats:
     """By place, of the paths whose most central vertex it is: ∞ if none can meet the rules."""
-    access = np.full(len(view.tree), math.inf)
-    to_through = np.zeros(len(access))
+    n, is_open = len(view.tree), ~view.avoided
+    edge, fits = np.zeros(n), net.time <= net.longest
+    np.maximum.at(edge, np.repeat(np.arange(n), np.diff(net.first))[fits], net.time[fits])
+    # Rounded up, so that a distance less the reach is rounded down, however little is left.
+    reach = (1 + net.rounding) * (net.longest + edge) / 2
     if view.through is not None:
-        to_through = graphs.distances(links_of(view.tree), view.through) / view.speed
-    for place in np.flatnonzero(~view.avoided).tolist():
-        times = net.time[net.first[place] : net.first[place + 1]]
-        reach = (1 + 1e-12) * (net.longest + times[times <= net.longest].max(initial=0)) / 2
-        if to_through[place] <= reach:
-            access[place] = np.maximum(0, net.to_customers[place] - reach) @ net.weight
-    return access
+        is_open &= graphs.distances(links_of(view.tree), view.through) / view.speed <= reach
+    blocks = np.array_split(np.arange(n), 1 + net.to_customers.size // 1_000_000)
+    access = [np.maximum(0, net.to_customers[x] - reach[x, None]) @ net.weight for x in blocks]
+    return np.where(is_open, np.concatenate(access), math.inf)

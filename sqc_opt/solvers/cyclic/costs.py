@@ -8,7 +8,7 @@ import numpy as np
 from sqc_opt._kernels import helper, inlined
 from sqc_opt.model import graphs
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE
+from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE, rounding
 from sqc_opt.model.view import View, links_of
 from sqc_opt.solvers.clock import Clock
 
@@ -16,6 +16,7 @@ from sqc_opt.solvers.clock import Clock
 MOST_DISTANCES = 25_000_000
 MOST_GROUPS = 1_000
 TIE = 1 + TIE_TOLERANCE
+SHARED, DOUBTFUL = -1, -2  # in place of a customer's one station
 
 
 class Net(NamedTuple):
@@ -29,7 +30,8 @@ class Net(NamedTuple):
     weight: Floats  # by customer, w
     work: Floats  # and w G
     through: int  # or −1
-    longest: float
+    rounding: float  # the relative error of a sum, for which every test makes an allowance
+    longest: float  # with that allowance, so no path is lost that the definition admits
     constant: float
     per_length: float
     per_access: float
@@ -50,10 +52,11 @@ class Line(NamedTuple):
     gaps: Floats  # to the next
     served: Floats
     work: Floats
+    ahead: Floats  # Σ w d over the later stations
 
     @classmethod
     def empty(cls, n: int) -> "Line":
-        return cls(np.zeros(n, np.int64), *np.zeros((3, n)))
+        return cls(np.zeros(n, np.int64), *np.zeros((4, n)))
 
 
 def net_of(view: View, clock: Clock) -> tuple[Net, bool]:
@@ -63,15 +66,19 @@ def net_of(view: View, clock: Clock) -> tuple[Net, bool]:
     # A search of the network takes about this long for each link.
     affordable = clock.remaining / 2 / (1e-7 * (links.nnz + n))
     room = max(1, int(min(MOST_DISTANCES / n, affordable)))
-    if not (is_exact := len(customers) <= room):
+    if len(customers) > room:
         count = min(room, MOST_GROUPS)
         # Evenly spaced in preorder, by demand, which spreads them over the network.
         customers = np.unique(np.searchsorted(weight.cumsum(), (np.arange(count) + 0.5) / count))
-        source = graphs.distances(links, customers, min_only=True, return_predecessors=True)[2]
-        group = np.searchsorted(customers, source)
     to_places = np.empty((len(customers), n))
     for first, found in graphs.in_batches(links, customers):
-        to_places[first : first + len(found)] = found / view.speed
+        to_places[first : (done := first + len(found))] = found / view.speed
+        if clock.expired:
+            customers, to_places = customers[:done], to_places[:done]
+            break
+    if not (is_exact := np.array_equal(customers, np.flatnonzero(weight))):
+        source = graphs.distances(links, customers, min_only=True, return_predecessors=True)[2]
+        group = np.searchsorted(customers, source)
 
     tails = np.repeat(np.arange(n), np.diff(links.indptr))
     is_open = ~(view.avoided[tails] | view.avoided[links.indices])
@@ -85,7 +92,8 @@ def net_of(view: View, clock: Clock) -> tuple[Net, bool]:
         to_places,
         *(np.pad(x, (0, len(customers) - len(x))) for x in shares),
         -1 if view.through is None else view.through,
-        view.longest / view.speed,
+        rounding(n),
+        (1 + rounding(n)) * view.longest / view.speed,
         *map(float, (prices.constant, prices.length * view.speed, *prices[2:])),
         *map(float, (view.rate, view.mean_service, view.service_square)),
         view.is_full,
@@ -97,7 +105,10 @@ def net_of(view: View, clock: Clock) -> tuple[Net, bool]:
 
 @inlined
 def serve(net: Net, line: Line, size: int, customer: int) -> tuple[float, int]:
-    """Add a customer to its nearest stations. Return its distance, and its station or −1."""
+    """Add a customer to its nearest stations. Return its distance, and its station.
+
+    In place of several it returns SHARED, or DOUBTFUL if rounding may have decided which they are.
+    """
     away, least, second, best = net.to_places[customer], math.inf, math.inf, 0
     for station in range(size):
         distance = away[line.places[station]]
@@ -105,42 +116,50 @@ def serve(net: Net, line: Line, size: int, customer: int) -> tuple[float, int]:
             second = max(least, distance)
             if distance < least:
                 least, best = distance, station
-    if second > least * TIE:
+    if second > least * (TIE + net.rounding):
         line.served[best] += net.weight[customer]
         line.work[best] += net.work[customer]
         return least, best
-    count = 0
+    count, is_doubtful = 0, False
     for station in range(size):
         count += away[line.places[station]] <= least * TIE
+        is_doubtful |= abs(away[line.places[station]] - least * TIE) < least * net.rounding
     for station in range(size):
         if away[line.places[station]] <= least * TIE:
             line.served[station] += net.weight[customer] / count
             line.work[station] += net.work[customer] / count
-    return least, -1
+    return least, DOUBTFUL if is_doubtful else SHARED
 
 
 @helper
-def cost_of(net: Net, line: Line, size: int) -> float:
-    """F, or ∞ if the path breaks a cap or overloads a queue that has a price."""
+def cost_of(net: Net, line: Line, size: int, is_bound: bool) -> float:
+    """F, or ∞ if the path breaks a cap or overloads a queue that has a price.
+
+    As a bound it is 0 where a tie is doubtful, since F jumps there.
+    """
     for station in range(size):
         line.served[station] = line.work[station] = 0.0
     access = 0.0
     for customer in range(len(net.weight)):
-        access += net.weight[customer] * serve(net, line, size, customer)[0]
+        distance, station = serve(net, line, size, customer)
+        if is_bound and station == DOUBTFUL:
+            return 0.0
+        access += net.weight[customer] * distance
     return cost_when_served(net, line, size, access)
 
 
 @helper
 def cost_when_served(net: Net, line: Line, size: int, access: float) -> float:
-    """Along the path, a gap x with the share b behind it adds (2b − 1) x to the mean trip."""
-    trip = beyond = length = 0.0
+    """No sum subtracts, so a figure that is 0 comes out as 0, and a small one keeps its digits."""
+    line.ahead[size - 1] = ahead = beyond = length = 0.0
     for station in range(size - 1, 0, -1):
         beyond += line.served[station]
-        trip += beyond * line.gaps[station - 1]
+        ahead += beyond * line.gaps[station - 1]
+        line.ahead[station - 1] = ahead
         length += line.gaps[station - 1]
     travel = moment = behind = offset = pairs = 0.0
     for station in range(size):
-        served = line.served[station]
+        served, trip = line.served[station], offset + line.ahead[station]
         travel += served * trip
         moment += 2 * line.work[station] * trip + served * (
             2 * pairs if net.is_full else trip * trip
@@ -151,10 +170,11 @@ def cost_when_served(net: Net, line: Line, size: int, access: float) -> float:
             # Over the stations behind: Σ w d², and Σ w d.
             pairs += gap * (2 * offset + behind * gap)
             offset += behind * gap
-            trip += (2 * behind - 1) * gap
-    load, wait = net.rate * (travel + net.service), math.inf
+    # Both are rounded down, for the caps, and because 1 − ρ magnifies an error in ρ.
+    rate = net.rate * (1 - net.rounding)
+    load, wait = rate * (travel + net.service), math.inf
     if load < FULL_LOAD:
-        wait = net.rate * (moment + net.service_square) / (2 * (1 - load))
+        wait = rate * (moment + net.service_square) / (2 * (1 - load))
     if load > net.max_load or wait > net.max_wait:
         return math.inf
     cost = (

@@ -10,16 +10,22 @@ import networkx as nx
 import numpy as np
 
 from sqc_opt.model.checks import Floats
+from sqc_opt.model.metrics import measure, priced
 from sqc_opt.model.route import along
-from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE
+from sqc_opt.model.rules import broken_rules
+from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE, rounding
 from sqc_opt.model.view import View, edge_places, tree_view
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.cyclic.base import CyclicMethod
 from sqc_opt.solvers.outcome import Outcome
 
-MOST_VERTICES, PRACTICAL_WALKS, BATCH = 200, 300_000, 4_000
+MOST_VERTICES, PRACTICAL_WALKS = 200, 300_000
+# Walks at a time. On a large network they are longer and have more customers, so they are fewer.
+BATCH, BATCH_VERTICES = 4_000, 150_000
+# A path must gain this share to be looked at, so that paths which tie are not all evaluated.
+GAIN = 1e-10
 
-Walk = tuple[list[int], list[float]]  # its vertices, and how far along it each one lies
+Walk = tuple[list[int], list[float], float]  # its vertices, its edges' lengths, and their sum
 
 
 class CyclicExhaustive(CyclicMethod):
@@ -34,35 +40,36 @@ class CyclicExhaustive(CyclicMethod):
         )
 
     def slowness(self, view: View) -> str | None:
+        if self.limitation(view):
+            return None
         beyond = itertools.islice(_walks(view, _graph(view)), PRACTICAL_WALKS, None)
-        return (
-            None
-            if self.limitation(view) or next(beyond, None) is None
-            else "is slow on so many paths"
-        )
+        return None if next(beyond, None) is None else "is slow on so many paths"
 
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
         graph, best, least = _graph(view), None, math.inf
         distance, walks = nx.floyd_warshall_numpy(graph), _walks(view, graph)
-        stats["paths"] = 0
-        while (batch := list(itertools.islice(walks, BATCH))) and not clock.expired:
+        stats["paths"], size = 0, min(BATCH, BATCH_VERTICES // len(graph))
+        while (batch := list(itertools.islice(walks, size))) and not clock.expired:
             by_size = defaultdict(list)
-            for walk in batch:
-                if walk[0][0] <= walk[0][-1] and view.through in (None, *walk[0]):
-                    by_size[len(walk[0])].append(walk)
+            for path, gaps, _ in batch:
+                if path[0] <= path[-1] and view.through in (None, *path):
+                    by_size[len(path)].append((path, gaps))
             for _, alike in sorted(by_size.items()):
-                paths, positions = map(np.array, zip(*alike, strict=True))
-                costs, is_allowed = _priced(view, distance, paths, positions)
+                paths, lengths = map(np.array, zip(*alike, strict=True))
+                costs, is_allowed = _priced(view, distance, paths, lengths)
                 stats["paths"] += len(paths)
                 # If all are overloaded, the answer is the least loaded: a single vertex.
-                if best is None and paths.shape[1] == 1 and is_allowed.any():
-                    best = paths[is_allowed.argmax()]
-                if (costs := np.where(is_allowed, costs, math.inf)).min() < least:
-                    best, least = paths[costs.argmin()], float(costs.min())
+                is_wanted = best is None and paths.shape[1] == 1
+                for row in np.flatnonzero(is_allowed)[costs[is_allowed].argsort(kind="stable")]:
+                    if costs[row] >= least * (1 - GAIN) and not is_wanted:
+                        break
+                    # `measure` has the last word, since the figures here are rounded down.
+                    found, is_wanted = measure(view, route := along(view.tree, paths[row])), False
+                    cost = priced(view.prices, found)
+                    if (best is None or cost < least) and not broken_rules(view, route, found):
+                        best, least = route, cost
         clock.lap("search")
-        return Outcome(
-            None if best is None else along(view.tree, best), 0.0 if batch else least, not batch
-        )
+        return Outcome(best, 0.0 if batch else least * (1 - GAIN), not batch)
 
 
 def _graph(view: View) -> nx.Graph:
@@ -77,17 +84,17 @@ def _walks(view: View, graph: nx.Graph) -> Iterator[Walk]:
     steps = {
         a: [(b, x["weight"]) for b, x in graph[a].items() if not view.avoided[b]] for a in graph
     }
-    waiting: list[Walk] = [([a], [0.0]) for a in graph if not view.avoided[a]]
-    longest = view.longest
+    waiting: list[Walk] = [([a], [], 0.0) for a in graph if not view.avoided[a]]
+    longest = view.longest * (1 + rounding(len(graph)))  # the order of a sum changes its last digit
     while waiting:
         yield (walk := waiting.pop())
-        path, positions = walk
-        for vertex, length in steps[path[-1]]:
-            if vertex not in path and positions[-1] + length <= longest:
-                waiting.append(([*path, vertex], [*positions, positions[-1] + length]))
+        (path, gaps, length), held = walk, set(walk[0])
+        for vertex, gap in steps[path[-1]]:
+            if vertex not in held and length + gap <= longest:
+                waiting.append(([*path, vertex], [*gaps, gap], length + gap))
 
 
-def _priced(view: View, distance: Floats, paths: Any, positions: Floats) -> tuple[Floats, Any]:
+def _priced(view: View, distance: Floats, paths: Any, gaps: Floats) -> tuple[Floats, Any]:
     """F of paths with equally many vertices, and whether each meets the caps."""
     w, service, prices = view.rooted.weight, view.rooted.service, view.prices
     to_stations = distance[paths]  # by path, station and customer
@@ -95,16 +102,17 @@ def _priced(view: View, distance: Floats, paths: Any, positions: Floats) -> tupl
     is_nearest = to_stations <= least * (1 + TIE_TOLERANCE)
     share = w * is_nearest / is_nearest.sum(axis=1, keepdims=True)
     served, work = share.sum(axis=2), share @ service
-    trips = abs(positions[:, :, None] - positions[:, None, :]) / view.speed
+    # Summed from each station on, since a difference of positions would lose a short edge.
+    trips = np.triu(np.pad(gaps, ((0, 0), (1, 0)))[:, None].repeat(paths.shape[1], 1), 1).cumsum(2)
+    trips = (trips + trips.transpose(0, 2, 1)) / view.speed
     mean_trip = np.einsum("pst,pt->ps", trips, served)
     squares = np.einsum("pst,pt->ps", trips**2, served) if view.is_full else mean_trip**2
     moment = (served * squares + 2 * work * mean_trip).sum(axis=1) + view.service_square
     travel = (served * mean_trip).sum(axis=1)
-    load = view.rate * (travel + view.mean_service)
-    wait = np.where(
-        load < FULL_LOAD, view.rate * moment / (2 * np.maximum(1 - load, 1e-15)), math.inf
-    )
-    cost = prices.constant + prices.length * positions[:, -1] + prices.travel * travel
+    rate = view.rate * (1 - rounding(len(w)))  # so that rounding alone breaks no cap
+    load = rate * (travel + view.mean_service)
+    wait = np.where(load < FULL_LOAD, rate * moment / (2 * np.maximum(1 - load, 1e-15)), math.inf)
+    cost = prices.constant + prices.length * gaps.sum(axis=1) + prices.travel * travel
     cost += prices.access * (least[:, 0] @ w) / view.speed + (
         prices.queue * wait if prices.queue else 0
     )

@@ -15,7 +15,7 @@ from sqc_opt._kernels import helper, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.solvers.cyclic.costs import TIE, Line, Net, cost_of
 
-DEPTH, LISTED, FIRST, SECOND = range(4)  # of `counts`
+DEPTH, LISTED, FIRST, SECOND, SIZE, WORK = range(6)  # of `counts`
 MORE, DONE, FOUND, FULL = range(4)  # why a kernel has returned
 PRICE_ROUNDS = 12
 
@@ -32,7 +32,7 @@ class Walker(NamedTuple):
     @classmethod
     def on(cls, n: int) -> "Walker":
         link, is_held = np.zeros((2, n), np.int64)
-        return cls(Line.empty(n), link, np.zeros(n), is_held, np.zeros(4, np.int64))
+        return cls(Line.empty(n), link, np.zeros(n), is_held, np.zeros(6, np.int64))
 
     def begin(self, net: Net, place: int) -> None:
         self.is_held[:], self.counts[:] = 0, 0
@@ -66,10 +66,12 @@ def _advance(net: Net, walker: Walker, is_half: bool) -> int:
             depth -= 1
             continue
         walker.link[depth] += 1
+        walker.counts[WORK] -= 1
         place, reached = net.head[link], walker.reached[depth] + net.time[link]
         # From a path's most central vertex, a leg exceeds the other by at most its own first edge.
         needed = 2 * reached - (line.gaps[0] if depth else reached) if is_half else reached
-        if not walker.is_held[place] and needed <= net.longest * (1 + 1e-12 * is_half):
+        # Twice a leg has twice its rounding.
+        if not walker.is_held[place] and needed <= net.longest * (1 + net.rounding * is_half):
             line.gaps[depth], depth = net.time[link], depth + 1
             line.places[depth], walker.link[depth] = place, net.first[place]
             walker.reached[depth], walker.is_held[place] = reached, 1
@@ -81,17 +83,17 @@ def _advance(net: Net, walker: Walker, is_half: bool) -> int:
 @kernel(compile_seconds=3, row_seconds=1e-3)
 def scan(net: Net, walker: Walker, limit: Floats, work: int) -> int:
     """Price the paths from the vertex until one is below limit[0]. limit[1] gets its cost."""
-    line = walker.line
-    while work > 0:
+    line, walker.counts[WORK] = walker.line, work
+    while walker.counts[WORK] > 0:
         size = _advance(net, walker, False)
         if not size:
             return DONE
-        work -= 5
+        walker.counts[WORK] -= 5
         if line.places[0] < line.places[size - 1] and (
             net.through < 0 or walker.is_held[net.through]
         ):
-            work -= size * len(net.weight)
-            limit[1] = cost_of(net, line, size)
+            walker.counts[WORK] -= size * len(net.weight)
+            limit[1] = cost_of(net, line, size, True)
             if limit[1] < limit[0]:
                 return FOUND
     return MORE
@@ -104,15 +106,16 @@ def list_legs(net: Net, walker: Walker, legs: Legs, per_travel: float, work: int
     The other leg can only take customers away, so 1 − W is at least what this leg alone leaves
     behind. That makes T2 a toll on each customer, by its station. Ties go the cheaper way.
     """
-    line, count = walker.line, len(net.weight)
-    while work > 0:
+    line, count, walker.counts[WORK] = walker.line, len(net.weight), work
+    while walker.counts[WORK] > 0:
         leg = walker.counts[LISTED]
         size = _advance(net, walker, True) if leg else int64(1)
         if not size:
             return DONE
         if leg == len(legs.parent) or size > len(legs.nearest):
             return FULL
-        walker.counts[LISTED], last, work = leg + 1, size - 1, work - 20 - 8 * count
+        walker.counts[LISTED], last = leg + 1, size - 1
+        walker.counts[WORK] -= 20 + 8 * count + size
         legs.latest[last], legs.parent[leg] = leg, legs.latest[last - 1] if leg else -1
         legs.place[leg], legs.length[leg] = line.places[last], walker.reached[last]
         legs.gap[leg] = line.gaps[last - 1] if leg else 0.0
@@ -135,11 +138,12 @@ def _serve_on_leg(net: Net, line: Line, legs: Legs, last: int) -> None:
     away, before = net.to_customers[line.places[last]], max(last - 1, 0)
     for station in range(last + 1):
         line.served[station] = 0.0
+    tie = TIE + net.rounding  # a doubtful tie counts as one, which can only lower the tolls
     for i in range(len(away)):
         least, first, final = away[i], last, last
-        if last and legs.nearest[before, i] <= least * TIE:
+        if last and legs.nearest[before, i] <= least * tie:
             least, first = min(least, legs.nearest[before, i]), legs.first[before, i]
-            final = last if away[i] <= least * TIE else legs.final[before, i]
+            final = last if away[i] <= least * tie else legs.final[before, i]
         legs.nearest[last, i], legs.first[last, i], legs.final[last, i] = least, first, final
         line.served[final] += net.weight[i]
 
@@ -182,13 +186,16 @@ def thin(
     net: Net, legs: Legs, a: Indices, b: Indices, prices: Floats, limit: float
 ) -> tuple[int, int]:
     """Move the legs that may be in a pair below the limit to the front, and count them."""
-    count_a, count_b, longest = int64(len(a)), int64(len(b)), net.longest * (1 + 1e-12)
+    count_a, count_b = int64(len(a)), int64(len(b))
+    longest = net.longest * (1 + net.rounding)  # what a leg leaves of it has the error of the whole
     for turn in range(PRICE_ROUNDS):
         best_a = _best_saver(net, legs, a, count_a, prices)
         best_b = _best_saver(net, legs, b, count_b, prices)
-        needed, before = -limit, count_a + count_b
+        total, before = 0.0, count_a + count_b
         for i in range(len(prices)):
-            needed += prices[i]
+            total += prices[i]
+        # The savings can cancel the prices to far less than the error of these.
+        needed = total - limit - net.rounding * (total + abs(limit))
         count_a = _kept(
             legs, a, count_a, needed - legs.saving[best_b], longest - _shortest(legs, b, count_b)
         )
@@ -226,27 +233,35 @@ def _joined(legs: Legs, walker: Walker, one: int, other: int) -> int:
 
 
 @kernel(compile_seconds=3, row_seconds=1e-3)
-def pair_up(net: Net, walker: Walker, legs: Legs, a: Indices, b: Indices, limit: Floats) -> int:
-    """As `scan`, for pairs of legs whose bound is below limit[2]. Returns a path's size, or 0."""
+def pair_up(
+    net: Net, walker: Walker, legs: Legs, a: Indices, b: Indices, limit: Floats, work: int
+) -> int:
+    """As `scan`, for pairs of legs whose bound is below limit[2]. counts[SIZE] gets the size."""
     counts, line = walker.counts, walker.line
     while counts[FIRST] < len(a):
+        if work <= 0:
+            return MORE
+        work -= 5 + len(net.weight)
         one, other = a[counts[FIRST]], b[counts[SECOND]]
         counts[SECOND] = (counts[SECOND] + 1) % len(b)
         counts[FIRST] += counts[SECOND] == 0
         length, lead = legs.length[one] + legs.length[other], legs.length[one] - legs.length[other]
         # A path that is off centre here is met at another vertex.
-        is_central = abs(lead) <= legs.opening[one if lead > 0 else other] + 1e-12 * length
+        opening = legs.opening[one if lead > 0 else other]
+        is_central = abs(lead) <= opening + net.rounding * length  # the error of a difference
         if length > net.longest or not is_central:
             continue
         bound = net.per_length * length
         for i in range(len(net.weight)):
             bound += min(legs.costs[one, i], legs.costs[other, i])
-        size = _joined(legs, walker, one, other) if bound < limit[2] else int64(0)
-        is_through = net.through < 0
+        if bound >= limit[2]:
+            continue
+        size, is_through = _joined(legs, walker, one, other), net.through < 0
+        work -= size * len(net.weight) if size else len(legs.nearest)
         for station in range(size):
             is_through = is_through or line.places[station] == net.through
         if size and is_through:
-            limit[1] = cost_of(net, line, size)
+            limit[1], counts[SIZE] = cost_of(net, line, size, True), size
             if limit[1] < limit[0]:
-                return size
-    return 0
+                return FOUND
+    return DONE

@@ -1,16 +1,20 @@
-"""The kernel of annealing. A move leaves the path on a walk, which ends freely or rejoins it."""
+"""The kernel of annealing. A move leaves the path on a walk, which ends freely or rejoins it.
+
+Most helpers are inlined, since a call copies every field of a Net and a Chain.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sqc_opt._kernels import helper, int64, kernel
+from sqc_opt._kernels import helper, inlined, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.solvers.cyclic.costs import TIE, Line, Net, cost_when_served, serve
 
-SIZE, BEST_SIZE, RANDOM, MOVES_LEFT = range(4)  # of `counts`
+SIZE, BEST_SIZE, RANDOM, MOVES_LEFT, WORK = range(5)  # of `counts`
 COST, BEST_COST, HEAT, COOLING = range(4)  # of `figures`
+MOST_LINKS = 256  # that a step chooses from
 _PRIME = 2**31 - 1
 
 
@@ -38,40 +42,47 @@ class Chain(NamedTuple):
             np.zeros((3, m)),
             np.zeros((2, m), whole),
             net.to_customers.argmin(axis=1),
-            np.zeros(4, whole),
+            np.zeros(5, whole),
             np.full(4, math.inf),
         )
         chain.counts[RANDOM] = np.random.RandomState(seed % 2**32).randint(1, _PRIME)
         return chain
 
 
-@helper
+@inlined
 def _chance(chain: Chain) -> float:
     """Uniform in (0, 1), by Park and Miller's generator, whose products fit 64 bits."""
     chain.counts[RANDOM] = chain.counts[RANDOM] * 48271 % _PRIME
     return float(chain.counts[RANDOM] / _PRIME)
 
 
-@helper
+@inlined
 def _some(chain: Chain, most: int) -> int:
     """From 0 to `most`, with every order of magnitude equally likely."""
     return int64(math.floor((most + 2.0) ** _chance(chain))) - 1
 
 
-@helper
+@inlined
 def _step(net: Net, chain: Chain, place: int, target: int, noise: float) -> int:
     """A link out of the place: toward a customer, or any if there is no target."""
-    best, least = int64(-1), math.inf
-    for link in range(net.first[place], net.first[place + 1]):
+    best, least, first, stop = int64(-1), math.inf, net.first[place], net.first[place + 1]
+    stride = int64(1)
+    if stop - first > MOST_LINKS:  # a walk can come by a hub hundreds of times
+        stride += (stop - first) // MOST_LINKS
+        first += int64(_chance(chain) * stride)
+    chain.counts[WORK] -= min(stop - first, MOST_LINKS)
+    link = first
+    while link < stop:  # a range with a step would divide
         score = _chance(chain)
         if target >= 0:
             score = net.time[link] * (1 + noise * score) + net.to_places[target, net.head[link]]
         if score < least:
             best, least = link, score
+        link += stride
     return best
 
 
-@helper
+@inlined
 def _wander(net: Net, chain: Chain, start: int, stop: int) -> tuple[int, int, int]:
     """Leave the path at the station `start` for a customer, and then head for `stop`.
 
@@ -120,7 +131,7 @@ def _append(trial: Line, size: int, path: Line, first: int, last: int) -> int:
     return size
 
 
-@helper
+@inlined
 def _propose(net: Net, chain: Chain) -> int:
     """Write a changed path into the trial, and return its size, or 0."""
     path, trial, walk, last = chain.path, chain.trial, chain.walk, chain.counts[SIZE] - 1
@@ -153,25 +164,33 @@ def _propose(net: Net, chain: Chain) -> int:
     return size
 
 
-@helper
+@inlined
+def _length(line: Line, first: int, size: int) -> float:
+    length = 0.0
+    for station in range(first, size - 1):
+        length += line.gaps[station]
+    return length
+
+
+@inlined
 def _shortened(net: Net, chain: Chain, size: int) -> int:
     """Cut the trial back to the greatest length, mostly where it begins."""
-    trial, length, first = chain.trial, 0.0, 0
-    for station in range(size - 1):
-        length += trial.gaps[station]
-    from_start = 1.5 * _chance(chain)
-    while length > net.longest and first < size - 1:
+    trial, first, from_start = chain.trial, int64(0), 1.5 * _chance(chain)
+    length = _length(trial, first, size)
+    while length > net.longest:
         if _chance(chain) < from_start:
             length, first = length - trial.gaps[first], first + 1
         else:
             length, size = length - trial.gaps[size - 2], size - 1
+        if length <= net.longest or first == size - 1:
+            length = _length(trial, first, size)  # subtracting a long edge loses the short ones
     for station in range(first, size if first else 0):
         trial.places[station - first] = trial.places[station]
         trial.gaps[station - first] = trial.gaps[station]
     return size - first
 
 
-@helper
+@inlined
 def _trial_cost(net: Net, chain: Chain, size: int) -> float:
     """Only customers who have lost their station, or may have a new one, look at all stations."""
     trial, position, fresh = chain.trial, chain.position[1], chain.nearest[2]
@@ -179,10 +198,11 @@ def _trial_cost(net: Net, chain: Chain, size: int) -> float:
         return math.inf
     for customer in range(len(fresh)):
         fresh[customer] = math.inf
+    looks = 0  # at a distance, of which several make a unit of work
     for station in range(size):
         trial.served[station] = trial.work[station] = 0.0
         if chain.position[0, trial.places[station]] < 0:
-            away = net.to_customers[trial.places[station]]
+            away, looks = net.to_customers[trial.places[station]], looks + len(fresh)
             for customer in range(len(fresh)):
                 fresh[customer] = min(fresh[customer], away[customer])
     access = 0.0
@@ -194,12 +214,14 @@ def _trial_cost(net: Net, chain: Chain, size: int) -> float:
         else:
             distance, station = serve(net, trial, size, customer)
             owner = trial.places[station] if station >= 0 else -1
+            looks += size if station >= 0 else 3 * size
         chain.nearest[1, customer], chain.owner[1, customer] = distance, owner
         access += net.weight[customer] * distance
+    chain.counts[WORK] -= looks // 8
     return cost_when_served(net, trial, size, access)
 
 
-@helper
+@inlined
 def _accept(chain: Chain, size: int, cost: float) -> None:
     path, trial = chain.path, chain.trial
     for station in range(chain.counts[SIZE]):
@@ -220,12 +242,12 @@ def _accept(chain: Chain, size: int, cost: float) -> None:
 @kernel(compile_seconds=6, row_seconds=1e-3)
 def anneal(net: Net, chain: Chain, work: int) -> bool:
     """Make moves for about this much work. Return whether none are left."""
-    figures = chain.figures
-    while chain.counts[MOVES_LEFT] > 0 and work > 0:
+    figures, chain.counts[WORK] = chain.figures, work
+    while chain.counts[MOVES_LEFT] > 0 and chain.counts[WORK] > 0:
         chain.counts[MOVES_LEFT] -= 1
         figures[HEAT] *= figures[COOLING]
         size = _shortened(net, chain, _propose(net, chain))
-        work -= 30 + (size + len(net.weight) if size else 0)
+        chain.counts[WORK] -= 30 + (size + len(net.weight) if size else 0)
         for station in range(size):
             chain.position[1, chain.trial.places[station]] = station
         cost = _trial_cost(net, chain, size) if size else math.inf

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from sqc_opt import _kernels
 from sqc_opt.model.checks import Indices
-from sqc_opt.model.metrics import measure
+from sqc_opt.model.metrics import measure, priced
 from sqc_opt.model.route import along
+from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.combinatorial.slices import PLAIN_SLOWDOWN
@@ -18,31 +20,46 @@ from sqc_opt.solvers.cyclic import bounds, legs
 from sqc_opt.solvers.cyclic.costs import Net
 from sqc_opt.solvers.cyclic.legs import Legs, Walker
 
-# What cannot gain this share is dropped. Stations that tie to 1e-9 blur the bounds by as much.
+# What cannot gain this share is dropped. It allows for the errors that are a share of F: that of
+# a sum without cancellation, and the 1e-9 by which stations that tie blur the bounds.
 PRUNING_GAP = 1e-8
 MOST_COSTS = 60_000_000  # of one centre's legs and the customers: 480 MB
 MOST_STATIONS = 500  # on a leg
 SLICE, PAIRS_AT_ONCE = 5_000_000, 600
+FEW_BRANCHES = 12
 
 
 class Keeper:
-    """The best `count` distinct paths so far among those that are `wanted`, the best first."""
+    """The best `count` distinct paths so far among those that are `wanted`, the best first.
 
-    def __init__(self, count: int = 1, wanted: Callable[[Any], bool] = lambda _: True) -> None:
-        self.count, self.wanted = count, wanted
+    The kernels only propose paths. Here the definitions decide on their rules and their cost.
+    """
+
+    def __init__(
+        self, view: View, count: int = 1, wanted: Callable[[Any], bool] = lambda _: True
+    ) -> None:
+        self.view, self.count, self.wanted = view, count, wanted
         self.paths: dict[tuple[int, ...], float] = {}
+        self.evaluations, self.seconds = 0, 0.0  # and what they took
 
     @property
     def threshold(self) -> float:
-        return max(self.paths.values()) if len(self.paths) == self.count else math.inf
+        return next(reversed(self.paths.values())) if len(self.paths) == self.count else math.inf
 
     @property
     def best(self) -> float:
         return next(iter(self.paths.values()), math.inf)
 
-    def offer(self, places: Any, cost: float) -> None:
+    def offer(self, places: Any, estimate: float) -> None:
         path = min(tuple(places), tuple(places)[::-1])
-        if cost < self.threshold and path not in self.paths and self.wanted(path):
+        if estimate >= self.threshold or path in self.paths or not self.wanted(path):
+            return
+        view, started = self.view, _kernels.now()
+        found = measure(view, route := along(view.tree, path))
+        self.evaluations += 1
+        self.seconds += _kernels.now() - started
+        cost = priced(view.prices, found)
+        if cost < self.threshold and not broken_rules(view, route, found):
             ranked = sorted([*self.paths.items(), (path, cost)], key=lambda pair: pair[1])
             self.paths = dict(ranked[: self.count])
 
@@ -131,8 +148,13 @@ class Search:
         count = int(walker.counts[legs.LISTED])
         self.counts["legs"] += count
         # The two legs leave by different edges, or one is the centre alone.
-        branches = np.split(np.arange(count), np.flatnonzero(listed.parent[:count] == 0))
-        waiting = [(a, b, listed.costs[0]) for a, b in itertools.combinations(branches, 2)]
+        starts = [0, *np.flatnonzero(listed.parent[:count] == 0).tolist(), count]
+        for a, b in _pairs_of_branches(starts):
+            yield from self._by_prices(listed, a, b, constant)
+        return True
+
+    def _by_prices(self, listed: Legs, a: Indices, b: Indices, constant: float) -> Iterator[None]:
+        net, waiting = self.net, [(a, b, listed.costs[0])]
         while waiting:
             a, b, prices = waiting.pop()
             a, b, prices = a.copy(), b.copy(), prices.copy()
@@ -144,17 +166,31 @@ class Search:
             elif len(a):
                 yield from self._pair_up(listed, a, b, constant)
             yield
-        return True
 
     def _pair_up(self, listed: Legs, a: Indices, b: Indices, constant: float) -> Iterator[None]:
         walker = self.walker
         walker.counts[:] = 0
         while True:
             self.limits[[0, 2]] = self.limit, self.limit - constant
-            if not (size := legs.pair_up(self.net, walker, listed, a, b, self.limits)):
+            ending = self._slice(legs.pair_up, self.net, walker, listed, a, b, self.limits)
+            if ending == legs.DONE:
                 return
-            self.keeper.offer(walker.line.places[:size].tolist(), self.limits[1])
+            if ending == legs.FOUND:
+                size = walker.counts[legs.SIZE]
+                self.keeper.offer(walker.line.places[:size].tolist(), self.limits[1])
             yield
+
+
+def _pairs_of_branches(starts: list[int]) -> Iterator[tuple[Indices, Indices]]:
+    """Pairs of sets of legs, in which any two branches meet once. A hub's branches go by halves."""
+    if len(starts) > FEW_BRANCHES:
+        middle = len(starts) // 2
+        yield np.arange(starts[0], starts[middle]), np.arange(starts[middle], starts[-1])
+        yield from _pairs_of_branches(starts[: middle + 1])
+        yield from _pairs_of_branches(starts[middle:])
+    else:
+        branches = itertools.starmap(np.arange, itertools.pairwise(starts))
+        yield from reversed(list(itertools.combinations(branches, 2)))
 
 
 def _room_for_legs(net: Net) -> Legs:

@@ -38,13 +38,14 @@ def least_cost(view: View, net: Net) -> float:
         multiplier = share * min(slope, net.per_access / 2)
         slope, per_access = slope - multiplier, net.per_access - 2 * multiplier
         access = per_access * net.to_customers[places] - slope * (x2 - x1) / 2
-        least = _by_prices(access, slope * (x1 + x2) / 2, net.weight)
+        least = _by_prices(access, slope * (x1 + x2) / 2, net)
         found.append(constant + multiplier * spread + least)
     return max(found)
 
 
-def _by_prices(access: Floats, toll: Floats, weight: Floats) -> float:
+def _by_prices(access: Floats, toll: Floats, net: Net) -> float:
     """The prices rise for the customers whom the cheapest stations serve too seldom."""
+    weight, size = net.weight, float(abs(access).max() + toll.max())
     prices, best, scale = np.zeros(len(weight)), 0.0, float((abs(access) @ weight).min())
     widths = np.convolve(np.diff(_SHARES), [1, 1])  # trapezoids, which lie below a concave curve
     for turn in range(ROUNDS if scale else 0):
@@ -53,7 +54,9 @@ def _by_prices(access: Floats, toll: Floats, weight: Floats) -> float:
         order = np.argsort(access - prices, axis=1)
         mass = weight[order].cumsum(axis=1)
         reduced = (np.take_along_axis(access - prices, order, 1) * weight[order]).cumsum(axis=1)
-        bound, used = float(weight @ prices), np.zeros(mass.shape)
+        # The terms have both signs, so the error is a share of the largest, and not of their sum.
+        error = net.rounding * (size + float(abs(prices).max()))
+        bound, used = float(weight @ prices) - error, np.zeros(mass.shape)
         for q, width in zip(_SHARES, widths, strict=True):
             g = (reduced + toll * (2 * q * (1 - q) - mass**2 / 3)) / mass
             bound += width * g.min()

@@ -9,9 +9,12 @@ from pyomo.core.base.block import BlockData
 
 from sqc_opt.model import graphs
 from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.metrics import measure
 from sqc_opt.model.route import Route, along
-from sqc_opt.model.tolerances import TIE_TOLERANCE
+from sqc_opt.model.rules import broken_rules
+from sqc_opt.model.tolerances import FULL_LOAD, TIE_TOLERANCE, rounding
 from sqc_opt.model.view import View, edge_places, links_of, tree_view
+from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations import formulation
 from sqc_opt.solvers.mip.formulations.coefficients import Coefficients
 from sqc_opt.solvers.mip.formulations.columns import MAX_COLUMNS
@@ -47,33 +50,36 @@ def refusal(view: View) -> str | None:
 def _levels(view: View) -> Iterator[_Level]:
     links, walks, stations = links_of(view.tree), -len(view.tree), 0
     places = np.flatnonzero(~view.avoided).astype(np.int32)[:, None]
-    gaps = np.zeros((len(places), 0))
+    gaps, longest = np.zeros((len(places), 0)), view.longest * (1 + rounding(len(view.tree)))
     while len(places):
         walks, stations = walks + len(places), stations + places.size
         degree = np.diff(links.indptr)[places[:, -1]]
         # Each path is walked from both its ends.
         is_large = len(view.tree) > MAX_VERTICES or max(stations, degree.sum()) > MAX_STATIONS
-        if is_large or walks > 2 * MAX_COLUMNS:
+        if is_large:
             raise _TooMany
         is_column = places[:, 0] <= places[:, -1]
         if view.through is not None:
             is_column &= (places == view.through).any(axis=1)
         yield _Level(places[is_column], gaps[is_column])
-        rows = np.repeat(np.arange(len(places)), degree)
-        link = (
-            links.indptr[places[rows, -1]] + np.arange(len(rows)) - (degree.cumsum() - degree)[rows]
-        )
-        fits = gaps.sum(axis=1)[rows] + links.data[link] <= view.longest
-        fits &= ~view.avoided[links.indices[link]] & (
-            places[rows] != links.indices[link, None]
-        ).all(axis=1)
+        rows, link = graphs.spans(links.indptr[places[:, -1]], degree)
+        fits = gaps.sum(axis=1)[rows] + links.data[link] <= longest
         rows, link = rows[fits], link[fits]
+        fits = ~view.avoided[heads := links.indices[link]]
+        for held in places.T:
+            fits &= held[rows] != heads
+        rows, link = rows[fits], link[fits]
+        if walks + len(rows) > 2 * MAX_COLUMNS:
+            raise _TooMany
         places = np.column_stack([places[rows], links.indices[link]])
         gaps = np.column_stack([gaps[rows], links.data[link]])
 
 
 def _figures(view: View, distance: Floats, level: _Level) -> Floats:
-    """`FIGURES` by row. An edge with the share b behind it adds 2 b (1 − b) x to T2."""
+    """`FIGURES` by row. An edge with the share b behind it adds 2 b (1 − b) x to T2.
+
+    No sum subtracts, so a figure that is 0 comes out as 0, and a small one keeps its digits.
+    """
     weight, prices, time = view.rooted.weight, view.prices, level.gaps / view.speed
     away = distance[level.places]
     least = away.min(axis=1)
@@ -82,12 +88,11 @@ def _figures(view: View, distance: Floats, level: _Level) -> Floats:
     served, work = shares.sum(axis=2), shares @ view.rooted.service
     behind, beyond = served.cumsum(axis=1)[:, :-1], served[:, ::-1].cumsum(axis=1)[:, -2::-1]
     travel, start = 2 * (behind * beyond * time).sum(axis=1), np.zeros((len(time), 1))
-    trip = (beyond * time).sum(axis=1)[:, None] + np.hstack(
-        [start, (behind - beyond) * time]
-    ).cumsum(axis=1)
-    position = np.hstack([start, time]).cumsum(axis=1)
-    position -= (served * position).sum(axis=1, keepdims=True)
-    moment = (served * (2 * position**2 if view.is_full else trip**2) + 2 * work * trip).sum(axis=1)
+    back = np.hstack([start, behind * time]).cumsum(axis=1)
+    trip = back + np.hstack([start, (beyond * time)[:, ::-1]]).cumsum(axis=1)[:, ::-1]
+    # A trip's square is a sum over the pairs of edges that it crosses.
+    squares = 2 * beyond * time * (back[:, :-1] + back[:, 1:]) if view.is_full else served * trip**2
+    moment = squares.sum(axis=1) + 2 * (work * trip).sum(axis=1)
     load = view.rate * (travel + view.mean_service)
     delay, length, access = (
         delay_of(view, moment + view.service_square, load),
@@ -100,23 +105,60 @@ def _figures(view: View, distance: Floats, level: _Level) -> Floats:
     )
 
 
+def _priced(view: View, clock: Clock) -> Iterator[tuple[Indices, Floats]]:
+    """Some paths at a time with their figures, until the time is up."""
+    distance = np.empty((n := len(view.tree), n))
+    for first, found in graphs.in_batches(links_of(view.tree), np.arange(n)):
+        if clock.expired:
+            return
+        distance[first : first + len(found)] = found
+    for places, gaps in _levels(view):
+        step = max(1, 1_000_000 // (places.shape[1] * n))
+        for first in range(0, len(places), step):
+            if clock.expired:
+                return
+            some = _Level(places[first : first + step], gaps[first : first + step])
+            yield some.places, _figures(view, distance, some)
+
+
+def _admitted(view: View, paths: list[Indices], figures: Floats, allow_overload: bool) -> Indices:
+    """The paths that meet the rules. Where rounding could decide that, the definitions do."""
+    (_, length, _, _, load, delay), error = figures, rounding(len(view.tree))
+    magnified = error * (1 + (load < 1) / np.maximum(1 - load, 1 - FULL_LOAD))  # in Q, by 1 − ρ
+    may_be, is_sure = (
+        is_bearable(view, load * (1 + way * error), delay * (1 + way * magnified), allow_overload)
+        for way in (-1, 1)
+    )
+    is_sure &= length * (1 + error) <= view.longest
+    for column in np.flatnonzero(may_be & ~is_sure):
+        found = measure(view, route := along(view.tree, paths[column]))
+        is_stable = allow_overload or found.utilization < FULL_LOAD
+        is_sure[column] = is_stable and not broken_rules(view, route, found)
+    return np.flatnonzero(is_sure)
+
+
 class CyclicPaths:
     """y_c = 1 picks a column. z_v and f_e sum y over the columns that hold v and e."""
 
     covers = Paths.covers
 
-    def __init__(self, data: Coefficients, allow_overload: bool, most: int | None = None) -> None:
-        """With `most`, only so many of the cheapest columns are kept, as in sifting.py."""
+    def __init__(
+        self,
+        data: Coefficients,
+        allow_overload: bool,
+        most: int | None = None,
+        clock: Clock | None = None,
+    ) -> None:
+        """With `most`, only so many of the cheapest columns are kept, as in sifting.py.
+
+        Once the `clock` has expired, columns may be missing, and no bound may rest on the rest.
+        """
         self.data, self.allow_overload, view = data, allow_overload, data.view
-        distance, paths, parts = graphs.distances(links_of(view.tree), None), [], [np.empty((6, 0))]
-        for level in _levels(view):
-            step = max(1, 1_000_000 // (level.places.shape[1] * len(distance)))
-            for first in range(0, len(level.places), step):
-                some = _Level(level.places[first : first + step], level.gaps[first : first + step])
-                parts.append(_figures(view, distance, some))
-                paths += list(some.places)
-        figures = np.hstack(parts)
-        kept = np.flatnonzero(is_bearable(view, figures[4], figures[5], allow_overload))
+        paths, parts = list[Indices](), [np.empty((6, 0))]
+        for places, part in _priced(view, clock or Clock(None)):
+            parts.append(part)
+            paths += list(places)
+        kept = _admitted(view, paths, figures := np.hstack(parts), allow_overload)
         self.priced, kept = len(paths), kept[np.argsort(figures[0, kept], kind="stable")][:most]
         self.paths, self.figures = [paths[c] for c in kept], figures[:, kept]
         pairs = enumerate(edge_places(view.tree).T.tolist())
