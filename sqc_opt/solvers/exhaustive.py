@@ -73,6 +73,8 @@ class _Distances:
             (child, int(rooted.parent[child]), rooted.length[child]) for child in range(1, n)
         )
         self.distance = nx.floyd_warshall_numpy(self.graph)
+        # These tell the nearest vertex of a path even where a distance swallows a tiny edge.
+        self.hops = nx.floyd_warshall_numpy(self.graph, weight=None)
 
     def candidates(self) -> Iterator[Candidate]:
         view, through = self.view, self.view.through
@@ -100,7 +102,7 @@ class _Distances:
 
     def times(self, path: list[int]) -> tuple[float, Floats]:
         """T1 of a path between two vertices, and the trips that S2 squares."""
-        nearest = np.array(path)[self.distance[:, path].argmin(axis=1)]
+        nearest = np.array(path)[self.hops[:, path].argmin(axis=1)]
         access = self.weight @ self.distance[np.arange(len(nearest)), nearest]
         trips = self.distance[np.ix_(nearest, nearest)]
         trips = trips if self.view.is_full else (self.weight @ trips)[None]

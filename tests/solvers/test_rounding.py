@@ -71,3 +71,23 @@ def test_the_definition_decides_on_a_length_at_its_limit(method):
 def test_awkward_networks_against_exact_fractions():
     endings = [check_awkward(seed) for seed in range(120)]
     assert {x["bnb"] for x in endings} == {"optimal", "infeasible"}
+
+
+@pytest.mark.crosscheck
+def test_awkward_trees_against_exact_fractions():
+    endings = [check_awkward(seed, ("bnb", "sqlc", "exhaustive"), False) for seed in range(120)]
+    assert sum(x["bnb"] == "optimal" for x in endings) > 100
+
+
+def test_exhaustive_finds_the_station_behind_a_tiny_edge_of_a_tree():
+    edges = [7, 0, 4, 2, 2, 0, 1], [0, 4, 2, 5, 6, 1, 3], [100, 136, 135689, 8e-12, 2e-11, 0, 0]
+    tree = sqc.Tree.from_arrays(*edges, [0, 0, 0, 0, 0, 2, 0, 1])
+    problem = sqc.Problem(tree, arrival_rate=1e-6, through=6, max_wait=0, beta=0.1, max_length=1)
+    result = sqc.solve(problem, "exhaustive")
+    assert (result.status, result.metrics.queue_delay) == ("optimal", 0)
+
+
+def test_sqlc_allows_for_the_rounding_at_a_root_far_from_the_demand():
+    tree = sqc.Tree.from_arrays([3, 3, 0], [2, 0, 1], [5, 5, 4], [5e-3, 9e-14, 1, 5e-3])
+    result = sqc.solve(sqc.Problem(tree, arrival_rate=0.21, beta=0, speed=3), "sqlc")
+    assert (result.status, result.objective) == ("optimal", 0)

@@ -61,10 +61,11 @@ class Sqlc(Method):
                 f"through {label_at(tree, only_root)!r} and drops a term of the second moment."
             )
             return Outcome(route, finished=finished, caveat=caveat)
-        # T1 is a difference, and sliding subtracts from S and S2, so allow for their rounding.
-        slide = setting.length / view.speed
-        largest = (1 - view.beta) * space.sum_d[max(0, only_root)] / view.speed
-        largest += view.beta * slide * (1 + view.rate * slide)
+        # T1 is a difference from that of any root. Sliding subtracts from S and S2, and so does
+        # 1 − w on the way from a root to the median, which is at most twice that T1 long.
+        access = (space.sum_d.max() if root is None else space.sum_d[root]) / view.speed
+        slide = max(setting.length, min(2 * access * view.speed, view.longest)) / view.speed
+        largest = (1 - view.beta) * access + view.beta * slide * (1 + view.rate * slide)
         bound = float(state["objective"] - 1e-14 * view.alpha2 * largest)
         return Outcome(route, bound if finished else 0.0, finished)
 
