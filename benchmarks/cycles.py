@@ -1,10 +1,15 @@
 """Networks with cycles."""
 
 import collections
+import itertools
 import json
+import math
+import signal
 import statistics
 import sys
+import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import measure
@@ -16,7 +21,7 @@ import sqc_opt as sqc
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "solvers"))
 import cyclic_cases
 
-SECONDS, EXHAUSTIVE_SECONDS = 30, 10
+SECONDS, EXHAUSTIVE_SECONDS, SHORT_LIMIT = 30, 10, 3
 
 
 def _cases(options, is_proved):
@@ -75,15 +80,77 @@ def street_grid(options):
     yield row("peak memory", megabytes, "MB", 2000)
 
 
-def _ending(seed):
+def _overrun_and_delay(call):
+    """The delay is the longest time in which no signal was heard, so the worst for Ctrl-C."""
+    heard = [time.perf_counter()]
+    signal.signal(signal.SIGALRM, lambda *_: heard.append(time.perf_counter()))
+    signal.setitimer(signal.ITIMER_REAL, 0.02, 0.02)
     try:
-        return cyclic_cases.check(seed)
-    except AssertionError as error:
-        print(error, file=sys.stderr)
-        return "disagreed"
+        call(time_limit=SHORT_LIMIT)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+    heard.append(time.perf_counter())
+    return heard[-1] - heard[0] - SHORT_LIMIT, np.diff(heard).max()
+
+
+def _limited_calls(shape, n, are_equal):
+    def problem_on(size):
+        network = cyclic_cases.large_network(shape, size, are_equal)
+        span = {"ring": size / 2, "grid": 2 * math.sqrt(size)}.get(shape, 2)
+        return sqc.Problem(network, arrival_rate=0.2 / span, beta=0.01), span
+
+    problem, span = problem_on(5 * n if shape == "dense" else n)
+    network, solve = problem.network, sqc.solve
+    # So few customers fit the exact search.
+    rate = np.arange(len(network)) % (len(network) // 12) == 1
+    sparse = sqc.Network.from_arrays(*zip(*network.edges, strict=True), rate.astype(float))
+    few = problem.replace(tree=sparse)
+    yield "bnb", partial(solve, problem)
+    yield "max_wait", partial(solve, problem.replace(max_wait=span / 50, avoid=[0]))
+    yield "anneal", partial(solve, problem, "anneal")
+    yield "few customers", partial(solve, few)
+    yield "max_length", partial(solve, few.replace(max_length=1.5 * span))
+    yield "alternatives", partial(sqc.alternatives, few, 100)
+    yield "max_overlap", partial(sqc.alternatives, problem, 20, max_overlap=0.5)
+    yield (
+        "exhaustive",
+        partial(solve, problem_on(19_900 if shape == "dense" else 200)[0], "exhaustive"),
+    )
+    if shape == "ring":
+        yield "path-mip", partial(solve, problem_on(4000)[0].replace(max_length=45), "path-mip")
+
+
+def cycles_limits(options):
+    shapes = "wheel", "ring", "grid", "star", "dense"
+    for shape, are_equal in itertools.product(shapes, (False, True)):
+        calls = _limited_calls(shape, options.million // 10, are_equal)
+        found = {name: _overrun_and_delay(call) for name, call in calls}
+        for index, figure in enumerate((f"overrun of {SHORT_LIMIT} s", "delay of Ctrl-C")):
+            worst, name = max((pair[index], name) for name, pair in found.items())
+            what = f"{shape}{', equal lengths' * are_equal}: worst {figure} ({name})"
+            yield row(what, worst, most=2)
+
+
+def _endings(check, count):
+    for seed in range(count):
+        try:
+            with warnings.catch_warnings(action="ignore", category=sqc.InputNotice):
+                yield check(seed)
+        except (AssertionError, sqc.SolverError) as error:
+            print(seed, error, file=sys.stderr)
+            yield None
 
 
 def cycles_agreement(options):
-    found = collections.Counter(map(_ending, range(count := options.million // 100)))
-    yield row(f"{count:,} random networks: the methods differ", found.pop("disagreed", 0), "", 0)
+    found = collections.Counter(_endings(cyclic_cases.check, count := options.million // 100))
+    yield row(f"{count:,} random networks: the methods differ", found.pop(None, 0), "", 0)
     yield from ([f"of these, {ending}", f"{n:,}", "", ""] for ending, n in found.most_common())
+
+
+def cycles_units(options):
+    found = list(_endings(cyclic_cases.check_awkward, count := options.million // 100))
+    what = f"{count:,} networks in any unit, with tiny edges and rates: false claims"
+    yield row(what, found.count(None), "", 0)
+    for method in cyclic_cases.METHODS:
+        unproved = sum(x[method] == "feasible" for x in found if x)
+        yield row(f"{method} ends without a proof", unproved, "", count // 50)
