@@ -6,6 +6,7 @@ from pathlib import Path
 import commands
 import customers
 import cycles
+import limits
 import proofs
 import scale
 import settings
@@ -38,6 +39,8 @@ PARTS = {
         cycles.cycles_units,
         proofs.certificates,
         side_constraints.differential,
+        side_constraints.units,
+        limits.mip_limits,
         commands.sweeps,
     )
 }

@@ -13,6 +13,7 @@ from pathlib import Path
 from statistics import median
 
 import cases
+import limits
 import measure
 import pyomo.environ as pyo
 from report import row, times
@@ -22,17 +23,18 @@ from sqc_opt.solvers.registry import compile_all
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "pyomo_plugin"))
 import moving_ends
+import other_units
 import side_rows
 
 
-def _ending(check, seed, method):
+def _ending(check, seed, method, solver="highs"):
     try:
-        return check(seed, method=method)
+        return check(seed, method=method, solver=solver)
     except AssertionError:
-        print(f"false claim: seed {seed}, method {method}", file=sys.stderr)
+        print(f"false claim: seed {seed}, method {method}, {solver}", file=sys.stderr)
         return "false claims"
     except sqc.SqcError as error:
-        print(f"seed {seed}, method {method}: {error}", file=sys.stderr)
+        print(f"seed {seed}, method {method}, {solver}: {error}", file=sys.stderr)
         return "refused with an error"
 
 
@@ -49,6 +51,23 @@ def differential(options):
             yield from (
                 [f"{what}: {ending}", f"{n:,}", "", ""] for ending, n in found.most_common()
             )
+
+
+def units(options):
+    """The tests' models in arbitrary units and with tiny edges. Other solvers get a tenth."""
+    runs = [(other_units.check, "highs", method, 100) for method in ("mip", "auto")]
+    runs += [(other_units.check_method, "highs", x, 1000) for x in ("path-mip", "edge-mip")]
+    runs += [(other_units.check, x, "mip", 1000) for x in limits.installed() if x != "highs"]
+    context = multiprocessing.get_context("spawn")
+    with concurrent.futures.ProcessPoolExecutor(None, context, compile_all) as pool:
+        for check, solver, method, step in runs:
+            ending = functools.partial(_ending, check, method=method, solver=solver)
+            count = options.million // step
+            found = collections.Counter(pool.map(ending, range(count), chunksize=50))
+            what = f"{count:,} models in other units, {method} on {solver}"
+            yield row(f"{what}: false claims", found["false claims"], "", 0)
+            proved = found["optimal"] + found["infeasible"]
+            yield row(f"{what}: proved", 100 * proved / count, "%", least=98)
 
 
 def add_rows(model, core, folder, step, rows):

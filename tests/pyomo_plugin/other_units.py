@@ -217,7 +217,7 @@ def waiver(draft, paths, chance):
     return lambda path, slack: (
         0
         if path.queue_delay <= most * (1 + slack)
-        else fine + unless(path.queue_delay <= most + big)
+        else fine + unless(path.queue_delay <= (most + big) * (1 + slack))
     )
 
 

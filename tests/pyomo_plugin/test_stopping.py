@@ -2,19 +2,26 @@
 
 import contextlib
 import gc
+import io
 import itertools
 import logging
 import math
 import signal
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import hard_rows
 import pyomo.environ as pyo
 import pytest
+from models_support import needs
+from pyomo.contrib.solver.common.factory import SolverFactory
 from support import example1
 
 import sqc_opt as sqc
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations import edges, paths
+from sqc_opt.solvers.mip.solving import background
 
 PROBLEM = sqc.Problem(example1(), length=4)
 # Where a bare KeyboardInterrupt is logged, lost, renamed or does lasting harm.
@@ -125,3 +132,78 @@ def test_time_that_runs_out_during_the_build_is_no_error(method, form, monkeypat
     result = sqc.solve(PROBLEM, method)
     assert (result.status, result.objective) == ("time_limit", math.inf)
     assert not caplog.records
+
+
+class Trigger(io.StringIO):
+    """A log that acts once, when it gets these words."""
+
+    def __init__(self, words, act):
+        super().__init__()
+        self.words, self.acts = words, [act]
+
+    def write(self, text):
+        count = super().write(text)
+        if self.acts and self.words in self.getvalue():
+            self.acts.pop()()
+        return count
+
+
+def solve_hard_rows(model, solver, log, **options):
+    return SolverFactory("sqc").solve(
+        model,
+        tee=[log] if log else [],
+        solver_options={"method": "mip", "solver": solver, **options},
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+    )
+
+
+# The words stand at the head of each solver's table of nodes.
+in_the_search = pytest.mark.parametrize(
+    ("solver", "words"),
+    [("highs", "BestSol"), pytest.param("scip", "dualbound", marks=needs("scip").marks)],
+)
+
+
+@in_the_search
+def test_one_ctrl_c_stops_a_solver_in_its_search(solver, words):
+    model, main = hard_rows.model_of(), threading.main_thread().ident
+    with pytest.raises(KeyboardInterrupt):
+        solve_hard_rows(
+            model, solver, Trigger(words, lambda: signal.pthread_kill(main, signal.SIGINT))
+        )
+    variables = list(model.component_data_objects(pyo.Var))
+    assert all(x.value is None and not x.fixed for x in variables)
+    assert all(x.active for x in model.component_data_objects((pyo.Constraint, pyo.Objective)))
+    assert sqc.solve(PROBLEM, "path-mip", solver=solver).status == "optimal"
+
+
+@in_the_search
+def test_the_time_limit_stops_a_solver_in_its_search(solver, words, monkeypatch):
+    monkeypatch.setattr(background, "PATIENCE", 600)
+    log = Trigger(words, lambda: monkeypatch.setattr(Clock, "remaining", 0.0))
+    assert (
+        solve_hard_rows(hard_rows.model_of(), solver, log).termination_condition.name
+        == "maxTimeLimit"
+    )
+
+
+@pytest.mark.parametrize("solver", [needs("scip")])
+@pytest.mark.parametrize("is_shown", [False, True])
+def test_scip_can_write_more_than_a_pipe_holds(solver, is_shown):
+    log, options = io.StringIO(), {"display/freq": 1, "limits/nodes": 1000}
+    results = solve_hard_rows(hard_rows.model_of(), solver, is_shown and log, **options)
+    assert results.termination_condition.name == "iterationLimit"
+    assert (len(log.getvalue()) > 2**16) == is_shown
+
+
+def test_a_solver_that_does_not_stop_is_left_behind(monkeypatch):
+    monkeypatch.setattr(background, "PATIENCE", background.POLL)
+    released, requests = threading.Event(), []
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            with pytest.raises(TimeoutError):
+                background.awaited(thread, released.wait, lambda: requests.append(1), Clock(0))
+        finally:
+            released.set()
+    assert requests

@@ -143,7 +143,11 @@ def assert_true(result, may, sure):
     """Whatever it claims holds: its path and cost, its bound, or that there is no path."""
     assert result.bound <= min(sure.values(), default=math.inf) * (1 + 1e-7), result
     if result.path is not None:
-        assert math.isclose(result.objective, may.get(named(result.path), -1), rel_tol=1e-7), result
+        # Q magnifies the last digit of ρ by 1 / (1 − ρ).
+        digits = 1e-7 + 1e-15 / abs(1 - result.metrics.utilization or 1)
+        assert math.isclose(result.objective, may.get(named(result.path), -1), rel_tol=digits), (
+            result
+        )
     assert result.status != "infeasible" or not sure, result
     assert result.status != "unstable" or may, result
 

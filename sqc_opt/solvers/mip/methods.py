@@ -139,7 +139,7 @@ class CyclicPathMip(_MipMethod):
         return cyclic_paths.refusal(view)
 
     def _least_cost(self, data: Coefficients, clock: Clock, stats: dict[str, Any]) -> Outcome:
-        form = CyclicPaths(data, not data.view.needs_stability, KEPT)
+        form = CyclicPaths(data, not data.view.needs_stability, KEPT, clock)
         stats.update(priced=form.priced, kept=len(form.paths))
         clock.lap("sift")
         return self._minimise(form, clock, stats)

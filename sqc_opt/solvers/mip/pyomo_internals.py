@@ -48,6 +48,13 @@ def variables_by_symbol(results: Any) -> Mapping[str, Any]:
     return results._smap.bySymbol
 
 
+def was_cplex_interrupted(solver: Any) -> bool:
+    """CPLEX handles Ctrl-C itself, and Pyomo reports that as an error like any other."""
+    solution = solver._solver_model.solution
+    aborted = ("abort_user", "MIP_abort_feasible", "MIP_abort_infeasible")
+    return solution.status[solution.get_status()] in aborted
+
+
 def older_results(solver: Any, model: Any, results: Any, values: Mapping[Any, float]) -> Any:
     """The newer interface's results in the older form, from which `load_from` can load `values`."""
     older, solution = solver._map_results(model, results)

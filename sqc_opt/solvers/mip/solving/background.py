@@ -13,7 +13,7 @@ from sqc_opt.solvers.clock import Clock
 Returned = TypeVar("Returned")
 
 # In seconds: between two looks at the clock, and for a solver to stop once it has been asked to.
-POLL, PATIENCE = 0.1, 1.0
+POLL, PATIENCE = 0.1, 0.8
 
 
 def awaited(
@@ -23,13 +23,16 @@ def awaited(
 
     It is then left to end by itself, which does no harm, as it works on a copy of the model.
     """
-    task = None
+    task, is_out_of_time = None, False
     try:
         task = thread.submit(solve)
         while not wait([task], POLL).done and not clock.expired:
             pass
+        is_out_of_time = True
     finally:
-        for _ in range(round(PATIENCE / POLL)):
+        # After a long search, its best solution is worth a longer wait.
+        patience = max(PATIENCE, 0.1 * clock.elapsed * is_out_of_time)
+        for _ in range(round(patience / POLL)):
             if task is None or not task.done():
                 ask_to_stop()  # again and again, since a solver that is only starting forgets it
                 wait([task] if task else [], POLL)

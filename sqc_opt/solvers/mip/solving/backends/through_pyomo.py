@@ -16,10 +16,12 @@ from pyomo.contrib.solver.common.results import SolutionStatus
 
 from sqc_opt._errors import SolverError
 from sqc_opt.solvers.mip.formulations.formulation import assign, linear
-from sqc_opt.solvers.mip.pyomo_internals import variables_by_symbol
+from sqc_opt.solvers.mip.pyomo_internals import variables_by_symbol, was_cplex_interrupted
 from sqc_opt.solvers.mip.solving.backends.interfaces import (
     CBC,
+    CPLEX,
     GAP,
+    GLPK,
     GUROBI,
     Answer,
     Call,
@@ -48,7 +50,9 @@ def solve(solver: Any, interface: Interface, call: Call) -> Answer:
         answer = (_newer if interface.is_newer else _older)(solver, interface, model, call)
     except subprocess.TimeoutExpired:
         raise TimeoutError from None  # Pyomo killed a solver that overran its limit
-    if answer.status in ("interrupted", "userInterrupt"):
+    if answer.status in ("interrupted", "userInterrupt") or (
+        interface is CPLEX and was_cplex_interrupted(solver)
+    ):
         raise KeyboardInterrupt
     if answer.objective is None:
         return answer
@@ -109,8 +113,9 @@ def _newer(solver: Any, interface: Interface, model: Any, call: Call) -> Answer:
 
 def _older(solver: Any, interface: Interface, model: Any, call: Call) -> Answer:
     seconds, streams = call.clock.remaining, call.log.streams
-    # Pyomo kills a program soon after `timelimit`. GLPK would lose its best solution to that.
-    is_limited = seconds < LONGEST_LIMIT and (interface is CBC or not interface.seconds)
+    # Pyomo kills a program a second after `timelimit`. GLPK needs that on a large model, since it
+    # gives its first LP and its search the whole limit each.
+    is_limited = seconds < LONGEST_LIMIT and (interface in (CBC, GLPK) or not interface.seconds)
     with tempfile.TemporaryDirectory() as folder:
         file = pathlib.Path(folder, "solver.log")
         results = solver.solve(

@@ -47,6 +47,7 @@ class Incumbent:
         self.coned = [(form, core) for form, core in self._queues if core._is_as_built("cone")]
         self.objective, self.rounding = math.inf, 0.0
         self.values: Values = []
+        self._least_offered = math.inf
         self.gap, self.absolute_gap = TARGET_GAP, 0.0
 
     def note_fixed(self) -> None:
@@ -59,7 +60,7 @@ class Incumbent:
         return self._rows.size_of_zero if is_zero else abs(self.objective)
 
     def solution(self, ending: Ending, bound: float = -math.inf) -> Solution:
-        bound = min(bound, self.objective - self.rounding)
+        bound = min(bound, self.objective - self.rounding, self._least_offered)
         return Solution(ending, self.objective, bound, self.values, self.size)
 
     def meets(self, bound: float) -> bool:
@@ -142,16 +143,15 @@ class Incumbent:
     def offer(self, routes: Routes) -> None:
         """Keep the current values if they are the best so far and feasible."""
         value = self._rows.value()
+        if self._is_better(value) and self._breaks_a_rule(routes):
+            return
+        if self._plain and math.isfinite(value):
+            # The path may be excluded from now on, also where rounding keeps it from being kept.
+            self._least_offered = min(self._least_offered, value - self._rows.rounding())
         if (
             not self._is_better(value)
             or any(x.value != fixed for x, fixed in self._fixed)
             or any(map(_outside_domain, self._checked, self._leeways))
-            or any(map(has_wrong_length, (core for _, core in self.cores), routes))
-            or not all(
-                x is None or y.keeps_margins(x)
-                for (y, _), x in zip(self.cores, routes, strict=True)
-            )
-            or any(map(breaks_a_cap, (core for _, core in self.cores), routes))
         ):
             return
         raw = values_of(list(self._rows.used.values()))
@@ -159,6 +159,14 @@ class Incumbent:
         if holds and self._is_better(value := self._rows.value()):
             self._keep(value)
         load(raw)
+
+    def _breaks_a_rule(self, routes: Routes) -> bool:
+        return any(
+            has_wrong_length(core, route)
+            or breaks_a_cap(core, route)
+            or (route is not None and not form.keeps_margins(route))
+            for (form, core), route in zip(self.cores, routes, strict=True)
+        )
 
     def big_m_culprit(self) -> Culprit | None:
         """An integer by which the values break a big-M row, unless the row can be mended."""

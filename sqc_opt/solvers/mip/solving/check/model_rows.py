@@ -13,6 +13,7 @@ from pyomo.core.base.block import BlockData
 
 from sqc_opt._errors import InputError, UnsupportedProblem
 from sqc_opt.model.checks import Floats
+from sqc_opt.model.tolerances import RULE_TOLERANCE
 from sqc_opt.solvers.mip.formulations.block import cores_of
 from sqc_opt.solvers.mip.formulations.formulation import load, values_of, variables_in
 from sqc_opt.solvers.mip.solving.check.tolerance import (
@@ -259,17 +260,17 @@ class Rows:
         return self.broken_besides(checks_cores=True)
 
     def broken_besides(self, checks_cores: bool) -> Any | None:
-        """An ordered set, or one of the cores' own rows, whose units are near 1."""
+        """An ordered set, or one of the cores' own rows, that the values break."""
         for ordered_set in self.ordered_sets:
             members = sorted(ordered_set.get_items(), key=lambda member: member[1])
             used = [i for i, (x, _) in enumerate(members) if x.value]
             if used and used[-1] - used[0] >= ordered_set.level:
                 return ordered_set
-        return next(
-            (
-                row
-                for row in (self.own if checks_cores else ())
-                if not excess_of(row) <= 10 * FEASIBILITY
-            ),
-            None,
-        )
+        return next(filter(_is_own_row_broken, self.own if checks_cores else ()), None)
+
+
+def _is_own_row_broken(row: Any) -> bool:
+    """Its terms are near 1, but for the trips to customers of very little weight."""
+    if (excess := excess_of(row)) <= 10 * FEASIBILITY:
+        return False
+    return not excess <= RULE_TOLERANCE * abs(Linear.of(row.body, row).terms()).sum() < math.inf
