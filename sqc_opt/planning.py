@@ -72,8 +72,8 @@ def alternatives(
 def _among_cycles(
     view: View, method: Any, count: int, share: float | None, clock: Clock, stats: dict[str, Any]
 ) -> Iterator[Outcome]:
-    from sqc_opt.solvers.cyclic.annealing import without_a_search
-    from sqc_opt.solvers.cyclic.search import Keeper
+    from sqc_opt.solvers.network.annealing import without_a_search
+    from sqc_opt.solvers.network.search import Keeper
 
     if without_a_search(view) is not None:
         return
@@ -85,7 +85,7 @@ def _among_cycles(
         edges = (
             map(frozenset, itertools.pairwise(places)) if len(places) > 1 else [frozenset(places)]
         )
-        return dict(zip(edges, [*along(view.tree, places).covered, 0.0], strict=False))
+        return dict(zip(edges, [*along(view.network, places).covered, 0.0], strict=False))
 
     def differs(places: Any) -> bool:
         own = lengths(places)

@@ -46,7 +46,7 @@ def compile_while_reading(given: dict[str, Any], method: str) -> None:
     """Loading bnb is Python's work and parsing a large file is Arrow's, so two cores share them."""
     file = given.get("file", "")
     if method == "bnb" and os.path.isfile(file) and os.path.getsize(file) > 5_000_000:
-        from sqc_opt.solvers.combinatorial.bnb.method import BranchAndBound
+        from sqc_opt.solvers.tree.bnb.method import BranchAndBound
 
         threading.Thread(target=BranchAndBound().compile, daemon=True).start()
 

@@ -126,7 +126,7 @@ def stations_of(view: View, route: Route, pooled: bool = False) -> Stations:
     place: Any = slice(None)
     weight, service = view.rooted.weight, view.rooted.service
     if view.has_cycles:
-        distance, group, size, stations = view.tree._nearest(route.places)
+        distance, group, size, stations = view.network._nearest(route.places)
         weight = weight / size[group]
         if pooled:
             station = np.arange(len(route.places))
@@ -137,7 +137,7 @@ def stations_of(view: View, route: Route, pooled: bool = False) -> Stations:
             place, pair = graphs.spans((size.cumsum() - size)[group], size[group])
             station, distance, weight = stations[pair], distance[place], weight[place]
     else:
-        station, distance = project(view.tree, route)
+        station, distance = project(view.network, route)
     served = np.bincount(station, weight, len(route.places)).astype(float)
     trip = _mean_trips(served, route.covered) / view.speed
     return Stations(place, station, distance, weight, service[place], served, trip)

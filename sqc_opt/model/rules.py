@@ -40,14 +40,14 @@ def _ends(view: View, route: Route, _: Metrics) -> str | None:
 def _through(view: View, route: Route, _: Metrics) -> str | None:
     if view.through is None or view.through in route.held:
         return None
-    return f"it does not pass through {label_at(view.tree, view.through)!r}"
+    return f"it does not pass through {label_at(view.network, view.through)!r}"
 
 
 def _avoid(view: View, route: Route, _: Metrics) -> str | None:
     if not (touched := route.places[view.avoided[route.places]]).size:
         return None
     how = "holds" if touched[0] in route.held else "enters the edge to"
-    return f"it {how} {label_at(view.tree, touched[0])!r}, which is to be avoided"
+    return f"it {how} {label_at(view.network, touched[0])!r}, which is to be avoided"
 
 
 class Cap(NamedTuple):
@@ -91,7 +91,7 @@ def why_no_path(view: View, best_route: Callable[[View], Route | None]) -> str:
             route = best_route(variant)
         elif not variant.avoided.all():  # no path is less loaded than a single vertex
             place = int(variant.avoided.argmin()) if view.through is None else view.through
-            route = between(view.tree, End(place), End(place))
+            route = between(view.network, End(place), End(place))
         metrics = None if route is None else measure(variant, route)
         return (
             None
@@ -129,7 +129,7 @@ def _why_avoid_binds(view: View) -> str:
     parent, closed = view.rooted.parent, view.avoided
     lengths = checks.frozen(np.where(closed | closed[parent], -math.inf, view.rooted.length))
     longest = rooting.longest_path(parent, lengths, np.zeros(len(parent)))
-    names = checks.listing(repr(label_at(view.tree, x)) for x in np.flatnonzero(closed).tolist())
+    names = checks.listing(repr(label_at(view.network, x)) for x in np.flatnonzero(closed).tolist())
     opening = f"No path of length {view.length_cap:.10g} meets avoid = {names}"
     if view.shortest > longest:
         return f"{opening}: the longest path that avoids them has length {longest:.10g}."
@@ -137,8 +137,8 @@ def _why_avoid_binds(view: View) -> str:
 
 
 def _why_length_binds(view: View) -> str:
-    diameter = view.tree.diameter
-    through = "" if view.through is None else f" through {label_at(view.tree, view.through)!r}"
+    diameter = view.network.diameter
+    through = "" if view.through is None else f" through {label_at(view.network, view.through)!r}"
     wanted = f"has length {view.length_cap:.10g}"
     if view.shortest > diameter:
         return f"No path{through} {wanted}: the tree's diameter is {diameter:.10g}."

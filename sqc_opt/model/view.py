@@ -29,7 +29,7 @@ class Prices(NamedTuple):
 class View(NamedTuple):
     """`view_of(problem)` gives it. A solver needs nothing else."""
 
-    tree: Network
+    network: Network
     rooted: Rooted  # the tree's arrays by place, with the problem's service times
     in_use: frozenset[str]  # the settings that differ from their defaults
 
@@ -55,7 +55,7 @@ class View(NamedTuple):
     @property
     def has_cycles(self) -> bool:
         """Then `rooted` has the vertices' data, but only some of the edges."""
-        return not isinstance(self.tree, Tree)
+        return not isinstance(self.network, Tree)
 
     @property
     def queue_weight(self) -> float:

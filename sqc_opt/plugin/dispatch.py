@@ -108,7 +108,7 @@ def _caveats(model: BlockData, solution: Solution) -> Iterator[str]:
     """What `solve` would say of each core's path."""
     for core in cores_of(model):
         view = core._form.data.view
-        yield spanning_tree_warning(view.tree)
+        yield spanning_tree_warning(view.network)
         if view.max_wait < math.inf and solution.values:
             with contextlib.ExitStack() as undo:
                 undo.callback(load, values_of([x for x, _ in solution.values]))

@@ -37,4 +37,6 @@ def _described(core: CoreBlockData) -> Route | None:
     ):
         return route
     tips = np.setdiff1d(held, view.rooted.parent[held])
-    return between(view.tree, End(int(tips[0] if len(tips) > 1 else held[0])), End(int(tips[-1])))
+    return between(
+        view.network, End(int(tips[0] if len(tips) > 1 else held[0])), End(int(tips[-1]))
+    )

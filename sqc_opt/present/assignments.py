@@ -40,7 +40,7 @@ class Assignments(Mapping[Hashable, Assignment]):
 
     def __getitem__(self, vertex: Hashable) -> Assignment:
         try:
-            place = place_of(self._view.tree, vertex)
+            place = place_of(self._view.network, vertex)
         except InputError:
             raise KeyError(vertex) from None
         first, share = np.searchsorted(self._places, place), float(self._view.rooted.weight[place])
@@ -48,10 +48,10 @@ class Assignments(Mapping[Hashable, Assignment]):
         return Assignment(station, float(self._found.distance[first]), share)
 
     def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._view.tree.vertices)
+        return iter(self._view.network.vertices)
 
     def __len__(self) -> int:
-        return len(self._view.tree)
+        return len(self._view.network)
 
     def __repr__(self) -> str:
         where = ", on the minimum spanning tree" if self._notes else ""
@@ -73,7 +73,7 @@ class Assignments(Mapping[Hashable, Assignment]):
     def _rows(self) -> Iterator[tuple[Any, ...]]:
         vertex, found = self._view.rooted.vertex[self._places], self._found
         order = vertex.argsort(kind="stable")
-        labels = map(self._view.tree.vertices.__getitem__, vertex[order].tolist())
+        labels = map(self._view.network.vertices.__getitem__, vertex[order].tolist())
         stations = map(self._stations.__getitem__, found.station[order].tolist())
         numbers = (x[order].tolist() for x in (found.distance, found.weight))
         return zip(labels, stations, *numbers, strict=True)

@@ -74,12 +74,12 @@ def conclude(view: View, outcome: Outcome, why_none: Callable[[], str] = str) ->
             shorter = "A" if view.length_cap == math.inf else "A shorter"
             note += f" {shorter} max_length, or a longer time limit, makes a proof likelier."
     message = _joined(view, caveat, note, overload_warning(metrics), real_wait_warning(view, route))
-    path = to_path(view.tree, oriented(view.tree, route))
+    path = to_path(view.network, oriented(view.network, route))
     return Result(status, path, metrics, metrics.objective, bound, message=message)
 
 
 def _joined(view: View, *sentences: str) -> str:
-    return " ".join(filter(None, (*sentences, spanning_tree_warning(view.tree))))
+    return " ".join(filter(None, (*sentences, spanning_tree_warning(view.network))))
 
 
 def _why_unstable(view: View, least_loaded: Metrics) -> str:
@@ -90,10 +90,10 @@ def _why_unstable(view: View, least_loaded: Metrics) -> str:
 
 
 def _why_single_vertex(view: View, route: Route) -> str:
-    if route.length > 0 or view.has_cycles or view.length_cap == 0 or view.tree.diameter == 0:
+    if route.length > 0 or view.has_cycles or view.length_cap == 0 or view.network.diameter == 0:
         return ""
     rooted = view.rooted
-    at_core = project(view.tree, route).distance == 0
+    at_core = project(view.network, route).distance == 0
     exits = 1 + np.flatnonzero(at_core[1:] != at_core[rooted.parent[1:]])
     beyond = np.where(at_core[exits], 1 - rooted.weight_below[exits], rooted.weight_below[exits])
     # What a unit of length saves before the queue is counted (the paper's Lemma 2).

@@ -93,7 +93,7 @@ class Method:
 
     def slowness(self, view: View) -> str | None:
         """Why `compare` leaves it out, though it still runs when it is asked for by name."""
-        is_slow = len(view.tree) > self.practical_size
+        is_slow = len(view.network) > self.practical_size
         return f"is slow above {self.practical_size:,} vertices" if is_slow else None
 
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:

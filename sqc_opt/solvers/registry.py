@@ -16,18 +16,18 @@ MethodLike = str | Solver | Callable[[Problem], Any]
 
 ENTRY_POINT_GROUP = "sqc_opt.solvers"
 _BUILT_IN = {
-    "bnb": "combinatorial.bnb.method:BranchAndBound",
-    "sqlc": "combinatorial.sqlc.method:Sqlc",
-    "sqlc-printed": "combinatorial.sqlc.method:SqlcPrinted",
+    "bnb": "tree.bnb.method:BranchAndBound",
+    "sqlc": "tree.sqlc.method:Sqlc",
+    "sqlc-printed": "tree.sqlc.method:SqlcPrinted",
     "path-mip": "mip.methods:PathMip",
     "edge-mip": "mip.methods:EdgeMip",
-    "exhaustive": "exhaustive:Exhaustive",
-    "anneal": "cyclic.annealing:Anneal",
+    "exhaustive": "tree.exhaustive:Exhaustive",
+    "anneal": "network.annealing:Anneal",
 }
 _FOR_CYCLES = {
-    "bnb": "cyclic.bnb:CyclicBranchAndBound",
+    "bnb": "network.bnb:CyclicBranchAndBound",
     "path-mip": "mip.methods:CyclicPathMip",
-    "exhaustive": "cyclic.exhaustive:CyclicExhaustive",
+    "exhaustive": "network.exhaustive:CyclicExhaustive",
 }
 EXACT_METHODS = ("bnb", "sqlc", "path-mip", "edge-mip", "exhaustive")
 MIP_METHODS = ("path-mip", "edge-mip")

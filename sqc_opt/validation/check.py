@@ -294,8 +294,8 @@ def allowed_paths(p: Problem, bound: Any, slack: Any, report: Any) -> Iterator[A
                     continue
                 box = p.span(first, a), p.span(last, b)
                 # Going on never lowers |P|, T2 or Q, and brings only those beyond nearer.
-                darts = [(u, v) for u, v in ((first, a), (last, b)) if v is not None]
-                nearer = p.time * sum(p.beyond[u, v][0] * p.edges[u][v] for u, v in darts)
+                arcs = [(u, v) for u, v in ((first, a), (last, b)) if v is not None]
+                nearer = p.time * sum(p.beyond[u, v][0] * p.edges[u][v] for u, v in arcs)
                 is_dear = math.inf > bound <= cost - p.alpha2 * (1 - p.beta) * nearer
                 if is_dear or figures[0] + sum(box) < p.shortest * (1 - slack):
                     continue

@@ -102,13 +102,13 @@ def verify(
     view = view_of(problem)
     if exact:
         require_tree(problem)
-    route = locate(view.tree, path)
+    route = locate(view.network, path)
     metrics, given = measure(view, route), to_path(problem.tree, route)
     violations = tuple(broken_rules(view, route, metrics))
     results, skipped = [resolve("bnb").solve(problem, time_limit)], {}
     for method in (resolve(name, solver) for name in _quickest_first(view)):
         is_slow = method.suited(view).slowness(view)
-        is_slow = is_slow if method.name != "sqlc" or len(view.tree) > SQLC_UP_TO else None
+        is_slow = is_slow if method.name != "sqlc" or len(view.network) > SQLC_UP_TO else None
         if reason := method.refusal(problem) or ("is slow at this size" if is_slow else None):
             skipped[method.name] = reason
         else:
@@ -166,7 +166,7 @@ def verify(
     if len(methods) < 2 or "exact" in skipped:
         sentences += ["No independent method confirmed this."] * (len(methods) == 1)
         sentences += [f"Not confirmed by {name}, which {why}." for name, why in skipped.items()]
-    for warning in (real_wait_warning(view, route), spanning_tree_warning(view.tree)):
+    for warning in (real_wait_warning(view, route), spanning_tree_warning(view.network)):
         if warning not in " ".join(sentences):
             sentences.append(warning)
     proofs = methods, FrozenDict(skipped)
@@ -181,6 +181,6 @@ def _quickest_first(view: View) -> tuple[str, ...]:
         return "path-mip", "exhaustive"
     return (
         ("path-mip", "sqlc", "edge-mip")
-        if len(view.tree) <= 100
+        if len(view.network) <= 100
         else ("sqlc", "path-mip", "edge-mip")
     )

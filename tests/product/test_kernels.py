@@ -18,8 +18,8 @@ import sqc_opt as sqc
 from sqc_opt import _kernels
 from sqc_opt._kernels import cache
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.combinatorial import slices
-from sqc_opt.solvers.combinatorial.bnb import search
+from sqc_opt.solvers.tree import slices
+from sqc_opt.solvers.tree.bnb import search
 from sqc_opt.validation import samples
 
 SOLVE = (
@@ -145,7 +145,7 @@ def test_a_small_problem_needs_no_numba(tmp_path):
     ids=["a large tree", "a short time limit", "many solves"],
 )
 def test_kernels_are_compiled_once_that_pays(work):
-    report = "print(bool(sqc.solvers.combinatorial.bnb.search.advance._machine))"
+    report = "print(bool(sqc.solvers.tree.bnb.search.advance._machine))"
     assert python("-c", f"{STEADY}import sqc_opt as sqc\n{work}\n{report}").stdout == "True\n"
 
 
@@ -160,7 +160,7 @@ def test_the_compile_command_fills_the_cache(cli):
     found = pkgutil.walk_packages(sqc.__path__, "sqc_opt.")
     modules = (importlib.import_module(x.name) for x in found if "__main__" not in x.name)
     kernels = {x._name for m in modules for x in vars(m).values() if type(x) is _kernels.Kernel}
-    assert "sqc_opt.solvers.combinatorial.sqlc.steps.advance" in kernels
+    assert "sqc_opt.solvers.tree.sqlc.steps.advance" in kernels
     assert [name for name in kernels if not cache.holds(name)] == []
 
 
@@ -177,7 +177,7 @@ def test_after_the_compile_command_no_solve_needs_other_code(monkeypatch):
 def test_a_change_to_any_kernel_gets_a_fresh_cache(tmp_path):
     copy = shutil.copytree(ROOT / "sqc_opt", tmp_path / "copy")
     seen = {cache.fingerprint(copy)}
-    for name in ("solvers/combinatorial/bnb/goal.py", "model/rooting.py", "model/view.py"):
+    for name in ("solvers/tree/bnb/goal.py", "model/rooting.py", "model/view.py"):
         with (copy / name).open("a") as source:
             source.write("\n")
         seen.add(cache.fingerprint(copy))

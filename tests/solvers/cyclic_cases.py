@@ -12,8 +12,8 @@ import sqc_opt as sqc
 from sqc_opt.model.problem import view_of
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.cyclic import bounds, station_bound
-from sqc_opt.solvers.cyclic.costs import net_of
+from sqc_opt.solvers.network import bounds, station_bound
+from sqc_opt.solvers.network.costs import net_of
 from sqc_opt.solvers.registry import resolve
 from sqc_opt.validation import samples
 

@@ -8,8 +8,8 @@ import pytest
 from support import ENDS, EXACT, assert_same_answer, covers, example1, records, some, tree_of
 
 import sqc_opt as sqc
-from sqc_opt.solvers.combinatorial.sqlc import lemmas
 from sqc_opt.solvers.mip.solving.loop import cuts
+from sqc_opt.solvers.tree.sqlc import lemmas
 from sqc_opt.validation import samples
 
 # By file: its problems, and those of them that sqlc covers.

@@ -161,9 +161,9 @@ def test_a_time_limit_of_zero_proves_nothing(method):
 @pytest.fixture
 def long_search(monkeypatch):
     """A problem on which, in such small slices, every method looks at the clock many times."""
-    monkeypatch.setattr("sqc_opt.solvers.combinatorial.bnb.driver.SLICE", 5)
-    monkeypatch.setattr("sqc_opt.solvers.combinatorial.sqlc.method.SLICE", 5)
-    monkeypatch.setattr("sqc_opt.solvers.exhaustive.BATCH", 16)
+    monkeypatch.setattr("sqc_opt.solvers.tree.bnb.driver.SLICE", 5)
+    monkeypatch.setattr("sqc_opt.solvers.tree.sqlc.method.SLICE", 5)
+    monkeypatch.setattr("sqc_opt.solvers.tree.exhaustive.BATCH", 16)
     return sqc.Problem(sqc.generate(25), arrival_rate=0.05, length=12)
 
 

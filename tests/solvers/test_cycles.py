@@ -17,7 +17,7 @@ from sqc_opt.model.network import assemble
 from sqc_opt.model.problem import view_of
 from sqc_opt.model.view import tree_view
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.cyclic import base, bnb, bounds, costs, search, station_bound
+from sqc_opt.solvers.network import base, bnb, bounds, costs, search, station_bound
 
 
 def problem_of(case):

@@ -14,9 +14,9 @@ from sqc_opt.model.problem import view_of
 from sqc_opt.model.tolerances import TIE_TOLERANCE
 from sqc_opt.model.view import links_of
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.cyclic import annealing, costs, legs, moves, search
 from sqc_opt.solvers.mip.formulations.coefficients import coefficients_of
 from sqc_opt.solvers.mip.formulations.cyclic_paths import CyclicPaths
+from sqc_opt.solvers.network import annealing, costs, legs, moves, search
 
 pytestmark = pytest.mark.filterwarnings("ignore::sqc_opt.InputNotice")
 
@@ -121,7 +121,7 @@ def test_a_hubs_links_count_as_work():
     assert annealer.moves * moves.MOST_LINKS / 2 < annealing.SLICE
 
     # From a vertex next to the hub, every other link of the hub is too long.
-    walker = legs.Walker.on(len(view.tree))
+    walker = legs.Walker.on(len(view.network))
     walker.begin(net, int(net.head[net.first[view.through] + np.argmin(net.time[: 20_000 - 1])]))
     legs.scan(net, walker, np.zeros(3), 10**6)
     assert 10**6 - walker.counts[legs.WORK] > 19_000
@@ -153,7 +153,7 @@ def test_pairs_of_legs_are_priced_in_slices(monkeypatch):
 def test_a_path_that_breaks_a_cap_is_cut_back_in_few_searches(searches):
     view = view_of(sqc.Problem(large_network("ring", 3000), arrival_rate=1e-5, max_wait=1e-4))
     annealer = annealing.Annealer(view, costs.net_of(view, Clock(None))[0], 0, Clock(None))
-    annealer.best = [view.tree._place(x) for x in range(2900)]
+    annealer.best = [view.network._place(x) for x in range(2900)]
     searches.clear()
     assert 1 < len(annealer.best_route().places) < 20 and len(searches) < 30
 

@@ -5,7 +5,7 @@ import pytest
 from support import EXACT, example1
 
 import sqc_opt as sqc
-from sqc_opt.solvers.combinatorial.bnb.method import BranchAndBound
+from sqc_opt.solvers.tree.bnb.method import BranchAndBound
 
 PROBLEM = sqc.Problem(example1(), length=4)
 

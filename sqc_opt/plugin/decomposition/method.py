@@ -204,7 +204,7 @@ class _Node:
         for pricer, route in zip(model.pricers, closing.routes(), strict=True):
             pricer.core._write(route)
         # Ends that have reached a vertex take it in if the rows allow, so the variants come first.
-        if any(form.darts for form, _ in self.best.cores):
+        if any(form.arcs for form, _ in self.best.cores):
             self.best.offer_variants(self.best.routes(), [])
         else:
             self.best.offer(self.best.routes())

@@ -16,13 +16,13 @@ from sqc_opt.model.route import Route, between
 from sqc_opt.model.view import Prices
 from sqc_opt.plugin.decomposition.sums import PathSums
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.combinatorial.bnb.method import cheapest_under
-from sqc_opt.solvers.combinatorial.bnb.shortlist import Shortlist, first_of_each
-from sqc_opt.solvers.combinatorial.bnb.tolls import Tolls
 from sqc_opt.solvers.mip.formulations.block import CoreBlockData
 from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN, ends_can_move
 from sqc_opt.solvers.mip.formulations.edges import Edges
 from sqc_opt.solvers.mip.formulations.paths import Paths
+from sqc_opt.solvers.tree.bnb.method import cheapest_under
+from sqc_opt.solvers.tree.bnb.reduced_costs import ReducedCosts
+from sqc_opt.solvers.tree.bnb.shortlist import Shortlist, first_of_each
 
 Candidates = Any  # an array with one entry for each
 
@@ -41,7 +41,7 @@ def features_of(core: CoreBlockData) -> Iterator[tuple[int, tuple[int, float]]]:
     if not isinstance(form, Edges):
         yield from ((id(y), (2 * n + column, 1.0)) for column, y in core.pick.items())
         return
-    yield from ((id(s), (2 * n + dart, form.reach[dart])) for dart, s in core.share.items())
+    yield from ((id(s), (2 * n + arc, form.reach[arc])) for arc, s in core.share.items())
     if not form.allow_overload:
         yield id(core.wait), (4 * n, form.delay_unit)
 
@@ -128,7 +128,7 @@ class PathPricer(_Pricer):
         assert isinstance(core._form, Edges)
         self.delay_unit, self._stop = core._form.delay_unit, core._form.stop
         self.view, self.wait = view, self.matrix[:, [4 * n]].toarray()[:, 0]
-        self._by_dart = self.matrix[:, 2 * n : 4 * n].tocsc()
+        self._by_arc = self.matrix[:, 2 * n : 4 * n].tocsc()
         self.is_open = ends_can_move(view)
 
     def cheapest(
@@ -137,7 +137,7 @@ class PathPricer(_Pricer):
         """Unless the `least` price is given, those that a shorter path beats are passed over."""
         n, prices, view = self.data.size, weights @ self.matrix, self.view
         vertex, edge = prices[:n], prices[n : 2 * n]
-        darts = prices[2 * n : 4 * n if view.open_ends else 0]
+        arcs = prices[2 * n : 4 * n if view.open_ends else 0]
         view = view._replace(prices=Prices(queue=max(0.0, prices[4 * n])))
         if view.through is None and self.required:
             view = view._replace(through=self.required[0])
@@ -146,7 +146,7 @@ class PathPricer(_Pricer):
         fine = 4 * float(abs(vertex + edge).sum() + abs(vertex).max()) or 1.0
         vertex[others] -= fine
         vertex[self.closed] = math.inf
-        tolls, shortlist = Tolls.of(view.rooted, vertex, edge, darts), Shortlist(count, below)
+        tolls, shortlist = ReducedCosts.of(view.rooted, vertex, edge, arcs), Shortlist(count, below)
         view = view._replace(prices=view.prices._replace(constant=fine * len(others)))
         noise = cheapest_under(view, tolls, shortlist, least, clock)
         finds, rest = shortlist.finds, shortlist.threshold - noise
@@ -162,10 +162,10 @@ class PathPricer(_Pricer):
         return candidates[first_of_each(candidates)]
 
     def ends(self, candidates: Candidates) -> tuple[Any, Any]:
-        """Two rows each: its last vertices, and the darts, or 0, by which it goes on."""
+        """Two rows each: its last vertices, and the arcs, or 0, by which it goes on."""
         tips = np.array([candidates["tip_a"], candidates["tip_b"]])
-        darts = np.maximum(0, tips - self.data.size)
-        return np.where(darts > 0, self.data.tail[darts], tips), darts
+        arcs = np.maximum(0, tips - self.data.size)
+        return np.where(arcs > 0, self.data.tail[arcs], tips), arcs
 
     def offsets(self, candidates: Candidates) -> Floats:
         """(1, x, y) where the search has put the ends, or as near as the margins allow."""
@@ -182,10 +182,8 @@ class PathPricer(_Pricer):
 
     def linear(self, candidates: Candidates) -> Floats:
         """Each row without Q, as multiples of (1, x, y)."""
-        places, darts = self.ends(candidates)
-        return np.array(
-            [self.sums.between(*places), *(self._by_dart[:, x].toarray() for x in darts)]
-        )
+        places, arcs = self.ends(candidates)
+        return np.array([self.sums.between(*places), *(self._by_arc[:, x].toarray() for x in arcs)])
 
     def idle(self, candidates: Candidates, at: Floats) -> Floats:
         travel = np.einsum("cp,p...c->...c", candidates["travel"], at)
@@ -222,9 +220,9 @@ class PathPricer(_Pricer):
 
     def route(self, candidate: Any, at: Floats | None = None) -> Route:
         one = np.array([candidate])
-        places, darts = (x[:, 0] for x in self.ends(one))
-        offsets = np.clip((self.offsets(one)[:, 0] if at is None else at)[1:], 0, self._stop[darts])
-        return between(self.view.tree, *map(self.data.end, places, darts, offsets))
+        places, arcs = (x[:, 0] for x in self.ends(one))
+        offsets = np.clip((self.offsets(one)[:, 0] if at is None else at)[1:], 0, self._stop[arcs])
+        return between(self.view.network, *map(self.data.end, places, arcs, offsets))
 
 
 Pricer = ColumnPricer | PathPricer

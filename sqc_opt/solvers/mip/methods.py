@@ -107,7 +107,7 @@ class PathMip(_MipMethod):
     practical_size = 5_000
 
     def limitation(self, view: View) -> str | None:
-        size, limit = len(view.tree), columns.MAX_COLUMNS
+        size, limit = len(view.network), columns.MAX_COLUMNS
         return f"takes up to {limit:,} vertices, and this has {size:,}" if size > limit else None
 
     def slowness(self, view: View) -> str | None:
@@ -152,7 +152,7 @@ class EdgeMip(_MipMethod):
 
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
         outcome = super().search(view, clock, stats)
-        longest = min(view.longest, view.tree.diameter) / view.speed
+        longest = min(view.longest, view.network.diameter) / view.speed
         # T2 is at most half a path's time, and Q ≥ ρ² / (2 λ (1 − ρ)).
         most_load = min(view.rate * (view.mean_service + longest / 2), view.max_utilization)
         delay = (1 - LOAD_MARGIN) ** 2 / (2 * view.rate * LOAD_MARGIN)

@@ -1,7 +1,7 @@
 """The coefficients that both formulations need.
 
-Vertices are places of the rooted tree, and edge e joins place e to its parent. A *dart* is an edge
-with a direction: dart e runs down edge e, and dart n + e runs up it. Dart 0 stands for no edge.
+Vertices are places of the rooted tree, and edge e joins place e to its parent. An *arc* is an edge
+with a direction: arc e runs down edge e, and arc n + e runs up it. Arc 0 stands for no edge.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ END_MARGIN = 1e-6
 
 class Coefficients(NamedTuple):
     view: View
-    tail: Indices  # these five are by dart
+    tail: Indices  # these five are by arc
     head: Indices
     length: Floats
     beyond: Floats  # w
@@ -34,18 +34,18 @@ class Coefficients(NamedTuple):
     def size(self) -> int:
         return len(self.access)
 
-    def dart(self, tail: int, head: int) -> int:
+    def arc(self, tail: int, head: int) -> int:
         return int(head if head > tail else self.size + tail)
 
-    def end(self, place: int, dart: int, offset: float) -> End:
-        return End(int(place), int(self.head[dart]), float(offset)) if dart else End(int(place))
+    def end(self, place: int, arc: int, offset: float) -> End:
+        return End(int(place), int(self.head[arc]), float(offset)) if arc else End(int(place))
 
-    def open_darts(self, route: Route) -> tuple[int, int]:
-        """The darts by which a route leaves its first and its last vertex."""
+    def open_arcs(self, route: Route) -> tuple[int, int]:
+        """The arcs by which a route leaves its first and its last vertex."""
         places = route.places
         return (
-            self.dart(places[1], places[0]) if route.start_gap else 0,
-            self.dart(places[-2], places[-1]) if route.end_gap else 0,
+            self.arc(places[1], places[0]) if route.start_gap else 0,
+            self.arc(places[-2], places[-1]) if route.end_gap else 0,
         )
 
 
@@ -55,13 +55,13 @@ def ends_can_move(view: View) -> bool:
 
 
 def end_margins(data: Coefficients) -> Floats:
-    """By dart. With any less, the tolerance on an exact length would let an end touch a vertex."""
+    """By arc. With any less, the tolerance on an exact length would let an end touch a vertex."""
     share = END_MARGIN if ends_can_move(data.view) else 0.0
     return np.maximum(share * data.length, 2 * RULE_TOLERANCE * (data.view.length or 0))
 
 
 def coefficients_of(view: View) -> Coefficients:
-    rooted, n = view.rooted, len(view.tree)
+    rooted, n = view.rooted, len(view.network)
     parent, time = rooted.parent.tolist(), (rooted.length / view.speed).tolist()
     below, work = rooted.weight.tolist(), (rooted.weight * rooted.service).tolist()
     for place in range(n - 1, 0, -1):

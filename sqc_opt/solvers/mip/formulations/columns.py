@@ -55,7 +55,7 @@ _counted: weakref.WeakKeyDictionary[Network, dict[Any, bool]] = weakref.WeakKeyD
 
 def refusal(view: View) -> str | None:
     known, rules = (
-        _counted.setdefault(view.tree, {}),
+        _counted.setdefault(view.network, {}),
         (
             view.shortest,
             view.longest,
@@ -65,7 +65,7 @@ def refusal(view: View) -> str | None:
         ),
     )
     if rules not in known:
-        known[rules] = len(view.tree) <= MAX_COLUMNS and _fits(view)
+        known[rules] = len(view.network) <= MAX_COLUMNS and _fits(view)
     if known[rules]:
         return None
     return (
@@ -75,7 +75,7 @@ def refusal(view: View) -> str | None:
 
 
 def _fits(view: View) -> bool:
-    n = len(view.tree)
+    n = len(view.network)
     is_free = view.longest == math.inf and view.through is None and not view.avoided.any()
     if is_free and n * (n + 1) // 2 > MAX_COLUMNS:
         return False

@@ -94,9 +94,9 @@ def _away(core: Any) -> Any:
         rows += [[(1, d[v]), (-1, d[parent[v]]), (2 * length[v], b[v])] for v in range(1, n)]
         for v, f in core.whole.items():
             rows[v].append((length[v], f))
-        for dart, x, variable in core._form.open_lengths(core):
-            rows[dart % n].append((x / unit if dart < n else -x / unit, variable))
-            rows[0] += [] if dart < n else [(x / unit, variable)]
+        for arc, x, variable in core._form.open_lengths(core):
+            rows[arc % n].append((x / unit if arc < n else -x / unit, variable))
+            rows[0] += [] if arc < n else [(x / unit, variable)]
         for v, x, variable in core._form.drifts(core):
             rows[v].append((2 * x / unit, variable))
             rows[0].append((-x / unit, variable))
@@ -121,15 +121,15 @@ def within(core: Any, vertex: Hashable, radius: float) -> Any:
         )
     reach = checks.number("the radius", radius) * (1 + RULE_TOLERANCE)
     if view.has_cycles:
-        is_near = core._form.distances(place_of(view.tree, vertex)) <= reach
+        is_near = core._form.distances(place_of(view.network, vertex)) <= reach
         return _over_columns(core, is_near.astype(float))
-    centre, parent = End(place_of(view.tree, vertex)), view.rooted.parent
-    distance = project(view.tree, between(view.tree, centre, centre)).distance
+    centre, parent = End(place_of(view.network, vertex)), view.rooted.parent
+    distance = project(view.network, between(view.network, centre, centre)).distance
     inside = distance <= reach
     top, b = int(inside.argmax()), _below(core)
     signs = (parent == top).astype(int) - (inside[parent] & ~inside & (parent >= 0))
     terms = [(signs[v], b[v]) for v in np.flatnonzero(signs).tolist()]
-    return linear([(1, core.on_path[label_at(view.tree, top)]), *terms])
+    return linear([(1, core.on_path[label_at(view.network, top)]), *terms])
 
 
 def _over_columns(core: Any, figures: Floats) -> Any:

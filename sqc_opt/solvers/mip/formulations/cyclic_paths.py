@@ -48,14 +48,14 @@ def refusal(view: View) -> str | None:
 
 
 def _levels(view: View) -> Iterator[_Level]:
-    links, walks, stations = links_of(view.tree), -len(view.tree), 0
+    links, walks, stations = links_of(view.network), -len(view.network), 0
     places = np.flatnonzero(~view.avoided).astype(np.int32)[:, None]
-    gaps, longest = np.zeros((len(places), 0)), view.longest * (1 + rounding(len(view.tree)))
+    gaps, longest = np.zeros((len(places), 0)), view.longest * (1 + rounding(len(view.network)))
     while len(places):
         walks, stations = walks + len(places), stations + places.size
         degree = np.diff(links.indptr)[places[:, -1]]
         # Each path is walked from both its ends.
-        is_large = len(view.tree) > MAX_VERTICES or max(stations, degree.sum()) > MAX_STATIONS
+        is_large = len(view.network) > MAX_VERTICES or max(stations, degree.sum()) > MAX_STATIONS
         if is_large:
             raise _TooMany
         is_column = places[:, 0] <= places[:, -1]
@@ -107,8 +107,8 @@ def _figures(view: View, distance: Floats, level: _Level) -> Floats:
 
 def _priced(view: View, clock: Clock) -> Iterator[tuple[Indices, Floats]]:
     """Some paths at a time with their figures, until the time is up."""
-    distance = np.empty((n := len(view.tree), n))
-    for first, found in graphs.in_batches(links_of(view.tree), np.arange(n)):
+    distance = np.empty((n := len(view.network), n))
+    for first, found in graphs.in_batches(links_of(view.network), np.arange(n)):
         if clock.expired:
             return
         distance[first : first + len(found)] = found
@@ -123,7 +123,7 @@ def _priced(view: View, clock: Clock) -> Iterator[tuple[Indices, Floats]]:
 
 def _admitted(view: View, paths: list[Indices], figures: Floats, allow_overload: bool) -> Indices:
     """The paths that meet the rules. Where rounding could decide that, the definitions do."""
-    (_, length, _, _, load, delay), error = figures, rounding(len(view.tree))
+    (_, length, _, _, load, delay), error = figures, rounding(len(view.network))
     magnified = error * (1 + (load < 1) / np.maximum(1 - load, 1 - FULL_LOAD))  # in Q, by 1 − ρ
     may_be, is_sure = (
         is_bearable(view, load * (1 + way * error), delay * (1 + way * magnified), allow_overload)
@@ -131,7 +131,7 @@ def _admitted(view: View, paths: list[Indices], figures: Floats, allow_overload:
     )
     is_sure &= length * (1 + error) <= view.longest
     for column in np.flatnonzero(may_be & ~is_sure):
-        found = measure(view, route := along(view.tree, paths[column]))
+        found = measure(view, route := along(view.network, paths[column]))
         is_stable = allow_overload or found.utilization < FULL_LOAD
         is_sure[column] = is_stable and not broken_rules(view, route, found)
     return np.flatnonzero(is_sure)
@@ -161,7 +161,7 @@ class CyclicPaths:
         kept = _admitted(view, paths, figures := np.hstack(parts), allow_overload)
         self.priced, kept = len(paths), kept[np.argsort(figures[0, kept], kind="stable")][:most]
         self.paths, self.figures = [paths[c] for c in kept], figures[:, kept]
-        pairs = enumerate(edge_places(view.tree).T.tolist())
+        pairs = enumerate(edge_places(view.network).T.tolist())
         self.edge_of = {ends: e for e, (a, b) in pairs for ends in ((a, b), (b, a))}
 
     def _edges(self, places: Indices) -> list[int]:
@@ -170,7 +170,7 @@ class CyclicPaths:
         ]
 
     def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
-        tree = self.data.view.tree
+        tree = self.data.view.network
         z = formulation.add_vertex_variables(block, tree, pyo.Binary)
         block.pick = formulation.variables(range(len(self.paths)), domain=pyo.Binary)
         block.whole = formulation.variables(range(len(tree.edges)), domain=pyo.UnitInterval)
@@ -198,7 +198,7 @@ class CyclicPaths:
     def read(self, block: BlockData) -> Route | None:
         chosen = [c for c, pick in block.pick.items() if (pick.value or 0) > 1e-4]
         is_one = len(chosen) == 1 and block.pick[chosen[0]].value > 0.5
-        return along(self.data.view.tree, self.paths[chosen[0]]) if is_one else None
+        return along(self.data.view.network, self.paths[chosen[0]]) if is_one else None
 
     def write(self, block: BlockData, route: Route) -> None:
         wanted, edges = (
@@ -214,7 +214,7 @@ class CyclicPaths:
 
     def distances(self, place: int) -> Floats:
         """By column, from this place."""
-        away = graphs.distances(links_of(self.data.view.tree), place)
+        away = graphs.distances(links_of(self.data.view.network), place)
         starts = np.cumsum([0, *map(len, self.paths)])[:-1]
         return (
             np.minimum.reduceat(away[np.concatenate(self.paths)], starts)

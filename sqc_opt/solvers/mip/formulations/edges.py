@@ -29,19 +29,19 @@ from sqc_opt.solvers.mip.pyomo_internals import keep_bounds
 
 
 class Edges:
-    """z_v = 1 on the path; f_e = 1 for an edge covered in full; p_d = 1 for a dart that the path
+    """z_v = 1 on the path; f_e = 1 for an edge covered in full; p_d = 1 for an arc that the path
     enters and leaves unfinished, with the share s_d of its reach covered:
 
         (1)  Σ z − Σ f = 1
-        (2)  f_e + p_d ≤ z_v               for each dart d of edge e, from its tail v
-        (3)  Σ f + Σ p ≤ 2 z_v             over the darts from v
+        (2)  f_e + p_d ≤ z_v               for each arc d of edge e, from its tail v
+        (3)  Σ f + Σ p ≤ 2 z_v             over the arcs from v
         (4)  s_d ≤ p_d, and Σ p ≤ 1 for anchored ends
         (5)  the rules on length, `through` and `avoid`, and the caps
         (6)  idle = 1 − λ (T2 + G)
         (7)  the rows that define the terms σ_k of S2 from the covered times; see squares.py
         (8)  Σ weight_k σ_k² ≤ (2 Q / λ) · idle
 
-    A dart's reach ends a margin short of its head. A user's rows can make it best to hold no vertex
+    An arc's reach ends a margin short of its head. A user's rows can make it best to hold no vertex
     at all, so with continuous ends g_e = 1 sets the path adrift inside edge e, with the share t_e
     of that edge above it. g_e then stands in for z_v in (1) to (3).
 
@@ -81,10 +81,10 @@ class Edges:
         is_open = ~(view.avoided[data.tail] | view.avoided[data.head])
         leaves, arrives = self.inside[data.tail] & is_open, self.inside[data.head]
         self.edges = (1 + np.flatnonzero(((data.length <= most) & leaves & arrives)[1:n])).tolist()
-        self.darts = np.flatnonzero((self.reach > 0) & leaves).tolist() if view.open_ends else []
+        self.arcs = np.flatnonzero((self.reach > 0) & leaves).tolist() if view.open_ends else []
         self.room = self.stop - self.margin  # for a path inside one edge
         may_drift = view.open_ends == 2 and view.through is None and not is_plain
-        self.inner = [e for e in self.darts if may_drift and e < n and self.room[e] > view.shortest]
+        self.inner = [e for e in self.arcs if may_drift and e < n and self.room[e] > view.shortest]
 
         trip = min(view.length_cap / view.speed, 1 / view.rate, data.access[0])
         self.time_unit = (trip + math.sqrt(data.service_square)) or 1 / view.rate
@@ -95,12 +95,12 @@ class Edges:
         return squares_of(self.data)
 
     def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
-        z = formulation.add_vertex_variables(block, self.data.view.tree, pyo.Binary)
+        z = formulation.add_vertex_variables(block, self.data.view.network, pyo.Binary)
         for place in np.flatnonzero(~self.inside):
             z[place].setub(0)
         block.whole = formulation.variables(self.edges, domain=pyo.Binary)
-        block.entered = formulation.variables(self.darts, domain=pyo.Binary)
-        block.share = formulation.variables(self.darts, domain=pyo.UnitInterval)
+        block.entered = formulation.variables(self.arcs, domain=pyo.Binary)
+        block.share = formulation.variables(self.arcs, domain=pyo.UnitInterval)
         block.adrift = formulation.variables(self.inner, domain=pyo.Binary)
         block.drift = formulation.variables(self.inner, domain=pyo.UnitInterval)
         self._add_path_rows(block, z, checkpoint)
@@ -131,7 +131,7 @@ class Edges:
                 block.max_utilization = pyo.Constraint(expr=linear(terms) <= spare)
 
     def _pieces(self, block: BlockData) -> list[tuple[int, float, Any]]:
-        """(dart, length, variable) for each f and s: the variable covers that much of the dart."""
+        """(arc, length, variable) for each f and s: the variable covers that much of the arc."""
         whole = [(e, self.data.length[e], f) for e, f in block.whole.items()]
         return whole + self.open_lengths(block)
 
@@ -150,9 +150,9 @@ class Edges:
         f, p, s = block.whole, block.entered, block.share
         using: list[list[Any]] = [[] for _ in range(2 * n)]
         leaving: list[list[Any]] = [[] for _ in range(n)]
-        for dart, x in [*f.items(), *((n + e, x) for e, x in f.items()), *p.items()]:
-            using[dart].append((1, x))
-            leaving[data.tail[dart]].append((1, x))
+        for arc, x in [*f.items(), *((n + e, x) for e, x in f.items()), *p.items()]:
+            using[arc].append((1, x))
+            leaving[data.tail[arc]].append((1, x))
 
         g, t = block.adrift, block.drift
         for edge, x in g.items():
@@ -166,7 +166,7 @@ class Edges:
         add_rows(block, "edge_needs_vertex", rows, checkpoint)
         rows = (linear([*xs, (-2, z[v])]) <= 0 for v, xs in enumerate(leaving) if xs)
         add_rows(block, "degree", rows, checkpoint)
-        add_rows(block, "share_needs_entry", (s[d] <= p[d] for d in self.darts), checkpoint)
+        add_rows(block, "share_needs_entry", (s[d] <= p[d] for d in self.arcs), checkpoint)
         add_rows(block, "drift_needs_entry", (g[e] <= p[e] for e in g), checkpoint)
         add_rows(block, "drift_needs_edge", (t[e] <= g[e] for e in g), checkpoint)
         parts = self.reach, self.room, self.margin, -self.stop
@@ -176,7 +176,7 @@ class Edges:
             for e in g
         )
         add_rows(block, "inside_edge", rows, checkpoint)
-        if view.open_ends == 1 and self.darts:
+        if view.open_ends == 1 and self.arcs:
             block.anchored = pyo.Constraint(expr=linear((1, x) for x in p.values()) <= 1)
         if view.through is not None:
             block.through = pyo.Constraint(expr=z[view.through] == 1)
@@ -197,9 +197,9 @@ class Edges:
     def _add_figures(self, block: BlockData, z: list[Any], checkpoint: Checkpoint) -> None:
         data, view, pieces = self.data, self.data.view, self._pieces(block)
         covered: list[list[Any]] = [[] for _ in range(data.size)]
-        for dart, length, variable in pieces:
-            covered[dart % data.size].append((length, variable))
-        formulation.add_covered(block, view.tree, [linear(terms) for terms in covered])
+        for arc, length, variable in pieces:
+            covered[arc % data.size].append((length, variable))
+        formulation.add_covered(block, view.network, [linear(terms) for terms in covered])
         checkpoint()
         block.length = pyo.Expression(expr=linear((x, var) for _, x, var in pieces))
         travel = linear((self.spread[d] * x, var) for d, x, var in pieces)
@@ -233,8 +233,8 @@ class Edges:
         terms, per_length = list(block.service.values()), 1 / (view.speed * self.time_unit)
         # Only the covered length counts, not the side from which an edge is entered.
         times: list[list[Any]] = [[] for _ in range(n)]
-        for dart, length, variable in pieces:
-            times[dart % n].append((length * per_length, variable))
+        for arc, length, variable in pieces:
+            times[arc % n].append((length * per_length, variable))
         rows = (
             linear(
                 [
@@ -255,19 +255,19 @@ class Edges:
         block.cone = pyo.Constraint(expr=pyo.quicksum(moment) <= block.wait * block.idle)
 
     def _ends(self, block: BlockData) -> list[tuple[int, int, float]] | None:
-        """(place, dart or 0, offset) for the two ends, if the variables describe a path."""
+        """(place, arc or 0, offset) for the two ends, if the variables describe a path."""
         data, binaries = self.data, [*block.holds.values(), *block.whole.values()]
         if any(1e-4 < (x.value or 0) < 1 - 1e-4 for x in [*binaries, *block.entered.values()]):
             return None
         held = [v for v, z in enumerate(block.holds.values()) if (z.value or 0) > 0.5]
         whole = [e for e, f in block.whole.items() if (f.value or 0) > 0.5]
-        darts = [d for d, p in block.entered.items() if (p.value or 0) > 0.5]
+        arcs = [d for d, p in block.entered.items() if (p.value or 0) > 0.5]
         free = Counter(held + held)
-        free.subtract([*whole, *data.tail[whole].tolist(), *data.tail[darts].tolist()])
+        free.subtract([*whole, *data.tail[whole].tolist(), *data.tail[arcs].tolist()])
         if len(held) != len(whole) + 1 or min(free.values()) < 0:
             return None
-        shares = (max(0.0, block.share[d].value or 0) for d in darts)
-        ends = [(data.tail[d], d, s * self.reach[d]) for d, s in zip(darts, shares, strict=True)]
+        shares = (max(0.0, block.share[d].value or 0) for d in arcs)
+        ends = [(data.tail[d], d, s * self.reach[d]) for d, s in zip(arcs, shares, strict=True)]
         return ends + [(place, 0, 0.0) for place in free.elements()]
 
     def read(self, block: BlockData, snap: tuple[int, ...] = ()) -> Route | None:
@@ -276,23 +276,23 @@ class Edges:
         if ends is None:
             return self._read_adrift(block)
         data, view = self.data, self.data.view
-        darts = [dart for _, dart, _ in ends]
-        last = np.nextafter(data.length[darts], 0)
+        arcs = [arc for _, arc, _ in ends]
+        last = np.nextafter(data.length[arcs], 0)
         at = np.minimum([offset for *_, offset in ends], last)
-        most = np.clip(self.stop[darts], at, last)
-        at[at < 1e-9 * self.reach[darts]] = 0
+        most = np.clip(self.stop[arcs], at, last)
+        at[at < 1e-9 * self.reach[arcs]] = 0
         # A solver meets the length to its own tolerance. Open ends make up the difference.
         if "length_rule" in block.component_map(active=True):
-            inner = between(view.tree, End(ends[0][0]), End(ends[1][0])).length
+            inner = between(view.network, End(ends[0][0]), End(ends[1][0])).length
             for end in np.argsort(-at):
                 excess = inner + at.sum() - view.length_cap
                 if 1e-15 < (abs(excess) if view.length else excess) / view.length_cap < 1e-4:
                     at[end] = np.clip(at[end] - excess, 0, most[end])
         for end in snap:
             if at[end] >= (1 - 1e-13) * most[end]:
-                at[end] = data.length[darts[end]]
-        points = (data.end(place, dart, x) for (place, dart, _), x in zip(ends, at, strict=True))
-        return between(view.tree, *points)
+                at[end] = data.length[arcs[end]]
+        points = (data.end(place, arc, x) for (place, arc, _), x in zip(ends, at, strict=True))
+        return between(view.network, *points)
 
     def _read_adrift(self, block: BlockData) -> Route | None:
         edge = next((e for e, g in block.adrift.items() if (g.value or 0) > 1 - 1e-4), None)
@@ -304,25 +304,25 @@ class Edges:
         above = max(0.0, block.drift[edge].value or 0) * self.room[edge]
         above = self.margin[edge] + min(above, self.room[edge] - length)
         route = between(
-            view.tree, *(data.end(data.tail[edge], edge, above + x) for x in (0, length))
+            view.network, *(data.end(data.tail[edge], edge, above + x) for x in (0, length))
         )
         return route._replace(covered=np.array([length]))
 
     def keeps_margins(self, route: Route) -> bool:
-        ends = zip((route.start_gap, route.end_gap), self.data.open_darts(route), strict=True)
-        return all(gap >= 0.99 * self.margin[dart] for gap, dart in ends if gap)
+        ends = zip((route.start_gap, route.end_gap), self.data.open_arcs(route), strict=True)
+        return all(gap >= 0.99 * self.margin[arc] for gap, arc in ends if gap)
 
     def polished(self, block: BlockData) -> Route | None:
         """The path with the same vertices and open edges, and the offsets that minimise F."""
         ends = self._ends(block)
         if ends is None:
             return self._read_adrift(block)
-        data, tree = self.data, self.data.view.tree
+        data, tree = self.data, self.data.view.network
         (start, exit_x, _), (tip, exit_y, _) = ends
         places = between(tree, End(start), End(tip)).places
         walk = offsets.Walks.at(places[:1])
         for tail, head in itertools.pairwise(places):
-            walk = walk.extended(data, [data.dart(tail, head)])
+            walk = walk.extended(data, [data.arc(tail, head)])
         forms = offsets.forms_of(data, walk, [exit_x], [exit_y])
         most = data.length[[[exit_x], [exit_y]]]
         _, x, y = offsets.best_offsets(data, forms, most[0], most[1], self.allow_overload)[:, 0]
@@ -332,20 +332,20 @@ class Edges:
         data, n, held = self.data, self.data.size, set(route.held.tolist())
         covered = np.zeros(n)
         covered[np.maximum(route.places[:-1], route.places[1:])] = route.covered
-        darts, top = data.open_darts(route), min(held, default=0)
+        arcs, top = data.open_arcs(route), min(held, default=0)
         if not held:
-            darts = (int(route.places.max()), 0)
-            above = route.start_gap if route.places[1] == darts[0] else route.end_gap
+            arcs = (int(route.places.max()), 0)
+            above = route.start_gap if route.places[1] == arcs[0] else route.end_gap
         for edge, g in block.adrift.items():
-            assign(g, is_adrift := not held and edge in darts)
+            assign(g, is_adrift := not held and edge in arcs)
             assign(block.drift[edge], is_adrift and (above - self.margin[edge]) / self.room[edge])
         for place, z in enumerate(block.holds.values()):
             assign(z, place in held)
         for edge, f in block.whole.items():
             assign(f, edge in held and edge != top)
-        for dart, p in block.entered.items():
-            assign(p, dart in darts)
-            assign(block.share[dart], covered[dart % n] / self.reach[dart] if dart in darts else 0)
+        for arc, p in block.entered.items():
+            assign(p, arc in arcs)
+            assign(block.share[arc], covered[arc % n] / self.reach[arc] if arc in arcs else 0)
         if not self.allow_overload:
             self.settle_services(block)
             travel = float(self.spread[:n] @ covered)
@@ -362,8 +362,8 @@ class Edges:
     def settle_services(self, block: BlockData) -> None:
         """Solve rows (7) for the covered lengths that the variables hold."""
         time = np.zeros(self.data.size)
-        for dart, length, variable in self._pieces(block):
-            time[dart % len(time)] += length * (variable.value or 0) / self.data.view.speed
+        for arc, length, variable in self._pieces(block):
+            time[arc % len(time)] += length * (variable.value or 0) / self.data.view.speed
         terms = np.clip(self.squares.terms(time) / self.time_unit, self.squares.least, math.inf)
         for variable, term in zip(block.service.values(), terms.tolist(), strict=True):
             assign(variable, term)

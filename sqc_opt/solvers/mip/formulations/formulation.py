@@ -44,7 +44,7 @@ class Formulation(Protocol):
         """The binaries whose values together tell the path from all others, but for its offsets."""
 
     def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
-        """(dart, length, variable): the variable puts an end that far into the dart."""
+        """(arc, length, variable): the variable puts an end that far into the arc."""
 
     def drifts(self, block: BlockData) -> list[tuple[int, float, Any]]:
         """The same for how far down an edge a path begins that holds no vertex."""

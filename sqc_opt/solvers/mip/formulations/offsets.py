@@ -45,9 +45,9 @@ class Walks(NamedTuple):
             return 2 * (self.c2 - self.lean**2) + common
         return self.m * (self.m + 2 * self.k) + self.c2 + common
 
-    def extended(self, data: Coefficients, darts: Any) -> "Walks":
+    def extended(self, data: Coefficients, arcs: Any) -> "Walks":
         """An edge downward goes at the end of the tip's leg. One upward goes before all others."""
-        up, edges = np.divmod(darts, data.size)
+        up, edges = np.divmod(arcs, data.size)
         w, g = data.beyond[edges], data.work[edges]
         x = data.length[edges] / data.view.speed
         y = x * (1 - 2 * w)
@@ -57,8 +57,8 @@ class Walks(NamedTuple):
             step, c2 = y, w * y * y + 2 * y * (g + np.where(up, self.k, w * self.tip_drift))
         return Walks(
             self.start,
-            data.head[darts],
-            np.minimum(self.top, data.head[darts]),
+            data.head[arcs],
+            np.minimum(self.top, data.head[arcs]),
             self.length + data.length[edges],
             self.m + w * x,
             self.k + w * y,

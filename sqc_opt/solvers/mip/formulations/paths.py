@@ -36,7 +36,7 @@ class Paths:
         self.columns = columns_of(data, allow_overload) if columns is None else columns
 
     def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
-        columns, tree, n = self.columns, self.data.view.tree, self.data.size
+        columns, tree, n = self.columns, self.data.view.network, self.data.size
         z = formulation.add_vertex_variables(block, tree, pyo.Binary)
         block.pick = formulation.variables(range(len(columns.cost)), domain=pyo.Binary)
         block.whole = pyo.Var(range(n), domain=pyo.UnitInterval)
@@ -46,8 +46,8 @@ class Paths:
 
         add_choice_rows(block, self.data, columns, y, z, dict(enumerate(f)), checkpoint)
         covered: list[list[Any]] = [[(self.data.view.rooted.length[v], f[v])] for v in range(n)]
-        for dart, length, pick in self.open_lengths(block):
-            covered[dart % n].append((length, pick))
+        for arc, length, pick in self.open_lengths(block):
+            covered[arc % n].append((length, pick))
         formulation.add_covered(block, tree, [linear(terms) for terms in covered])
         for name in FIGURES[:-1] if self.allow_overload else FIGURES:
             checkpoint()
@@ -72,7 +72,7 @@ class Paths:
 
     def write(self, block: BlockData, route: Route) -> None:
         """Choose the route's column. Ties can leave a route without one; then take the cheapest."""
-        columns, exits = self.columns, self.data.open_darts(route)
+        columns, exits = self.columns, self.data.open_arcs(route)
         wanted = np.array([route.held[[0, -1]], exits])[:, :, None]
         have = np.array([columns.ends, columns.exits])
         same = (have == wanted).all(axis=(0, 1)) | (have == wanted[:, ::-1]).all(axis=(0, 1))
@@ -87,7 +87,7 @@ class Paths:
     def route(self, column: int) -> Route:
         rows = (self.columns.ends, self.columns.exits, self.columns.offsets)
         ends = (self.data.end(*(row[end, column] for row in rows)) for end in (0, 1))
-        return between(self.data.view.tree, *ends)
+        return between(self.data.view.network, *ends)
 
 
 def add_choice_rows(

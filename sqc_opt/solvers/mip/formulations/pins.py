@@ -22,7 +22,7 @@ from sqc_opt.solvers.mip.formulations.paths import add_choice_rows
 def bound_the_wait(form: Edges, block: BlockData) -> None:
     """By a Q that no path exceeds. `gdp.bigm` works out its M from the variables' bounds."""
     view = form.data.view
-    trip = min(view.longest, view.tree.diameter) / view.speed
+    trip = min(view.longest, view.network.diameter) / view.speed
     idle = max(LOAD_MARGIN, 1 - view.rate * (view.mean_service + trip / 2))
     moment = trip * (trip + 2 * view.mean_service) + view.service_square
     block.wait.setub(1.01 * min(view.max_wait, view.rate * moment / (2 * idle)) / form.delay_unit)
@@ -30,7 +30,7 @@ def bound_the_wait(form: Edges, block: BlockData) -> None:
 
 def pin(form: Edges, block: BlockData) -> None:
     columns = columns_of(form.data, form.allow_overload)
-    is_kept = np.isin(columns.exits, [0, *form.darts]).all(axis=0)
+    is_kept = np.isin(columns.exits, [0, *form.arcs]).all(axis=0)
     columns = columns.take(
         is_kept & (form.allow_overload | (columns.utilization < 1 - LOAD_MARGIN))
     )
@@ -41,8 +41,8 @@ def pin(form: Edges, block: BlockData) -> None:
 
     ends: dict[int, list[tuple[float, Any]]] = defaultdict(list)
     for end, column in zip(*np.nonzero(columns.exits), strict=True):
-        dart = int(columns.exits[end, column])
-        ends[dart].append((min(1, columns.offsets[end, column] / form.reach[dart]), y[column]))
+        arc = int(columns.exits[end, column])
+        ends[arc].append((min(1, columns.offsets[end, column] / form.reach[arc]), y[column]))
     add_rows(pins, "share", (linear(ends[d]) == s for d, s in block.share.items()))
     add_rows(
         pins, "entry", (linear((1, x) for _, x in ends[d]) == p for d, p in block.entered.items())

@@ -16,7 +16,7 @@ MAX_WALKS = 4_000_000
 
 
 class Candidates(NamedTuple):
-    """Paths between two vertices, and the dart, or 0, by which each end goes on."""
+    """Paths between two vertices, and the arc, or 0, by which each end goes on."""
 
     walks: Walks
     exits: Indices  # two rows: at the start and at the tip
@@ -70,12 +70,12 @@ def candidates(
                 front.take(part) for part in np.array_split(np.arange(len(passes)), 2)[::-1]
             ]
             continue
-        rows, darts = exits.leaving(walks.tip, previous)
-        yield from _with_exits(data, front, exits, rows, darts)
+        rows, arcs = exits.leaving(walks.tip, previous)
+        yield from _with_exits(data, front, exits, rows, arcs)
 
-        fits = walks.length[rows] + data.length[darts] <= view.longest
-        rows, darts = rows[fits], darts[fits]
-        longer = walks.take(rows).extended(data, darts)
+        fits = walks.length[rows] + data.length[arcs] <= view.longest
+        rows, arcs = rows[fits], arcs[fits]
+        longer = walks.take(rows).extended(data, arcs)
         second = np.where(second[rows] < 0, longer.tip, second[rows])
         front = _Front(longer, second, walks.tip[rows], passes[rows] | (longer.tip == view.through))
         if allow_overload is not None and (view.is_capped or not allow_overload):
@@ -87,14 +87,14 @@ def candidates(
 
 
 def _with_exits(
-    data: Coefficients, front: _Front, exits: "_Exits", rows: Any, darts: Any
+    data: Coefficients, front: _Front, exits: "_Exits", rows: Any, arcs: Any
 ) -> Iterator[Candidates]:
     """The walks as they are, with an exit at the tip, and with exits at both ends."""
     view, (walks, second, previous, passes) = data.view, front
     everyone, none = np.arange(len(passes)), np.zeros(len(passes), np.int32)
     kinds = [(everyone, none, none, walks.start <= walks.tip)]
     if view.open_ends >= 1:
-        kinds.append((rows, 0 * darts, darts, data.length[darts] > 0))
+        kinds.append((rows, 0 * arcs, arcs, data.length[arcs] > 0))
     for number, kind in enumerate(kinds):
         yield _wanted(data, front, *kind)._replace(walked=0 if number else len(passes))
     if view.open_ends == 2:
@@ -105,9 +105,9 @@ def _with_exits(
         ):
             pairs, others = exits.leaving(walks.start[rows[part]], second[rows[part]])
             pairs = part[pairs]
-            distinct = (previous[rows[pairs]] >= 0) | (others < darts[pairs])
-            solid = (data.length[others] > 0) & (data.length[darts[pairs]] > 0)
-            yield _wanted(data, front, rows[pairs], others, darts[pairs], distinct & solid)
+            distinct = (previous[rows[pairs]] >= 0) | (others < arcs[pairs])
+            solid = (data.length[others] > 0) & (data.length[arcs[pairs]] > 0)
+            yield _wanted(data, front, rows[pairs], others, arcs[pairs], distinct & solid)
 
 
 def _wanted(
@@ -121,19 +121,19 @@ def _wanted(
 
 
 class _Exits:
-    """The darts that leave each vertex for one that is not avoided."""
+    """The arcs that leave each vertex for one that is not avoided."""
 
     def __init__(self, data: Coefficients) -> None:
         real = np.flatnonzero((data.tail >= 0) & (data.head >= 0) & ~data.view.avoided[data.head])
-        self.darts = real[np.argsort(data.tail[real], kind="stable")].astype(np.int32)
+        self.arcs = real[np.argsort(data.tail[real], kind="stable")].astype(np.int32)
         self.degree = np.bincount(data.tail[real], minlength=data.size)
         self.first, self.head = np.cumsum(self.degree) - self.degree, data.head
 
     def leaving(self, places: Any, avoiding: Any) -> tuple[Any, Any]:
-        """Each pair (i, dart) where the dart leaves places[i] for anywhere but avoiding[i]."""
+        """Each pair (i, arc) where the arc leaves places[i] for anywhere but avoiding[i]."""
         degree = self.degree[places]
         rows = np.repeat(np.arange(len(places)), degree)
         rank = np.arange(len(rows)) - (np.cumsum(degree) - degree)[rows]
-        darts = self.darts[self.first[places[rows]] + rank]
-        onward = self.head[darts] != avoiding[rows]
-        return rows[onward], darts[onward]
+        arcs = self.arcs[self.first[places[rows]] + rank]
+        onward = self.head[arcs] != avoiding[rows]
+        return rows[onward], arcs[onward]

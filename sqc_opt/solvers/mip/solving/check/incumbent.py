@@ -123,7 +123,7 @@ class Incumbent:
                     assign(core.wait, form.least_wait(core))
                 self.offer(routes)
                 load(raw)
-        if not self._plain and any(form.darts for form, _ in self.cores):
+        if not self._plain and any(form.arcs for form, _ in self.cores):
             self._offer_retreats(raw)
 
     def _offer_retreats(self, raw: Values) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sqc_opt.solvers.combinatorial.bnb.state import FIND
+from sqc_opt.solvers.tree.bnb.state import FIND
 
 
 class Shortlist:

@@ -13,7 +13,7 @@ import numpy as np
 
 from sqc_opt._kernels import helper, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.solvers.cyclic.costs import TIE, Line, Net, cost_of
+from sqc_opt.solvers.network.costs import TIE, Line, Net, cost_of
 
 DEPTH, LISTED, FIRST, SECOND, SIZE, WORK = range(6)  # of `counts`
 MORE, DONE, FOUND, FULL = range(4)  # why a kernel has returned

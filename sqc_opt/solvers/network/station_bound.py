@@ -16,8 +16,8 @@ import numpy as np
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.view import View
-from sqc_opt.solvers.cyclic import bounds
-from sqc_opt.solvers.cyclic.costs import Net
+from sqc_opt.solvers.network import bounds
+from sqc_opt.solvers.network.costs import Net
 
 # On larger networks it takes seconds, and is no better than 2 T1 + T2 ≥ Δ alone.
 MOST_DISTANCES = 20_000

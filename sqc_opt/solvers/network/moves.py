@@ -10,7 +10,7 @@ import numpy as np
 
 from sqc_opt._kernels import helper, inlined, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.solvers.cyclic.costs import TIE, Line, Net, cost_when_served, serve
+from sqc_opt.solvers.network.costs import TIE, Line, Net, cost_when_served, serve
 
 SIZE, BEST_SIZE, RANDOM, MOVES_LEFT, WORK = range(5)  # of `counts`
 COST, BEST_COST, HEAT, COOLING = range(4)  # of `figures`

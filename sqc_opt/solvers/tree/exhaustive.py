@@ -34,7 +34,7 @@ class Exhaustive(Method):
     covers = PAPERS_SETTINGS | QUEUE_SETTINGS | SERVICE_RULES
 
     def limitation(self, view: View) -> str | None:
-        size, limit = len(view.tree), MAX_VERTICES[view.ends]
+        size, limit = len(view.network), MAX_VERTICES[view.ends]
         if size > limit:
             return f"takes up to {limit} vertices with {view.ends} ends, and this has {size:,}"
         return None
@@ -49,7 +49,7 @@ class Exhaustive(Method):
                 if cost < min(best, FORBIDDEN):
                     best, ends = float(cost), _ends(candidate, *offsets)
         clock.lap("search")
-        route = None if ends is None else snapped(view.tree, *ends)
+        route = None if ends is None else snapped(view.network, *ends)
         # The T1 of an open end is a difference of two larger numbers.
         rounding = (
             1e-15 * max(view.prices.access, view.prices.travel) * table.distance.max() / view.speed
@@ -66,7 +66,7 @@ def _ends(candidate: Candidate, offset_a: float, offset_b: float) -> tuple[End, 
 
 class _Distances:
     def __init__(self, view: View) -> None:
-        self.view, rooted, n = view, view.rooted, len(view.tree)
+        self.view, rooted, n = view, view.rooted, len(view.network)
         self.weight, self.service = rooted.weight, rooted.service
         self.graph = nx.empty_graph(n)
         self.graph.add_weighted_edges_from(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sqc_opt._kernels import helper, int64
 from sqc_opt.model.checks import Indices
-from sqc_opt.solvers.combinatorial.bnb.goal import Goal
+from sqc_opt.solvers.tree.bnb.goal import Goal
 
 CELLS_PER_LEG = 8
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio scatters evenly spaced keys

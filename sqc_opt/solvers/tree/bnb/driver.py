@@ -9,14 +9,14 @@ from sqc_opt.model.route import End, Route
 from sqc_opt.model.tolerances import FULL_LOAD
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.combinatorial.bnb import goal as goals
-from sqc_opt.solvers.combinatorial.bnb.components import fill_access
-from sqc_opt.solvers.combinatorial.bnb.goal import PRUNING_GAP, ROUNDING, Goal
-from sqc_opt.solvers.combinatorial.bnb.search import advance, workspace
-from sqc_opt.solvers.combinatorial.bnb.shortlist import Shortlist
-from sqc_opt.solvers.combinatorial.bnb.state import COUNTS, STATE
-from sqc_opt.solvers.combinatorial.bnb.tolls import NO_TOLLS, Tolls
-from sqc_opt.solvers.combinatorial.slices import run_slice
+from sqc_opt.solvers.slices import run_slice
+from sqc_opt.solvers.tree.bnb import goal as goals
+from sqc_opt.solvers.tree.bnb.components import fill_access
+from sqc_opt.solvers.tree.bnb.goal import PRUNING_GAP, ROUNDING, Goal
+from sqc_opt.solvers.tree.bnb.reduced_costs import NO_TOLLS, ReducedCosts
+from sqc_opt.solvers.tree.bnb.search import advance, workspace
+from sqc_opt.solvers.tree.bnb.shortlist import Shortlist
+from sqc_opt.solvers.tree.bnb.state import COUNTS, STATE
 
 # Python regains control, and with it Ctrl-C, after about this many legs: some 20 ms.
 SLICE = 500_000
@@ -24,7 +24,11 @@ SLICE = 500_000
 
 class Search:
     def __init__(
-        self, view: View, clock: Clock, shortlist: Shortlist | None = None, tolls: Tolls = NO_TOLLS
+        self,
+        view: View,
+        clock: Clock,
+        shortlist: Shortlist | None = None,
+        tolls: ReducedCosts = NO_TOLLS,
     ) -> None:
         self.view, self.clock, self.shortlist = view, clock, shortlist
         self._batch = 0 if shortlist is None else min(shortlist.size, 200_000)
@@ -143,11 +147,11 @@ class Search:
                 return End(tip)
             near = int(rooted.parent[tip])
             if tip < separator < tip + rooted.size[tip]:
-                near = int(routes.between(self.view.tree, End(tip), End(separator)).places[1])
+                near = int(routes.between(self.view.network, End(tip), End(separator)).places[1])
             whole = covered >= rooted.length[max(near, tip)]
             return End(tip) if whole else End(near, tip, covered)
 
         if separator < 0:
             return None
         ends = (end(int(state[f"tip_{x}"]), float(state[f"covered_{x}"])) for x in "ab")
-        return routes.snapped(self.view.tree, *ends)
+        return routes.snapped(self.view.network, *ends)

@@ -15,30 +15,30 @@ from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.rooting import Rooted
 
 
-class Tolls(NamedTuple):
+class ReducedCosts(NamedTuple):
     vertex: Floats  # by place; ∞ for one that a path may approach but not hold
     edge: Floats  # by place, for covering all of the edge above it
-    dart: Floats  # per length, for stopping inside an edge: down each place's edge, then up
+    arc: Floats  # per length, for stopping inside an edge: down each place's edge, then up
     onward: Floats  # by place, the least that its edge and a way on below can add to a path
 
     @classmethod
-    def of(cls, tree: Rooted, vertex: Floats, edge: Floats, dart: Floats) -> "Tolls":
-        """Without open ends, `dart` is empty."""
+    def of(cls, tree: Rooted, vertex: Floats, edge: Floats, arc: Floats) -> "ReducedCosts":
+        """Without open ends, `arc` is empty."""
         onward = np.full(len(vertex), math.inf)
-        if len(dart):
-            down = np.minimum(0, dart[: len(vertex)]) * tree.length
+        if len(arc):
+            down = np.minimum(0, arc[: len(vertex)]) * tree.length
             onward = np.where(tree.length > 0, down, math.inf)
         _add_ways_on(tree.parent, vertex + edge, np.zeros(len(vertex)), onward)
-        return cls(vertex, edge, dart, onward)
+        return cls(vertex, edge, arc, onward)
 
     def size(self, tree: Rooted) -> float:
         """More than the tolls of any path add up to, in absolute value."""
         steps = (self.vertex + self.edge)[np.isfinite(self.vertex)]
-        steps = np.append(steps, self.dart * np.resize(tree.length, len(self.dart)))
+        steps = np.append(steps, self.arc * np.resize(tree.length, len(self.arc)))
         return float(abs(steps).sum() + abs(self.vertex[np.isfinite(self.vertex)]).max(initial=0))
 
 
-NO_TOLLS = Tolls(*np.empty((4, 0)))
+NO_TOLLS = ReducedCosts(*np.empty((4, 0)))
 
 
 @kernel()
@@ -50,7 +50,7 @@ def _add_ways_on(parent: Indices, step: Floats, best_below: Floats, onward: Floa
 
 @helper
 def least_tolls(
-    tree: Rooted, tolls: Tolls, members: Indices, size: int, removed: Any, saving: Floats
+    tree: Rooted, tolls: ReducedCosts, members: Indices, size: int, removed: Any, saving: Floats
 ) -> float:
     """The least that a path of a component pays: at its top, less the two best savings below."""
     n, least = len(tree.parent), math.inf
@@ -59,9 +59,9 @@ def least_tolls(
     for index in range(size - 1, -1, -1):
         place = members[index]
         above, edge = tree.parent[place], tree.length[place]
-        saved = -min(0.0, tolls.dart[place]) * edge if len(tolls.dart) else 0.0
+        saved = -min(0.0, tolls.arc[place]) * edge if len(tolls.arc) else 0.0
         if not removed[place]:
-            climb = min(0.0, tolls.dart[n + place]) * edge if len(tolls.dart) else 0.0
+            climb = min(0.0, tolls.arc[n + place]) * edge if len(tolls.arc) else 0.0
             least = min(least, tolls.vertex[place] - saving[place] + climb)
             saved = max(saved, saving[place] - tolls.vertex[place] - tolls.edge[place])
         if index > 0:

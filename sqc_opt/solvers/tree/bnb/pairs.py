@@ -4,14 +4,14 @@ import math
 
 from sqc_opt._kernels import helper
 from sqc_opt.model.tolerances import RULE_TOLERANCE
-from sqc_opt.solvers.combinatorial.bnb import boxes
-from sqc_opt.solvers.combinatorial.bnb.boxes import Box, Multipliers, Side
-from sqc_opt.solvers.combinatorial.bnb.ends import Fit, fit_ends, second_moment
-from sqc_opt.solvers.combinatorial.bnb.goal import ROUNDING, Goal, is_overloaded, waits_too_long
-from sqc_opt.solvers.combinatorial.bnb.legs import Leg, bend, cross_moment, slopes_at, sums_at
-from sqc_opt.solvers.combinatorial.bnb.multipliers import length_refund, next_multipliers
-from sqc_opt.solvers.combinatorial.bnb.splitting import SPAN, by_position, choose, halves
-from sqc_opt.solvers.combinatorial.bnb.state import FEW_PAIRS, Pairs, State, cutoff, pop, push
+from sqc_opt.solvers.tree.bnb import boxes
+from sqc_opt.solvers.tree.bnb.boxes import Box, Multipliers, Side
+from sqc_opt.solvers.tree.bnb.ends import Fit, fit_ends, second_moment
+from sqc_opt.solvers.tree.bnb.goal import ROUNDING, Goal, is_overloaded, waits_too_long
+from sqc_opt.solvers.tree.bnb.legs import Leg, bend, cross_moment, slopes_at, sums_at
+from sqc_opt.solvers.tree.bnb.multipliers import length_refund, next_multipliers
+from sqc_opt.solvers.tree.bnb.splitting import SPAN, by_position, choose, halves
+from sqc_opt.solvers.tree.bnb.state import FEW_PAIRS, Pairs, State, cutoff, pop, push
 
 
 @helper

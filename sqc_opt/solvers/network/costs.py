@@ -61,7 +61,7 @@ class Line(NamedTuple):
 
 def net_of(view: View, clock: Clock) -> tuple[Net, bool]:
     """With whether it is exact. If there is no room or time for that, customers come in groups."""
-    links, n, weight = links_of(view.tree), len(view.tree), view.rooted.weight
+    links, n, weight = links_of(view.network), len(view.network), view.rooted.weight
     customers, group = np.flatnonzero(weight), np.cumsum(weight > 0) - 1
     # A search of the network takes about this long for each link.
     affordable = clock.remaining / 2 / (1e-7 * (links.nnz + n))

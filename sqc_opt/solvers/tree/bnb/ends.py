@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from sqc_opt._kernels import helper
 from sqc_opt.model.tolerances import FULL_LOAD
-from sqc_opt.solvers.combinatorial.bnb.goal import Goal, is_overloaded, waits_too_long
-from sqc_opt.solvers.combinatorial.bnb.legs import Leg, Sums, bend, cross_moment, slopes_at, sums_at
+from sqc_opt.solvers.tree.bnb.goal import Goal, is_overloaded, waits_too_long
+from sqc_opt.solvers.tree.bnb.legs import Leg, Sums, bend, cross_moment, slopes_at, sums_at
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

@@ -9,12 +9,12 @@ from sqc_opt.model.route import End, snapped
 from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS
 from sqc_opt.model.view import View, label_at, place_of
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.combinatorial.slices import run_slice
-from sqc_opt.solvers.combinatorial.sqlc.legs import LEG, distance_sums
-from sqc_opt.solvers.combinatorial.sqlc.lemmas import Setting
-from sqc_opt.solvers.combinatorial.sqlc.steps import STATE, Workspace, advance
 from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.protocol import Method
+from sqc_opt.solvers.slices import run_slice
+from sqc_opt.solvers.tree.sqlc.legs import LEG, distance_sums
+from sqc_opt.solvers.tree.sqlc.lemmas import Setting
+from sqc_opt.solvers.tree.sqlc.steps import STATE, Workspace, advance
 
 # Python regains control, and with it Ctrl-C, after about this many updates.
 SLICE = 1_000_000
@@ -33,7 +33,7 @@ class Sqlc(Method):
         return "covers vertex ends, and anchored ends only with an exact length"
 
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
-        tree, root = view.tree, view.through
+        tree, root = view.network, view.through
         if root is None and self.printed:
             root = place_of(tree, tree.vertices[0])
         setting, space = _setting(view, self.printed), _workspace(len(tree))

@@ -15,10 +15,10 @@ from sqc_opt.model.route import along
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.combinatorial.slices import PLAIN_SLOWDOWN
-from sqc_opt.solvers.cyclic import bounds, legs
-from sqc_opt.solvers.cyclic.costs import Net
-from sqc_opt.solvers.cyclic.legs import Legs, Walker
+from sqc_opt.solvers.network import bounds, legs
+from sqc_opt.solvers.network.costs import Net
+from sqc_opt.solvers.network.legs import Legs, Walker
+from sqc_opt.solvers.slices import PLAIN_SLOWDOWN
 
 # What cannot gain this share is dropped. It allows for the errors that are a share of F: that of
 # a sum without cancellation, and the 1e-9 by which stations that tie blur the bounds.
@@ -55,7 +55,7 @@ class Keeper:
         if estimate >= self.threshold or path in self.paths or not self.wanted(path):
             return
         view, started = self.view, _kernels.now()
-        found = measure(view, route := along(view.tree, path))
+        found = measure(view, route := along(view.network, path))
         self.evaluations += 1
         self.seconds += _kernels.now() - started
         cost = priced(view.prices, found)
@@ -67,7 +67,7 @@ class Keeper:
 class Search:
     def __init__(self, view: View, net: Net, keeper: Keeper, clock: Clock) -> None:
         self.view, self.net, self.keeper, self.clock = view, net, keeper, clock
-        self.walker, self.limits = Walker.on(len(view.tree)), np.zeros(3)
+        self.walker, self.limits = Walker.on(len(view.network)), np.zeros(3)
         spread = bounds.mean_trip(view, net, is_exact=True)
         self.is_by_halves = net.longest < math.inf
         access = (
@@ -81,7 +81,9 @@ class Search:
         self.counts = {"centres": 0, "legs": 0, "nodes": 0}
         self._legs: Legs | None = None
         self._line_at = functools.lru_cache(1)(
-            lambda path: bounds.queue_line(view, measure(view, along(view.tree, path)).travel_time)
+            lambda path: bounds.queue_line(
+                view, measure(view, along(view.network, path)).travel_time
+            )
         )
 
     @property
@@ -103,7 +105,8 @@ class Search:
         alone = self.view.prices.constant + self.view.prices.access * single
         if self.view.queue_weight:
             alone += (
-                self.view.queue_weight * measure(self.view, along(self.view.tree, [0])).queue_delay
+                self.view.queue_weight
+                * measure(self.view, along(self.view.network, [0])).queue_delay
             )
         for place in np.lexsort((single, self.open)).tolist():
             if self.open[place] >= self.limit:

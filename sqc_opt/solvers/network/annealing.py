@@ -14,11 +14,11 @@ from sqc_opt.model.route import Route, along
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.combinatorial.slices import run_slice
-from sqc_opt.solvers.cyclic import moves
-from sqc_opt.solvers.cyclic.base import CyclicMethod
-from sqc_opt.solvers.cyclic.costs import Line, Net, cost_of, net_of
+from sqc_opt.solvers.network import moves
+from sqc_opt.solvers.network.base import CyclicMethod
+from sqc_opt.solvers.network.costs import Line, Net, cost_of, net_of
 from sqc_opt.solvers.outcome import Outcome
+from sqc_opt.solvers.slices import run_slice
 
 SLICE = 2_000_000
 # The runs cool from these in turn. They are shares of F, on a path of up to ten vertices.
@@ -66,7 +66,7 @@ def without_a_search(view: View) -> Outcome | None:
     """No path has a lower ρ or Q than a single vertex. If that will not do, none will."""
     if view.avoided.all():
         return Outcome(None)
-    single = along(view.tree, [view.avoided.argmin() if view.through is None else view.through])
+    single = along(view.network, [view.avoided.argmin() if view.through is None else view.through])
     if broken_rules(view, single, found := measure(view, single)):
         return Outcome(None)
     return Outcome(single, math.inf) if priced(view.prices, found) == math.inf else None
@@ -91,7 +91,7 @@ class Annealer:
         """Yields after each slice of work."""
         chain, number, pace = self.chain, 0, 0.0
         while number < count:
-            wanted = int(20 * min(len(self.view.tree), 500) * 1.6**number)
+            wanted = int(20 * min(len(self.view.network), 500) * 1.6**number)
             # A run that the time limit would cut short is cooled sooner.
             if pace and (fitting := 0.45 * self.clock.remaining / pace) < wanted:
                 wanted = int(max(fitting, 1000))
@@ -114,7 +114,7 @@ class Annealer:
     def _begin(self, places: list[int]) -> None:
         chain, size = self.chain, len(places)
         chain.path.places[:size] = places
-        chain.path.gaps[: size - 1] = along(self.view.tree, places).covered / self.view.speed
+        chain.path.gaps[: size - 1] = along(self.view.network, places).covered / self.view.speed
         chain.position[0], chain.owner[0] = -1, -1  # so each customer is served anew
         chain.position[0, places] = range(size)
         chain.counts[moves.SIZE] = size
@@ -125,7 +125,7 @@ class Annealer:
         """With customers in groups, a path may turn out to break a cap. It is then cut back."""
         view, places, share = self.view, self.best, 1 / 30
         while len(places) > 1 and view.through in (None, *places):
-            route = along(view.tree, places)
+            route = along(view.network, places)
             found = measure(view, route)
             is_stable = found.queue_delay < math.inf or not view.queue_weight
             if is_stable and not broken_rules(view, route, found):
@@ -133,7 +133,7 @@ class Annealer:
             # Ever larger cuts, since the time is up and each try searches the network.
             cut, share = max(1, int(share * len(places))), min(1.5 * share, 0.5)
             places = (places[cut:] if view.through not in places[:cut] else places[:-cut])[::-1]
-        return along(view.tree, self._single)
+        return along(view.network, self._single)
 
 
 @_kernels.kernel(compile_seconds=2, row_seconds=1e-4)

@@ -10,11 +10,11 @@ so adding multiples of these to H never raises it. C has the form of H, so the k
 import math
 
 from sqc_opt._kernels import helper
-from sqc_opt.solvers.combinatorial.bnb import boxes
-from sqc_opt.solvers.combinatorial.bnb.boxes import KeyPrices, Multipliers, Side
-from sqc_opt.solvers.combinatorial.bnb.ends import Fit, second_moment
-from sqc_opt.solvers.combinatorial.bnb.goal import Goal
-from sqc_opt.solvers.combinatorial.bnb.legs import Leg, cross_moment, slopes_at, sums_at
+from sqc_opt.solvers.tree.bnb import boxes
+from sqc_opt.solvers.tree.bnb.boxes import KeyPrices, Multipliers, Side
+from sqc_opt.solvers.tree.bnb.ends import Fit, second_moment
+from sqc_opt.solvers.tree.bnb.goal import Goal
+from sqc_opt.solvers.tree.bnb.legs import Leg, cross_moment, slopes_at, sums_at
 
 # An end this close to a limit has stopped at it.
 _NEAR = 1 - 1e-7

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from sqc_opt._kernels import helper, inlined
 from sqc_opt.model.checks import Indices
-from sqc_opt.solvers.combinatorial.bnb.boxes import (
+from sqc_opt.solvers.tree.bnb.boxes import (
     Box,
     Multipliers,
     Side,
@@ -15,8 +15,8 @@ from sqc_opt.solvers.combinatorial.bnb.boxes import (
     piece,
     span,
 )
-from sqc_opt.solvers.combinatorial.bnb.goal import Goal
-from sqc_opt.solvers.combinatorial.bnb.legs import Leg, sums_at
+from sqc_opt.solvers.tree.bnb.goal import Goal
+from sqc_opt.solvers.tree.bnb.legs import Leg, sums_at
 
 # SPAN parts the legs that cross much of a box from those that do not.
 LENGTH, SPAN, TRAVEL, LEAN, LINEAR = range(5)

@@ -16,7 +16,7 @@ from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE, rounding
 from sqc_opt.model.view import View, edge_places, tree_view
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.cyclic.base import CyclicMethod
+from sqc_opt.solvers.network.base import CyclicMethod
 from sqc_opt.solvers.outcome import Outcome
 
 MOST_VERTICES, PRACTICAL_WALKS = 200, 300_000
@@ -32,7 +32,7 @@ class CyclicExhaustive(CyclicMethod):
     name = "exhaustive"
 
     def limitation(self, view: View) -> str | None:
-        size = len(view.tree)
+        size = len(view.network)
         return (
             f"takes up to {MOST_VERTICES} vertices, and this has {size:,}"
             if size > MOST_VERTICES
@@ -64,7 +64,10 @@ class CyclicExhaustive(CyclicMethod):
                     if costs[row] >= least * (1 - GAIN) and not is_wanted:
                         break
                     # `measure` has the last word, since the figures here are rounded down.
-                    found, is_wanted = measure(view, route := along(view.tree, paths[row])), False
+                    found, is_wanted = (
+                        measure(view, route := along(view.network, paths[row])),
+                        False,
+                    )
                     cost = priced(view.prices, found)
                     if (best is None or cost < least) and not broken_rules(view, route, found):
                         best, least = route, cost
@@ -73,8 +76,8 @@ class CyclicExhaustive(CyclicMethod):
 
 
 def _graph(view: View) -> nx.Graph:
-    graph = nx.empty_graph(len(view.tree))
-    ends, lengths = edge_places(view.tree).tolist(), tree_view(view.tree).length.tolist()
+    graph = nx.empty_graph(len(view.network))
+    ends, lengths = edge_places(view.network).tolist(), tree_view(view.network).length.tolist()
     graph.add_weighted_edges_from(zip(*ends, lengths, strict=True))
     return graph
 

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from sqc_opt._kernels import helper, int64, kernel
 from sqc_opt.model.rooting import Rooted
-from sqc_opt.solvers.combinatorial.bnb.boxes import Multipliers, Side
-from sqc_opt.solvers.combinatorial.bnb.components import Components, split_off, survey, vertex_cost
-from sqc_opt.solvers.combinatorial.bnb.goal import Goal
-from sqc_opt.solvers.combinatorial.bnb.legs import LEG, Listing, list_legs
-from sqc_opt.solvers.combinatorial.bnb.matching import CELLS_PER_LEG, keep_matched
-from sqc_opt.solvers.combinatorial.bnb.pairs import visit
-from sqc_opt.solvers.combinatorial.bnb.state import (
+from sqc_opt.solvers.tree.bnb.boxes import Multipliers, Side
+from sqc_opt.solvers.tree.bnb.components import Components, split_off, survey, vertex_cost
+from sqc_opt.solvers.tree.bnb.goal import Goal
+from sqc_opt.solvers.tree.bnb.legs import LEG, Listing, list_legs
+from sqc_opt.solvers.tree.bnb.matching import CELLS_PER_LEG, keep_matched
+from sqc_opt.solvers.tree.bnb.pairs import visit
+from sqc_opt.solvers.tree.bnb.reduced_costs import ReducedCosts, least_tolls
+from sqc_opt.solvers.tree.bnb.state import (
     FEW_PAIRS,
     FIND,
     MAX_PENDING_NODES,
@@ -24,7 +25,6 @@ from sqc_opt.solvers.combinatorial.bnb.state import (
     cutoff,
     push,
 )
-from sqc_opt.solvers.combinatorial.bnb.tolls import Tolls, least_tolls
 
 # Every 1024th leg is solved first, then every 32nd, so that the full set meets a good incumbent.
 SAMPLE_STEP = 32
@@ -38,10 +38,10 @@ class Workspace(NamedTuple):
     table: NDArray[np.uint8]
 
 
-def workspace(avoided: NDArray[np.bool_], finds: int, tolls: Tolls) -> Workspace:
+def workspace(avoided: NDArray[np.bool_], finds: int, tolls: ReducedCosts) -> Workspace:
     """Room for the worst case. Pages that the search never touches cost nothing."""
     n = len(avoided)
-    most = (2 * n if len(tolls.dart) else n) + 2  # legs
+    most = (2 * n if len(tolls.arc) else n) + 2  # legs
     removed, legs = np.zeros(n, np.bool_), np.empty(most, LEG)
     # Surveying a component, listing its legs and pairing them take turns, and so share memory.
     order, keys = np.empty(2 * most, np.int32), np.empty(2 * most)
@@ -79,7 +79,9 @@ def advance(
 
 
 @helper
-def _next_separator(tree: Rooted, goal: Goal, parts: Components, tolls: Tolls, state: State) -> int:
+def _next_separator(
+    tree: Rooted, goal: Goal, parts: Components, tolls: ReducedCosts, state: State
+) -> int:
     """Take a component off the stack. Return its separator, or −1 if no path in it can win."""
     state.pending_components -= 1
     top = int64(parts.pending[state.pending_components])

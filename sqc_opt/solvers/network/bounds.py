@@ -8,7 +8,7 @@ from sqc_opt.model import graphs
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.tolerances import rounding
 from sqc_opt.model.view import View, links_of
-from sqc_opt.solvers.cyclic.costs import TIE, Net
+from sqc_opt.solvers.network.costs import TIE, Net
 
 
 def queue_line(view: View, travel: float) -> tuple[float, float]:
@@ -28,7 +28,7 @@ def queue_line(view: View, travel: float) -> tuple[float, float]:
     wait = rate * moment / (2 * idle)
     slope = prices.queue * rate * (rise / 2 + wait) / idle
     # The line's terms can cancel to far less than their errors, which 1 − ρ magnifies.
-    error = rounding(len(view.tree)) / idle * (prices.queue * wait + slope * travel)
+    error = rounding(len(view.network)) / idle * (prices.queue * wait + slope * travel)
     return prices.constant + prices.queue * wait - slope * travel - error, prices.travel + slope
 
 
@@ -41,7 +41,7 @@ def mean_trip(view: View, net: Net, is_exact: bool) -> float:
     # Two customers are at least as far apart as their distances from a third vertex.
     away, best = np.zeros(1), 0.0
     for _ in range(4):
-        away = graphs.distances(links_of(view.tree), int(away.argmax()))
+        away = graphs.distances(links_of(view.network), int(away.argmax()))
         shares = weight[order := away.argsort()]
         behind, beyond = shares.cumsum()[:-1], shares[::-1].cumsum()[-2::-1]
         error = net.rounding * weight @ away  # a difference has the errors of both its terms
@@ -63,13 +63,13 @@ def least_cost(view: View, spread: float, access: Floats) -> Floats:
 
 def least_access(view: View, net: Net) -> Floats:
     """By place, of the paths whose most central vertex it is: ∞ if none can meet the rules."""
-    n, is_open = len(view.tree), ~view.avoided
+    n, is_open = len(view.network), ~view.avoided
     edge, fits = np.zeros(n), net.time <= net.longest
     np.maximum.at(edge, np.repeat(np.arange(n), np.diff(net.first))[fits], net.time[fits])
     # Rounded up, so that a distance less the reach is rounded down, however little is left.
     reach = (1 + net.rounding) * (net.longest + edge) / 2
     if view.through is not None:
-        is_open &= graphs.distances(links_of(view.tree), view.through) / view.speed <= reach
+        is_open &= graphs.distances(links_of(view.network), view.through) / view.speed <= reach
     blocks = np.array_split(np.arange(n), 1 + net.to_customers.size // 1_000_000)
     access = [np.maximum(0, net.to_customers[x] - reach[x, None]) @ net.weight for x in blocks]
     return np.where(is_open, np.concatenate(access), math.inf)

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from sqc_opt._kernels import helper, kernel
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.rooting import Rooted
-from sqc_opt.solvers.combinatorial.bnb.goal import Goal, is_overloaded, unit_cost, waits_too_long
-from sqc_opt.solvers.combinatorial.bnb.state import State
+from sqc_opt.solvers.tree.bnb.goal import Goal, is_overloaded, unit_cost, waits_too_long
+from sqc_opt.solvers.tree.bnb.state import State
 
 
 class Components(NamedTuple):

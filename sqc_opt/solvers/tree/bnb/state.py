@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from sqc_opt._kernels import helper
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.solvers.combinatorial.bnb.boxes import Multipliers, Side
-from sqc_opt.solvers.combinatorial.bnb.goal import PRUNING_GAP
+from sqc_opt.solvers.tree.bnb.boxes import Multipliers, Side
+from sqc_opt.solvers.tree.bnb.goal import PRUNING_GAP
 
 COUNTS = ("separators", "components_pruned", "legs", "samples", "box_pairs", "leg_pairs", "work")
 STATE = np.dtype(

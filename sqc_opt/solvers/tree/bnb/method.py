@@ -12,13 +12,13 @@ from sqc_opt.model.route import End
 from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS, SERVICE_RULES
 from sqc_opt.model.view import View, tree_view
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.combinatorial.bnb import goal as goals
-from sqc_opt.solvers.combinatorial.bnb.driver import Search
-from sqc_opt.solvers.combinatorial.bnb.goal import PRUNING_GAP
-from sqc_opt.solvers.combinatorial.bnb.shortlist import Shortlist
-from sqc_opt.solvers.combinatorial.bnb.tolls import Tolls
 from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.protocol import Method
+from sqc_opt.solvers.tree.bnb import goal as goals
+from sqc_opt.solvers.tree.bnb.driver import Search
+from sqc_opt.solvers.tree.bnb.goal import PRUNING_GAP
+from sqc_opt.solvers.tree.bnb.reduced_costs import ReducedCosts
+from sqc_opt.solvers.tree.bnb.shortlist import Shortlist
 
 
 class BranchAndBound(Method):
@@ -40,13 +40,13 @@ class BranchAndBound(Method):
     def compile(self) -> None:
         super().compile()
         with _kernels.forced(compiled=True):
-            Tolls.of(tree_view(Tree.from_arrays([], [], [])).rooted, *np.zeros((3, 1)))
+            ReducedCosts.of(tree_view(Tree.from_arrays([], [], [])).rooted, *np.zeros((3, 1)))
 
     def best_paths(
         self, view: View, count: int, clock: Clock, stats: dict[str, Any]
     ) -> list[Outcome]:
         """The best `count` paths with vertex ends, each with the bound on the first."""
-        count = min(count, len(view.tree) * (len(view.tree) + 1) // 2)
+        count = min(count, len(view.network) * (len(view.network) + 1) // 2)
         goal, shortlist = goals.least_objective(view), Shortlist(count)
         search = Search(view, clock, shortlist)
         clock.lap("prepare")
@@ -58,7 +58,7 @@ class BranchAndBound(Method):
             least = float(shortlist.finds["cost"][0])
             bound = least * (1 - 10 * PRUNING_GAP) - 4 * float(search.state["noise"])
         pairs = shortlist.finds[["tip_a", "tip_b"]].tolist()
-        found = (routes.between(view.tree, End(a), End(b)) for a, b in pairs)
+        found = (routes.between(view.network, End(a), End(b)) for a, b in pairs)
         return [
             Outcome(route, bound, finished, is_runner_up=rank > 0)
             for rank, route in enumerate(found)
@@ -66,7 +66,7 @@ class BranchAndBound(Method):
 
 
 def cheapest_under(
-    view: View, tolls: Tolls, shortlist: Shortlist, least: float | None, clock: Clock
+    view: View, tolls: ReducedCosts, shortlist: Shortlist, least: float | None, clock: Clock
 ) -> float:
     """Fill the shortlist under tolls and the view's price of Q. Return the allowance for rounding.
 

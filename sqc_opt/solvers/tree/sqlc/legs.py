@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sqc_opt._kernels import helper, kernel
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.rooting import Rooted
-from sqc_opt.solvers.combinatorial.sqlc.lemmas import Setting, lemma_2
+from sqc_opt.solvers.tree.sqlc.lemmas import Setting, lemma_2
 
 # The path from q to one vertex. Legs are listed in preorder, q itself first.
 LEG = np.dtype(

@@ -10,11 +10,11 @@ from sqc_opt import _kernels
 from sqc_opt.model.route import along
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.cyclic import bounds, station_bound
-from sqc_opt.solvers.cyclic.annealing import Annealer, small_ring, without_a_search
-from sqc_opt.solvers.cyclic.base import CyclicMethod
-from sqc_opt.solvers.cyclic.costs import net_of
-from sqc_opt.solvers.cyclic.search import PRUNING_GAP, Keeper, Search
+from sqc_opt.solvers.network import bounds, station_bound
+from sqc_opt.solvers.network.annealing import Annealer, small_ring, without_a_search
+from sqc_opt.solvers.network.base import CyclicMethod
+from sqc_opt.solvers.network.costs import net_of
+from sqc_opt.solvers.network.search import PRUNING_GAP, Keeper, Search
 from sqc_opt.solvers.outcome import Outcome
 
 FIRST_SLICES = 4
@@ -79,7 +79,7 @@ class CyclicBranchAndBound(CyclicMethod):
         clock.lap("search")
         least = min(max(float(search.open.min()), floor or 0), keeper.best) * SAFE
         return [
-            Outcome(along(view.tree, path), least, search.is_finished, is_runner_up=rank > 0)
+            Outcome(along(view.network, path), least, search.is_finished, is_runner_up=rank > 0)
             for rank, path in enumerate(keeper.paths)
         ]
 

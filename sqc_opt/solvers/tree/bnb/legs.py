@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from sqc_opt._kernels import helper, inlined, int64
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.rooting import Rooted
-from sqc_opt.solvers.combinatorial.bnb.goal import Goal, is_overloaded, unit_cost, waits_too_long
-from sqc_opt.solvers.combinatorial.bnb.tolls import Tolls
+from sqc_opt.solvers.tree.bnb.goal import Goal, is_overloaded, unit_cost, waits_too_long
+from sqc_opt.solvers.tree.bnb.reduced_costs import ReducedCosts
 
 # A leg's sums where its last edge begins, and their slopes per unit of length along that edge.
 LEG = np.dtype(
@@ -26,7 +26,7 @@ LEG = np.dtype(
         ("square", "f8"),  # S2 of the leg alone, less that of a single vertex
         ("square_slope", "f8"),
         ("branch", "i4"),
-        ("tip", "i4"),  # the place at the far end of the last edge, or n + its dart; see tolls.py
+        ("tip", "i4"),  # the place at the far end of the last edge, or n + its arc; see tolls.py
     ]
 )
 Leg = Any  # one record of that type
@@ -51,7 +51,7 @@ class Listing(NamedTuple):
     removed: NDArray[np.bool_]  # former separators
     avoided: NDArray[np.bool_]
     least_waste: Floats  # one number: the least that an edge which was left out would have added
-    tolls: Tolls
+    tolls: ReducedCosts
 
 
 @helper
@@ -198,8 +198,8 @@ def _pay_tolls(
     tip, whole = short.tip, sums_at(goal, short, short.edge)
     count = int64(goal.open_ends > 0 and short.edge > 0)
     if count:
-        dart = n + edge if upward else edge
-        short.tip, short.linear_slope = n + dart, tolls.dart[dart]
+        arc = n + edge if upward else edge
+        short.tip, short.linear_slope = n + arc, tolls.arc[arc]
     if hopeless or tolls.vertex[tip] == math.inf:
         return count, False
     leg, listing.leg_to[tip] = listing.legs[index + count], index + count

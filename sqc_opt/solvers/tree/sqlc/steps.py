@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from sqc_opt._kernels import boolean, helper, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.rooting import Rooted
-from sqc_opt.solvers.combinatorial.sqlc import lemmas
-from sqc_opt.solvers.combinatorial.sqlc.legs import Legs, centroid, list_legs
-from sqc_opt.solvers.combinatorial.sqlc.lemmas import Moments, Setting, extend, reverse
+from sqc_opt.solvers.tree.sqlc import lemmas
+from sqc_opt.solvers.tree.sqlc.legs import Legs, centroid, list_legs
+from sqc_opt.solvers.tree.sqlc.lemmas import Moments, Setting, extend, reverse
 
 STATE = np.dtype(
     [

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from sqc_opt._kernels import helper, inlined, int64
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.tolerances import RULE_TOLERANCE
-from sqc_opt.solvers.combinatorial.bnb.goal import ROUNDING, Goal
-from sqc_opt.solvers.combinatorial.bnb.legs import (
+from sqc_opt.solvers.tree.bnb.goal import ROUNDING, Goal
+from sqc_opt.solvers.tree.bnb.legs import (
     Leg,
     bend,
     cross_moment,
