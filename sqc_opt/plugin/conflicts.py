@@ -12,7 +12,7 @@ from sqc_opt._errors import SqcError
 from sqc_opt.model.checks import listing
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.block import cores_of
-from sqc_opt.solvers.mip.formulations.formulation import load, values_of
+from sqc_opt.solvers.mip.formulations.components import load, values_of
 from sqc_opt.solvers.registry import resolve
 
 
@@ -20,18 +20,18 @@ def why_infeasible(model: BlockData, is_infeasible: Callable[[Clock], bool], clo
     """For a model that is known to be. `is_infeasible` is False unless it has a proof in time."""
     cores = cores_of(model)
     for core in cores:
-        result = resolve("bnb").solve(core.problem, clock.remaining)
+        result = resolve("bnb").solve(core.block.problem, clock.remaining)
         if result.status in ("infeasible", "unstable"):
             return f"{core.name}: {result.message}"
     opening = (
         "No path with a stable queue meets the model's own constraints, bounds and fixed values."
     )
-    own = {id(row) for core in cores for row, _ in core._snapshot.rows}
+    own = {id(row) for core in cores for row, _ in core.snapshot.rows}
     rows = model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True)
     suspects = [x for x in rows if id(x) not in own]
     names = {id(x): x.name for x in suspects}
     for core in cores:
-        for vertex, x in core.on_path.items() if core._snapshot.change() else ():
+        for vertex, x in core.block.on_path.items() if core.snapshot.change() else ():
             if x.fixed:
                 suspects.append(x)
                 names[id(x)] = f"{core.name}.on_path[{vertex!r}] fixed at {x.value:g}"
@@ -81,6 +81,6 @@ def _keep_only(
         else:
             undo.callback(part.activate)
             part.deactivate()
-    costs = pyo.Objective(expr=sum(core.cost for core in cores_of(model)))
+    costs = pyo.Objective(expr=sum(core.block.cost for core in cores_of(model)))
     undo.callback(model.del_component, costs)
     model.add_component(unique_component_name(model, "sqc_costs"), costs)

@@ -15,14 +15,14 @@ from sqc_opt.model.result import Status
 from sqc_opt.model.route import locate
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.plugin import conflicts, inspection
-from sqc_opt.plugin.decomposition.adrift import with_paths_adrift
+from sqc_opt.plugin.decomposition.interior import with_interior_paths
 from sqc_opt.plugin.decomposition.method import decompose
 from sqc_opt.plugin.warm_start import warm_start
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations import pins
-from sqc_opt.solvers.mip.formulations.block import CoreBlockData, cores_of
-from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN
-from sqc_opt.solvers.mip.formulations.formulation import load, values_of
+from sqc_opt.solvers.mip.formulations.block import cores_of
+from sqc_opt.solvers.mip.formulations.components import load, values_of
+from sqc_opt.solvers.mip.formulations.protocol import Core
+from sqc_opt.solvers.mip.formulations.trees.coefficients import LOAD_MARGIN
 from sqc_opt.solvers.mip.solving.backends.calling import Backend
 from sqc_opt.solvers.mip.solving.backends.log import Log
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
@@ -99,7 +99,7 @@ def _with_free_ends(
             found = _by_best_algorithm(model, request, backend, clock)
             return *found, inspection.pinned_for_good(model)
     except (PushedWait, SolverError) as error:
-        if not any(core._is_pinned for core in cores_of(model)):
+        if not any(core.formulation.is_pinned for core in cores_of(model)):
             raise
         return *_by_best_algorithm(model, request, backend.renewed(), clock), error.args[0]
 
@@ -107,13 +107,13 @@ def _with_free_ends(
 def _caveats(model: BlockData, solution: Solution) -> Iterator[str]:
     """What `solve` would say of each core's path."""
     for core in cores_of(model):
-        view = core._form.data.view
+        view = core.view
         yield spanning_tree_warning(view.network)
         if view.max_wait < math.inf and solution.values:
             with contextlib.ExitStack() as undo:
                 undo.callback(load, values_of([x for x, _ in solution.values]))
                 load(solution.values)
-                route = core._form.read(core)
+                route = core.read()
             yield "" if route is None else real_wait_warning(view, route)
 
 
@@ -121,8 +121,8 @@ def _by_best_algorithm(
     model: BlockData, request: Request, backend: Backend, clock: Clock
 ) -> tuple[str, Solution]:
     obstacle = inspection.beyond_one_core(model)
-    plain = obstacle is None
-    if plain and request.method != "mip":
+    core_only = obstacle is None
+    if core_only and request.method != "mip":
         if (solution := _by_bnb(cores_of(model)[0], clock)) is not None:
             is_short = request.is_warm and solution.ending.is_early
             return "bnb", solution.with_best_of(warm_start(Rows(model))) if is_short else solution
@@ -139,10 +139,10 @@ def _by_best_algorithm(
     inspection.check_solver_takes(rows, backend.interface)
     start = warm_start(rows) if request.is_warm else None
     if request.method == "auto":
-        start = with_paths_adrift(decompose(rows, backend, clock, start), rows, backend, clock)
+        start = with_interior_paths(decompose(rows, backend, clock, start), rows, backend, clock)
         if start.ending != Ending.STALLED:
             return "decomposition", start
-    found = branching.minimise(rows, backend, clock, plain, start)
+    found = branching.minimise(rows, backend, clock, core_only, start)
     return "mip", found._replace(rounds=found.rounds + (start.rounds if start else 0))
 
 
@@ -153,18 +153,18 @@ def _taking_squares(default: Backend) -> Backend:
     return default
 
 
-def _by_bnb(core: CoreBlockData, clock: Clock) -> Solution | None:
+def _by_bnb(core: Core, clock: Clock) -> Solution | None:
     """None if the path that bnb finds is one that the block does not admit."""
-    result = resolve("bnb").solve(core.problem, clock.remaining)
+    result = resolve("bnb").solve(core.block.problem, clock.remaining)
     stopped = result.status == Status.TIME_LIMIT
     if result.path is None or result.metrics is None:
         return Solution(Ending.TIME if stopped else Ending.INFEASIBLE, bound=result.bound)
-    if result.metrics.utilization > 1 - LOAD_MARGIN and not core._form.allow_overload:
+    if result.metrics.utilization > 1 - LOAD_MARGIN and not core.formulation.allow_overload:
         return None
     with contextlib.ExitStack() as undo:
-        undo.callback(load, values_of(core._snapshot.variables))
-        core._write(locate(core.problem.tree, result.path))
-        values, objective = values_of(core._snapshot.variables), core.metrics().objective
+        undo.callback(load, values_of(core.snapshot.variables))
+        core.write(locate(core.view.network, result.path))
+        values, objective = values_of(core.snapshot.variables), core.block.metrics().objective
     ending = Ending.TIME if stopped else Ending.SOLVED
     return Solution(ending, objective, result.bound, values, objective)
 
@@ -182,5 +182,4 @@ def _why_infeasible(model: BlockData, request: Request, backend: Backend, clock:
 
 def _unpin_all(model: BlockData, undo: contextlib.ExitStack) -> None:
     for core in cores_of(model):
-        if core._is_pinned:
-            pins.unpin(core, undo)
+        core.formulation.unpin(core.block, undo)

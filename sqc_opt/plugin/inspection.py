@@ -11,9 +11,8 @@ from pyomo.gdp import Disjunct
 from sqc_opt._errors import InputError, UnsupportedProblem
 from sqc_opt.model.checks import listing
 from sqc_opt.solvers.mip.formulations.block import CoreBlockData, cores_of
-from sqc_opt.solvers.mip.formulations.coefficients import ends_can_move
-from sqc_opt.solvers.mip.formulations.edges import Edges
-from sqc_opt.solvers.mip.formulations.paths import Paths
+from sqc_opt.solvers.mip.formulations.protocol import Core
+from sqc_opt.solvers.mip.formulations.trees.coefficients import ends_can_move
 from sqc_opt.solvers.mip.solving.backends.interfaces import CPLEX, GLPK, GUROBI, HIGHS, Interface
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 
@@ -45,7 +44,7 @@ def check(model: BlockData) -> None:
             )
     transformed = _transformed_cores(model)
     for core, cause in transformed:
-        if isinstance(core._form, Edges) and not (core._form.allow_overload or core._is_pinned):
+        if not core.formulation.is_linear:
             raise UnsupportedProblem(f"{core.name} {cause}, or use formulation='paths'")
     if not transformed and not cores_of(model):
         raise UnsupportedProblem("the model holds no active CoreBlock; use a general solver")
@@ -53,7 +52,9 @@ def check(model: BlockData) -> None:
 
 def check_used(model: BlockData, variables: Iterable[Any]) -> None:
     """Refuse a variable of a core whose rows are not in force, since nothing then holds it."""
-    known = {id(x) for x in (*cores_of(model), *(core for core, _ in _transformed_cores(model)))}
+    known = {
+        id(x.block) for x in (*cores_of(model), *(core for core, _ in _transformed_cores(model)))
+    }
     for x in variables:
         if (
             isinstance(core := x.parent_block(), CoreBlockData)
@@ -89,11 +90,11 @@ def check_solver_takes(rows: Rows, solver: Interface) -> None:
 
 def pinned_for_good(model: BlockData) -> str:
     """Why the ends of a default block cannot be set free, if so."""
-    names = [core.name for core, _ in _transformed_cores(model) if core._is_pinned]
+    names = [core.name for core, _ in _transformed_cores(model) if core.formulation.is_pinned]
     return f"a transformation has rewritten {listing(names)}" if names else ""
 
 
-def _transformed_cores(model: BlockData) -> list[tuple[CoreBlockData, str]]:
+def _transformed_cores(model: BlockData) -> list[tuple[Core, str]]:
     """Those whose rows a transformation has rewritten, so that they are now like the user's."""
     found = []
     for block in model.block_data_objects(descend_into=(pyo.Block, Disjunct)):
@@ -104,10 +105,12 @@ def _transformed_cores(model: BlockData) -> list[tuple[CoreBlockData, str]]:
             outer = outer.parent_block()
         if outer is not model and outer.transformation_block is not None:
             cause = f"is inside the Disjunct {outer.name}, where its cone cannot be solved"
-            found.append((block, f"{cause}; declare it outside, with only your own rows inside"))
-        elif outer is model and block.active and block._is_rescaled():
+            found.append(
+                (Core(block), f"{cause}; declare it outside, with only your own rows inside")
+            )
+        elif outer is model and block.active and Core(block).is_rescaled:
             cause = "was rewritten, as by core.scale_model, so that its cone cannot be solved"
-            found.append((block, f"{cause}; leave the scaling to sqc"))
+            found.append((Core(block), f"{cause}; leave the scaling to sqc"))
     return found
 
 
@@ -119,9 +122,9 @@ def beyond_one_core(model: BlockData) -> str | None:
         return f"it has {len(cores)} cores" if cores else "its core was transformed"
     if len(objectives) != 1:
         return f"it has {len(objectives)} active objectives"
-    if objectives[0].expr is not cores[0].cost or objectives[0].sense != pyo.minimize:
+    if objectives[0].expr is not cores[0].block.cost or objectives[0].sense != pyo.minimize:
         return f"the objective {objectives[0].name} is not to minimise {cores[0].name}.cost"
-    return cores[0]._snapshot.change() or cores[0]._snapshot.addition(model)
+    return cores[0].snapshot.change() or cores[0].snapshot.addition(model)
 
 
 def fixed_ends_caveat(model: BlockData) -> str:
@@ -129,7 +132,7 @@ def fixed_ends_caveat(model: BlockData) -> str:
     names = [
         core.name
         for core in cores_of(model)
-        if isinstance(core._form, Paths) and ends_can_move(core._form.data.view)
+        if core.formulation.fixes_ends and ends_can_move(core.view)
     ]
     if not names:
         return ""

@@ -6,8 +6,8 @@ import numpy as np
 
 from sqc_opt.model.route import End, Route, between
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.block import CoreBlockData
-from sqc_opt.solvers.mip.formulations.formulation import load, values_of
+from sqc_opt.solvers.mip.formulations.components import load, values_of
+from sqc_opt.solvers.mip.formulations.protocol import Core
 from sqc_opt.solvers.mip.solving.check.incumbent import Incumbent
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
@@ -20,16 +20,16 @@ def warm_start(rows: Rows) -> Solution:
         undo.callback(load, values_of(rows.variables))
         for core in rows.cores:
             if (route := _described(core)) is not None:
-                core._write(route)
-        own = (x for core in rows.cores for x in core._snapshot.variables)
+                core.write(route)
+        own = (x for core in rows.cores for x in core.snapshot.variables)
         if all(x.value is not None for x in (*own, *rows.used.values())):
             best.offer(best.routes())
     return best.solution(Ending.SOLVED)
 
 
-def _described(core: CoreBlockData) -> Route | None:
-    view, route = core._form.data.view, core._form.read(core)
-    held = np.flatnonzero([(x.value or 0) > 0.5 for x in core.holds.values()])
+def _described(core: Core) -> Route | None:
+    view, route = core.view, core.read()
+    held = np.flatnonzero([(x.value or 0) > 0.5 for x in core.vertex_variables])
     if (
         view.has_cycles
         or not held.size

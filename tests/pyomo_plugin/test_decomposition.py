@@ -63,7 +63,7 @@ def test_tolled_kernels_give_the_same_digits_as_plain_python():
 
 @both_formulations
 def test_the_pure_mip_never_decomposes(formulation, monkeypatch):
-    monkeypatch.setattr(method._Node, "search", None)
+    monkeypatch.setattr(method._NodeSearch, "search", None)
     results = solve(capped(formulation), method="mip")
     assert (results.solver.algorithm, results.problem.upper_bound) == ("mip", pytest.approx(CAPPED))
 

@@ -20,7 +20,8 @@ from support import example1
 
 import sqc_opt as sqc
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations import edges, paths
+from sqc_opt.solvers.mip.formulations.edges.formulation import Edges
+from sqc_opt.solvers.mip.formulations.paths.formulation import Paths
 from sqc_opt.solvers.mip.solving import background
 
 PROBLEM = sqc.Problem(example1(), length=4)
@@ -120,7 +121,7 @@ def test_ctrl_c_leaves_a_model_as_it_was_or_solved(capped, caplog):
     assert not caplog.records
 
 
-@pytest.mark.parametrize(("method", "form"), [("path-mip", paths.Paths), ("edge-mip", edges.Edges)])
+@pytest.mark.parametrize(("method", "form"), [("path-mip", Paths), ("edge-mip", Edges)])
 def test_time_that_runs_out_during_the_build_is_no_error(method, form, monkeypatch, caplog):
     build = form.build
 

@@ -8,7 +8,7 @@ import pytest
 from support import ENDS, EXACT, assert_same_answer, covers, example1, records, some, tree_of
 
 import sqc_opt as sqc
-from sqc_opt.solvers.mip.solving.loop import cuts
+from sqc_opt.solvers.mip.formulations.edges import cuts
 from sqc_opt.solvers.tree.sqlc import lemmas
 from sqc_opt.validation import samples
 

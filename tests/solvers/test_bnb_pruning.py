@@ -11,8 +11,8 @@ from support import ENDS, assert_same_answer, some
 
 import sqc_opt as sqc
 from sqc_opt.model.problem import view_of
-from sqc_opt.solvers.mip.formulations import columns
-from sqc_opt.solvers.mip.formulations.coefficients import coefficients_of
+from sqc_opt.solvers.mip.formulations.paths import columns
+from sqc_opt.solvers.mip.formulations.trees.coefficients import coefficients_of
 from sqc_opt.solvers.tree.bnb import driver
 from sqc_opt.study.generators import DATA, SHAPES
 from sqc_opt.validation import samples

@@ -14,8 +14,7 @@ from sqc_opt.model.problem import view_of
 from sqc_opt.model.tolerances import TIE_TOLERANCE
 from sqc_opt.model.view import links_of
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.coefficients import coefficients_of
-from sqc_opt.solvers.mip.formulations.cyclic_paths import CyclicPaths
+from sqc_opt.solvers.mip.formulations.network_paths.formulation import NetworkPaths
 from sqc_opt.solvers.network import annealing, costs, legs, moves, search
 
 pytestmark = pytest.mark.filterwarnings("ignore::sqc_opt.InputNotice")
@@ -101,10 +100,10 @@ def test_the_preparation_ends_with_the_time(monkeypatch, searches):
 
 
 def test_the_listing_of_columns_ends_with_the_time(monkeypatch):
-    data = coefficients_of(view_of(sqc.Problem(large_network("ring", 30), arrival_rate=0.01)))
-    assert CyclicPaths(data, False).priced == 30 * 30
+    view = view_of(sqc.Problem(large_network("ring", 30), arrival_rate=0.01))
+    assert NetworkPaths(view, False).priced == 30 * 30
     count_looks(monkeypatch, last=4)
-    assert CyclicPaths(data, False, clock=Clock(None)).priced == 2 * 30
+    assert NetworkPaths(view, False, clock=Clock(None)).priced == 2 * 30
 
 
 def hub_with_few_customers(n, **settings):

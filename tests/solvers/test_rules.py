@@ -14,8 +14,7 @@ import sqc_opt as sqc
 from sqc_opt.model.problem import view_of
 from sqc_opt.model.route import locate
 from sqc_opt.model.rules import broken_rules
-from sqc_opt.solvers.mip import sifting
-from sqc_opt.solvers.mip.formulations import columns
+from sqc_opt.solvers.mip.formulations.paths import columns, sifting
 from sqc_opt.validation import samples, verification
 
 covering_methods = pytest.mark.parametrize("method", ["bnb", "path-mip", "edge-mip", "exhaustive"])

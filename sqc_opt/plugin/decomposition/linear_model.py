@@ -13,8 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sqc_opt.model.checks import Floats
-from sqc_opt.plugin.decomposition.pricers import ColumnPricer, PathPricer, Pricer, features_of
-from sqc_opt.solvers.mip.formulations.paths import Paths
+from sqc_opt.plugin.decomposition.pricers import PRICERS, Pricer
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.gate import ranges
 from sqc_opt.solvers.mip.solving.gate.relaxation import in_units
@@ -71,29 +70,33 @@ def check(rows: Rows) -> None:
     if rows.ordered_sets or not rows.cores:
         raise Stall("it has ordered sets" if rows.cores else "its core was transformed")
     for core in rows.cores:
-        if core._form.data.view.has_cycles:
-            raise Stall(f"the network of {core.name} has cycles")
-        if change := core._snapshot.loosening():
+        if change := core.snapshot.loosening():
             raise Stall(change)
 
 
 def linear_model(rows: Rows) -> LinearModel | None:
     """None if the user's rows and bounds contradict each other."""
+    pricings = []
+    for core in rows.cores:
+        if (pricing := core.formulation.pricing(core)) is None:
+            raise Stall(f"the formulation of {core.name} has no pricer")
+        pricings.append(pricing)
     if (scaled := _in_the_gates_units(rows)) is None:
         return None
     inequalities, columns = scaled
     # By id: the core, the variable's number among that core's features, and its unit there.
-    known = {key: (k, *x) for k, core in enumerate(rows.cores) for key, x in features_of(core)}
-    known |= {id(x.variable): (-1, number, 1.0) for number, x in enumerate(columns)}
-    parts = (core.component(name) for core in rows.cores for name in ("adrift", "drift"))
-    adrift = {id(x) for part in parts if part is not None for x in part.values()}  # see adrift.py
+    known = {id(x.variable): (-1, number, 1.0) for number, x in enumerate(columns)}
+    for k, pricing in enumerate(pricings):
+        known |= {key: (k, *feature) for key, feature in pricing.features.items()}
+    paths = (x for core in rows.cores for x in core.formulation.interior_paths(core.block))
+    interior = {id(x) for path in paths for x in (path.is_chosen, path.depth)}  # see interior.py
     closed: list[list[int]] = [[] for _ in rows.cores]
     required: list[list[int]] = [[] for _ in rows.cores]
-    objective, *inequalities = _without_derived(rows, inequalities)
+    objective, *inequalities = _without_definitions(rows, inequalities)
     kept = [objective._replace(low=-math.inf, high=math.inf)]
     for row in (*inequalities, *_bounds(rows)):
         k, feature, _ = known.get(id(row.variables[0]), (0, math.inf, 0))
-        if len(row.variables) == 1 and k >= 0 and feature < len(rows.cores[k].holds):
+        if len(row.variables) == 1 and k >= 0 and feature < len(rows.cores[k].view.network):
             may_be = [row.low <= x * row.coefficients[0] <= row.high for x in (0, 1)]
             margin = min(abs(row.coefficients[0] - row.low), abs(row.coefficients[0] - row.high))
             if may_be == [True, False] and margin > 1e-6 * abs(row.coefficients[0]):
@@ -110,7 +113,7 @@ def linear_model(rows: Rows) -> LinearModel | None:
     entries: list[list[tuple[int, int, float]]] = [[] for _ in range(len(rows.cores) + 1)]
     for number, row in enumerate(kept):
         for coefficient, x in zip(row.coefficients.tolist(), row.variables, strict=True):
-            if id(x) in adrift:
+            if id(x) in interior:
                 continue
             if id(x) not in known:
                 raise Stall(f"it uses {x.name}, which is private to the block")
@@ -123,11 +126,14 @@ def linear_model(rows: Rows) -> LinearModel | None:
 
     low, high = np.array([row[2:] for row in kept]).T
     pricers: list[Pricer] = []
-    for k, core in enumerate(rows.cores):
-        if len(kept) * len(core.holds) > MOST_SUMS:
+    for k, (core, pricing) in enumerate(zip(rows.cores, pricings, strict=True)):
+        if len(kept) * len(core.view.network) > MOST_SUMS:
             raise Stall("it has too many rows for the size of its trees")
-        kind = ColumnPricer if isinstance(core._form, Paths) else PathPricer
-        pricers.append(kind(core, matrix(k, kind.width(core)), closed[k], required[k]))
+        pricers.append(
+            PRICERS[pricing.source](
+                core, pricing.paths, matrix(k, pricing.width), closed[k], required[k]
+            )
+        )
         wait = pricers[-1].wait
         if (
             wait[0] < 0
@@ -186,10 +192,10 @@ def _unit_of(row: Inequality) -> float:
     return float(np.clip(side, sizes.min(), sizes.max()) if side else np.median(sizes))
 
 
-def _without_derived(rows: Rows, inequalities: list[Inequality]) -> list[Inequality]:
+def _without_definitions(rows: Rows, inequalities: list[Inequality]) -> list[Inequality]:
     """With the variables behind `distance` and `within` written out in the path's own."""
-    for derived in (x for core in rows.cores for x in core._derived[::-1]):
-        column = {id(x): i for i, x in enumerate(derived.these)}
+    for definition in (x for core in rows.cores for x in core.definitions[::-1]):
+        column = {id(x): i for i, x in enumerate(definition.defined)}
         using = [
             i
             for i, row in enumerate(inequalities)
@@ -204,9 +210,9 @@ def _without_derived(rows: Rows, inequalities: list[Inequality]) -> list[Inequal
                     prices[0, column[id(x)]] = coefficient
                 else:
                     terms[id(x)] = coefficient, x
-            (constant,), (carried,) = derived.priced(prices)
+            (constant,), (carried,) = definition.priced(prices)
             for k in np.flatnonzero(abs(carried) > 1e-14 * abs(prices).max()).tolist():
-                x = derived.those[k]
+                x = definition.given[k]
                 terms[id(x)] = terms.get(id(x), (0,))[0] + carried[k], x
             if not (kept := [term for term in terms.values() if term[0]]):
                 raise Stall("a row says nothing about the path")
@@ -219,7 +225,7 @@ def _without_derived(rows: Rows, inequalities: list[Inequality]) -> list[Inequal
 
 def _bounds(rows: Rows) -> Iterator[Inequality]:
     for core in rows.cores:
-        for variable, (lowest, highest) in core._snapshot.restricted():
+        for variable, (lowest, highest) in core.snapshot.restricted():
             low, high = _range(variable)
             low, high = -math.inf if low == lowest else low, math.inf if high == highest else high
             if (low, high) != (-math.inf, math.inf):

@@ -18,13 +18,13 @@ from sqc_opt.plugin.decomposition.generation import Generation
 from sqc_opt.plugin.decomposition.linear_model import LinearModel, Stall
 from sqc_opt.plugin.decomposition.thinning import thinned
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.formulation import assign_within_bounds, load, values_of
+from sqc_opt.solvers.mip.formulations.components import assign_within_bounds, load, values_of
 from sqc_opt.solvers.mip.solving.backends.calling import Backend
 from sqc_opt.solvers.mip.solving.check.incumbent import TARGET_GAP, Incumbent
-from sqc_opt.solvers.mip.solving.check.model_rows import Culprit, Rows
+from sqc_opt.solvers.mip.solving.check.model_rows import BranchingVariable, Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
 from sqc_opt.solvers.mip.solving.loop import branching
-from sqc_opt.solvers.mip.solving.loop.branching import Searched
+from sqc_opt.solvers.mip.solving.loop.branching import NodeResult
 
 FIRST_LIST = 50
 GROWTH = 8
@@ -43,20 +43,20 @@ def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None
     nodes, best = itertools.count(1), Incumbent(rows, clock, checks_cores=False)
 
     root: list[float] = []  # the first node's bound
-    most = NODES_PER_MIP * max(1, sum(len(core.holds) for core in rows.cores) / 1000)
+    most = NODES_PER_MIP * max(1, sum(len(core.view.network) for core in rows.cores) / 1000)
 
-    def search(case: branching.Case, known: Solution) -> Searched:
-        node, number = _Node(rows, backend, clock, best, case.bound, known), next(nodes)
+    def search(open_node: branching.Node, known: Solution) -> NodeResult:
+        node, number = _NodeSearch(rows, backend, clock, best, open_node.bound, known), next(nodes)
         halves: list[LinearModel] = []
         try:
             if number == 1:
                 linear_model.check(rows)
             if number == 2:
-                root.append(case.bound)
+                root.append(open_node.bound)
             spent = number / most
-            if spent > FREE_SHARE and _closed(root[0], case.bound, known.objective) < spent:
+            if spent > FREE_SHARE and _closed(root[0], open_node.bound, known.objective) < spent:
                 raise Stall("branching closes the gap too slowly")
-            ending, halves = node.search(case.part, is_first=number == 1)
+            ending, halves = node.search(open_node.part, is_first=number == 1)
         except TimeoutError:
             ending = Ending.TIME
         except (Stall, SolverError) as reason:
@@ -64,7 +64,7 @@ def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None
             ending = Ending.STALLED
         backend.log.progress(f"node {number}", node.bound, min(best.objective, known.objective))
         found = best.solution(ending, node.bound)._replace(rounds=node.rounds)
-        return Searched(found, node.culprit, halves)
+        return NodeResult(found, node.branching_variable, halves)
 
     found = branching.explore(rows, search, start)
     if found.values and (start is None or found.values is not start.values):
@@ -82,7 +82,7 @@ def _closed(root: float, bound: float, incumbent: float) -> float:
     return (bound - root) / (incumbent - root) if -math.inf < root < incumbent < math.inf else 0.25
 
 
-class _Node:
+class _NodeSearch:
     def __init__(
         self,
         rows: Rows,
@@ -95,7 +95,7 @@ class _Node:
         """`known` may be a solution from elsewhere."""
         self.rows, self.backend, self.clock = rows, backend, clock
         self.best, self.bound, self._known = best, bound, known.objective
-        self.culprit: Culprit | None = None
+        self.branching_variable: BranchingVariable | None = None
         self.rounds = 0
 
     def _cutoff(self, with_users_gap: bool = False) -> float:
@@ -151,7 +151,7 @@ class _Node:
             closing.solve(self.backend, self.clock, self._cutoff())
             if closing.objective < self._cutoff():
                 self._offer(model, closing)
-                self.culprit = None  # the lists will find it again, if it matters
+                self.branching_variable = None  # the lists will find it again, if it matters
 
     def _close(self, model: LinearModel, generation: Generation, length: int) -> Ending | None:
         """Solve over lists of this length. None if longer lists may help."""
@@ -186,7 +186,7 @@ class _Node:
             self._offer(model, closing)
         if found.ending.is_early:
             return found.ending
-        if self.culprit is not None:
+        if self.branching_variable is not None:
             return Ending.SOLVED
         if self.bound < self._cutoff(with_users_gap=True) and found.bound < min(unlisted, cutoff):
             # Longer lists would only offer the same solution again.
@@ -202,11 +202,11 @@ class _Node:
                 value = origin + unit * x
                 assign_within_bounds(variable, round(value) if variable.is_integer() else value)
         for pricer, route in zip(model.pricers, closing.routes(), strict=True):
-            pricer.core._write(route)
+            pricer.core.write(route)
         # Ends that have reached a vertex take it in if the rows allow, so the variants come first.
-        if any(form.arcs for form, _ in self.best.cores):
+        if self.best.has_open_ends:
             self.best.offer_variants(self.best.routes(), [])
         else:
             self.best.offer(self.best.routes())
         if self.best.objective == before:
-            self.culprit = self.best.big_m_culprit()
+            self.branching_variable = self.best.big_m_branching_variable()

@@ -6,7 +6,7 @@ over a polygon. All figures but Q are linear there, and Q is convex.
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,10 +16,9 @@ from sqc_opt.model.route import Route, between
 from sqc_opt.model.view import Prices
 from sqc_opt.plugin.decomposition.sums import PathSums
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.block import CoreBlockData
-from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN, ends_can_move
-from sqc_opt.solvers.mip.formulations.edges import Edges
-from sqc_opt.solvers.mip.formulations.paths import Paths
+from sqc_opt.solvers.mip.formulations.protocol import Core
+from sqc_opt.solvers.mip.formulations.trees.coefficients import LOAD_MARGIN, ends_can_move
+from sqc_opt.solvers.mip.formulations.trees.pricing import ListedPaths, SearchedPaths
 from sqc_opt.solvers.tree.bnb.method import cheapest_under
 from sqc_opt.solvers.tree.bnb.reduced_costs import ReducedCosts
 from sqc_opt.solvers.tree.bnb.shortlist import Shortlist, first_of_each
@@ -33,28 +32,15 @@ class Priced(NamedTuple):
     rest: float  # and on that of every path that is not among these
 
 
-def features_of(core: CoreBlockData) -> Iterator[tuple[int, tuple[int, float]]]:
-    """By id of each variable that rows may use: its feature's number, and that feature's unit."""
-    form, n = core._form, len(core.holds)
-    yield from ((id(z), (place, 1.0)) for place, z in enumerate(core.holds.values()))
-    yield from ((id(f), (n + edge, 1.0)) for edge, f in core.whole.items())
-    if not isinstance(form, Edges):
-        yield from ((id(y), (2 * n + column, 1.0)) for column, y in core.pick.items())
-        return
-    yield from ((id(s), (2 * n + arc, form.reach[arc])) for arc, s in core.share.items())
-    if not form.allow_overload:
-        yield id(core.wait), (4 * n, form.delay_unit)
-
-
 class _Pricer:
     is_open = False  # whether a candidate's ends can move
 
     def __init__(
-        self, core: CoreBlockData, matrix: Any, closed: list[int], required: list[int]
+        self, core: Core, paths: Any, matrix: Any, closed: list[int], required: list[int]
     ) -> None:
         """`matrix` has the core's part of each row, with a column for each feature."""
         self.core, self.matrix, self.closed, self.required = core, matrix, closed, required
-        self.data, n = core._form.data, len(core.holds)
+        self.data, n = paths.data, len(core.view.network)
         parts = matrix[:, :n].toarray().T, matrix[:, n : 2 * n].toarray().T
         self.sums = PathSums(self.data.view.rooted, *parts)
         self.wait = np.zeros(matrix.shape[0])  # the multiple of Q in each row, if Q is a variable
@@ -77,21 +63,16 @@ class _Pricer:
 class ColumnPricer(_Pricer):
     """The `paths` formulation has all its columns at hand, with their ends where they must stay."""
 
-    @staticmethod
-    def width(core: CoreBlockData) -> int:
-        return 2 * len(core.holds) + len(core.pick)
-
-    def __init__(self, core: CoreBlockData, *rest: Any) -> None:
-        super().__init__(core, *rest)
-        assert isinstance(core._form, Paths)
-        self.form, n = core._form, self.data.size
+    def __init__(self, core: Core, paths: ListedPaths, *rest: Any) -> None:
+        super().__init__(core, paths, *rest)
+        self.paths, n = paths, self.data.size
         self._by_column = self.matrix[:, 2 * n :].tocsc()
 
     def cheapest(self, weights: Floats, count: int, below: float, *_: Any, **__: Any) -> Priced:
         n, prices = self.data.size, weights @ self.matrix
-        allowed = np.flatnonzero(self._conforms(self.form.columns.ends))
+        allowed = np.flatnonzero(self._conforms(self.paths.ends))
         sums = PathSums(self.data.view.rooted, prices[:n, None], prices[n : 2 * n, None])
-        costs = prices[2 * n + allowed] + sums.between(*self.form.columns.ends[:, allowed])[0]
+        costs = prices[2 * n + allowed] + sums.between(*self.paths.ends[:, allowed])[0]
         costs -= 1e-13 * (abs(costs) + sums.size[0])
         order = np.argsort(costs, kind="stable")
         listed = min(count, int(np.count_nonzero(costs < below)))
@@ -99,14 +80,14 @@ class ColumnPricer(_Pricer):
         return Priced(allowed[order[:listed]], least, rest)
 
     def figures(self, candidates: Candidates) -> Floats:
-        along = self.sums.between(*self.form.columns.ends[:, candidates])
+        along = self.sums.between(*self.paths.ends[:, candidates])
         return np.asarray(along + self._by_column[:, candidates].toarray())
 
     def distinct(self, candidates: Candidates) -> Candidates:
         return candidates[np.sort(np.unique(candidates, return_index=True)[1])]
 
     def route(self, candidate: Any, _: Any = None) -> Route:
-        return self.form.route(int(candidate))
+        return self.paths.route(int(candidate))
 
 
 class PathPricer(_Pricer):
@@ -115,18 +96,13 @@ class PathPricer(_Pricer):
     Its ends keep no margin, which only lowers its bounds. They are given one here.
     """
 
-    @staticmethod
-    def width(core: CoreBlockData) -> int:
-        return 4 * len(core.holds) + 1
-
-    def __init__(self, core: CoreBlockData, *rest: Any) -> None:
-        super().__init__(core, *rest)
+    def __init__(self, core: Core, paths: SearchedPaths, *rest: Any) -> None:
+        super().__init__(core, paths, *rest)
         view, n = self.data.view, self.data.size
-        self.has_queue = not core._form.allow_overload
+        self.has_queue = not core.formulation.allow_overload
         if self.has_queue:
             view = view._replace(max_utilization=min(view.max_utilization, 1 - LOAD_MARGIN))
-        assert isinstance(core._form, Edges)
-        self.delay_unit, self._stop = core._form.delay_unit, core._form.stop
+        self.delay_unit, self._stop = paths.delay_unit, paths.farthest
         self.view, self.wait = view, self.matrix[:, [4 * n]].toarray()[:, 0]
         self._by_arc = self.matrix[:, 2 * n : 4 * n].tocsc()
         self.is_open = ends_can_move(view)
@@ -146,9 +122,12 @@ class PathPricer(_Pricer):
         fine = 4 * float(abs(vertex + edge).sum() + abs(vertex).max()) or 1.0
         vertex[others] -= fine
         vertex[self.closed] = math.inf
-        tolls, shortlist = ReducedCosts.of(view.rooted, vertex, edge, arcs), Shortlist(count, below)
+        reduced_costs, shortlist = (
+            ReducedCosts.of(view.rooted, vertex, edge, arcs),
+            Shortlist(count, below),
+        )
         view = view._replace(prices=view.prices._replace(constant=fine * len(others)))
-        noise = cheapest_under(view, tolls, shortlist, least, clock)
+        noise = cheapest_under(view, reduced_costs, shortlist, least, clock)
         finds, rest = shortlist.finds, shortlist.threshold - noise
         first = min(rest, finds["cost"].min(initial=math.inf) - noise)
         if others and (conforms := self._conforms(self.ends(finds)[0])).any():
@@ -226,3 +205,5 @@ class PathPricer(_Pricer):
 
 
 Pricer = ColumnPricer | PathPricer
+# By the `source` of a formulation's `Pricing`.
+PRICERS: dict[str, type[Pricer]] = {"columns": ColumnPricer, "search": PathPricer}

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.formulation import linear, load
+from sqc_opt.solvers.mip.formulations.components import linear, load
 from sqc_opt.solvers.mip.solving.backends.calling import Backend
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.endings import Solution

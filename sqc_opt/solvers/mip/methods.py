@@ -11,15 +11,17 @@ from sqc_opt.model.metrics import price_of
 from sqc_opt.model.route import Route
 from sqc_opt.model.view import Prices, View
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations import columns, cyclic_paths
-from sqc_opt.solvers.mip.formulations.block import empty_core
-from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN, Coefficients, coefficients_of
-from sqc_opt.solvers.mip.formulations.cyclic_paths import CyclicPaths
-from sqc_opt.solvers.mip.formulations.edges import Edges
-from sqc_opt.solvers.mip.formulations.formulation import OutOfTime, load
-from sqc_opt.solvers.mip.formulations.paths import Paths
-from sqc_opt.solvers.mip.neighbourhood import least_cost, widened
-from sqc_opt.solvers.mip.sifting import KEPT, sifted
+from sqc_opt.solvers.mip.formulations.block import empty_block
+from sqc_opt.solvers.mip.formulations.by_columns import MAX_COLUMNS
+from sqc_opt.solvers.mip.formulations.components import OutOfTime, load
+from sqc_opt.solvers.mip.formulations.edges.formulation import Edges
+from sqc_opt.solvers.mip.formulations.edges.neighbourhood import least_cost, widened
+from sqc_opt.solvers.mip.formulations.network_paths.formulation import NetworkPaths
+from sqc_opt.solvers.mip.formulations.paths import columns
+from sqc_opt.solvers.mip.formulations.paths.formulation import Paths
+from sqc_opt.solvers.mip.formulations.paths.sifting import KEPT, sifted
+from sqc_opt.solvers.mip.formulations.protocol import Core, Formulation
+from sqc_opt.solvers.mip.formulations.trees.coefficients import LOAD_MARGIN, coefficients_of
 from sqc_opt.solvers.mip.solving.backends.calling import Backend
 from sqc_opt.solvers.mip.solving.backends.interrupts import interruptible
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
@@ -36,7 +38,7 @@ class _MipMethod(Method):
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
         stats.update(solver=self.solver, variables=0, rounds=0, cuts=0)
         with collector_paused():
-            outcome = self._least_cost(coefficients_of(view), clock, stats)
+            outcome = self._least_cost(view, clock, stats)
         if (
             outcome.route is None
             and outcome.finished
@@ -44,19 +46,17 @@ class _MipMethod(Method):
             and view.max_wait == math.inf
         ):
             # No stable path. The least loaded one tells `unstable` from `infeasible`.
-            least = self._least_cost(
-                coefficients_of(view._replace(prices=Prices(travel=1.0))), clock, stats
-            )
+            least = self._least_cost(view._replace(prices=Prices(travel=1.0)), clock, stats)
             outcome = least._replace(bound=math.inf) if least.finished else Outcome(None, 0, False)
         return outcome
 
-    def _least_cost(self, data: Coefficients, clock: Clock, stats: dict[str, Any]) -> Outcome:
+    def _least_cost(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
         raise NotImplementedError
 
     @interruptible
     def _minimise(
         self,
-        form: Paths | CyclicPaths | Edges,
+        form: Formulation,
         clock: Clock,
         stats: dict[str, Any],
         start: Route | None = None,
@@ -72,33 +72,26 @@ class _MipMethod(Method):
         model = pyo.ConcreteModel()
         try:
             checkpoint()
-            model.core = empty_core()
-            model.core._build(form, checkpoint)
+            model.core = empty_block()
+            core = Core.built(model.core, form, checkpoint)
             checkpoint()
         except OutOfTime:
             clock.lap("build")
             return Outcome(None, finished=False)
-        if not isinstance(form, Edges):
-            # These rows only define on_path and covered, which nothing here looks at.
-            model.core.vertex_held.deactivate()
-            model.core.edge_covered.deactivate()
-            # Without its presolve, HiGHS takes quadratic time to set up one long row of binaries.
-            backend.tune_highs(presolve="on")
+        for rows in form.rows_for_users(core.block):
+            rows.deactivate()
         model.objective = pyo.Objective(expr=model.core.cost)
         solution = branching.minimise(Rows(model), backend, clock, True, start, give_up_above)
         if solution.ending == Ending.SOLVED and not solution.values and solution.obstacle:
             raise SolverError(solution.obstacle)
-        stats["variables"] = max(stats["variables"], len(model.core._snapshot.variables))
+        stats["variables"] = max(stats["variables"], len(core.snapshot.variables))
         stats["rounds"] += solution.rounds
         stats["cuts"] += solution.cuts
         load(solution.values)
-        route = form.read(model.core) if solution.values else None
+        route = core.read() if solution.values else None
         clock.lap("check")
-        # T1 is a difference, which has few digits left on a path through nearly all demand.
-        rounding = 4e-15 * form.data.view.prices.access * form.data.access[0]
-        return Outcome(
-            route, solution.bound - rounding * (solution.bound > 0), not solution.ending.is_early
-        )
+        bound = solution.bound - form.cost_error * (solution.bound > 0)
+        return Outcome(route, bound, not solution.ending.is_early)
 
 
 class PathMip(_MipMethod):
@@ -107,15 +100,15 @@ class PathMip(_MipMethod):
     practical_size = 5_000
 
     def limitation(self, view: View) -> str | None:
-        size, limit = len(view.network), columns.MAX_COLUMNS
+        size, limit = len(view.network), MAX_COLUMNS
         return f"takes up to {limit:,} vertices, and this has {size:,}" if size > limit else None
 
     def slowness(self, view: View) -> str | None:
         return (slow := super().slowness(view)) and columns.refusal(view) and slow
 
-    def _least_cost(self, data: Coefficients, clock: Clock, stats: dict[str, Any]) -> Outcome:
-        allow_overload = not data.view.needs_stability
-        if not columns.refusal(data.view):
+    def _least_cost(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
+        data, allow_overload = coefficients_of(view), not view.needs_stability
+        if not columns.refusal(view):
             form = Paths(data, allow_overload)
             stats.update(priced=len(form.columns.cost), kept=len(form.columns.cost))
             return self._minimise(form, clock, stats)
@@ -132,14 +125,14 @@ class PathMip(_MipMethod):
 
 class CyclicPathMip(_MipMethod):
     name = "path-mip"
-    covers = CyclicPaths.covers
+    covers = NetworkPaths.covers
     takes_cycles = True
 
     def limitation(self, view: View) -> str | None:
-        return cyclic_paths.refusal(view)
+        return NetworkPaths.limitation(view)
 
-    def _least_cost(self, data: Coefficients, clock: Clock, stats: dict[str, Any]) -> Outcome:
-        form = CyclicPaths(data, not data.view.needs_stability, KEPT, clock)
+    def _least_cost(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
+        form = NetworkPaths(view, not view.needs_stability, KEPT, clock)
         stats.update(priced=form.priced, kept=len(form.paths))
         clock.lap("sift")
         return self._minimise(form, clock, stats)
@@ -163,11 +156,11 @@ class EdgeMip(_MipMethod):
             return Outcome(None, caveat="Paths with a load within 2e-6 of 1 were not searched.")
         return outcome._replace(bound=min(outcome.bound, view.queue_weight * delay))
 
-    def _least_cost(self, data: Coefficients, clock: Clock, stats: dict[str, Any]) -> Outcome:
-        view, near, best, cost, proved = data.view, None, None, math.inf, -math.inf
+    def _least_cost(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
+        data, near, best, cost, proved = coefficients_of(view), None, None, math.inf, -math.inf
         while True:
             near = widened(data, near, cost)
-            form = Edges(data, not view.needs_stability, near.inside, is_plain=True)
+            form = Edges(data, not view.needs_stability, near.inside, core_only=True)
             route, bound, finished, *_ = self._minimise(form, clock, stats, best, near.cost_outside)
             if route is not None and (found := price_of(view, route)) < cost:
                 best, cost = route, found

@@ -1,6 +1,6 @@
 """`CoreBlock`: the problem as a Pyomo block."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
@@ -8,30 +8,22 @@ from pyomo.core.base.block import BlockData, IndexedBlock
 
 from sqc_opt._errors import InputError, SolverError, UnsupportedProblem
 from sqc_opt._memory import collector_paused
+from sqc_opt.model import checks
 from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import Route, oriented, to_path
+from sqc_opt.model.tolerances import RULE_TOLERANCE
+from sqc_opt.model.view import place_of
 from sqc_opt.solvers.mip import pyomo_internals
-from sqc_opt.solvers.mip.formulations import columns, customers, cyclic_paths, pins
-from sqc_opt.solvers.mip.formulations.coefficients import coefficients_of, ends_can_move
-from sqc_opt.solvers.mip.formulations.edges import Edges
-from sqc_opt.solvers.mip.formulations.formulation import Checkpoint, Formulation
-from sqc_opt.solvers.mip.formulations.paths import Paths
-from sqc_opt.solvers.mip.formulations.snapshot import Snapshot
-from sqc_opt.solvers.protocol import tree_only, uncovered
-
-FORMULATIONS: dict[str, type[Paths | Edges]] = {"paths": Paths, "edges": Edges}
+from sqc_opt.solvers.mip.formulations import table
+from sqc_opt.solvers.mip.formulations.protocol import BuiltBlock, Core, Formulation
 
 
-class CoreBlockData(BlockData):
+class CoreBlockData(BuiltBlock):
     """One core in a Pyomo model. `CoreBlock` lists its components."""
 
     _problem: Problem
-    _form: Formulation
-    _snapshot: Snapshot
-    _is_pinned = False  # see pins.py
-    _derived: tuple[customers.Derived, ...] = ()
 
     @property
     def problem(self) -> Problem:
@@ -41,79 +33,83 @@ class CoreBlockData(BlockData):
     @property
     def uses(self) -> Mapping[Any, Any]:
         """By edge, under either order of its ends: 1 if the path holds all of it."""
-        return customers.Uses(self)
+        return _Uses(Core(self))
 
     @property
     def distance(self) -> Mapping[Any, Any]:
         """By vertex: its distance from the path, as a length."""
-        return customers.Distances(self)
+        return _Distances(Core(self))
 
     def within(self, vertex: Any, radius: float) -> Any:
         """A linear expression: 1 if the path comes within `radius` of the vertex, else 0."""
-        return customers.within(self, vertex, radius)
+        if (core := Core(self)).view.open_ends:
+            raise UnsupportedProblem(
+                f"within is linear only with vertex ends, and {self.name} has "
+                f"ends={core.view.ends!r}; use ends='vertex', or a row on distance[vertex], "
+                "switched by a binary of your own"
+            )
+        reach = checks.number("the radius", radius) * (1 + RULE_TOLERANCE)
+        return core.formulation.within(core, place_of(core.view.network, vertex), reach)
 
     def path(self) -> Path:
         """The path that the variables describe, after a solve."""
-        return to_path(self.problem.tree, oriented(self.problem.tree, self._route()))
+        return to_path(self.problem.network, oriented(self.problem.network, self._route()))
 
     def metrics(self) -> Metrics:
         """That path's figures, recomputed by `evaluate`."""
         return measure(view_of(self.problem), self._route())
 
-    def _build(self, form: Formulation, checkpoint: Checkpoint = lambda: None) -> None:
-        form.build(self, checkpoint)
-        self._form, self._snapshot = form, Snapshot.of(self)
-
-    def _build_pinned(self, form: Edges) -> None:
-        form.build(self, lambda: None)
-        if not form.allow_overload:
-            pins.bound_the_wait(form, self)
-        self._form, self._snapshot, self._is_pinned = form, Snapshot.of(self), True
-        pins.pin(form, self)
-
-    def _derive(self, derived: customers.Derived, *names: str) -> None:
-        """Count these new components among the block's own."""
-        self._derived += (derived,)
-        self._snapshot = self._snapshot.with_components(*map(self.component, names))
-        derived.settle(self)
-
-    def _write(self, route: Route) -> None:
-        """Give the variables the values of this path."""
-        self._form.write(self, route)
-        for derived in self._derived:
-            derived.settle(self)
-
-    def _is_as_built(self, name: str) -> bool:
-        """Whether the rows of this name are all active and unchanged."""
-        built = {id(body) for _, body in self._snapshot.rows}
-        rows = self.component(name)
-        return rows is not None and all(x.active and id(x.expr) in built for x in rows.values())
-
-    def _is_rescaled(self) -> bool:
-        """Whether a transformation has renamed its variables, or rewritten all its rows."""
-        rows = self._snapshot.rows
-        return self.component("holds") is None or all(x.expr is not built for x, built in rows)
-
-    def _implied_integers(self) -> list[Any]:
-        """The continuous variables that its rows make integer."""
-        names = ("one_path", "vertex_held", "edge_covered")
-        if not all(map(self._is_as_built, names)) or any(map(_is_relaxed, self.pick.values())):
-            return []
-        return list(self.whole.values())
-
     def _route(self) -> Route:
-        if self.component("holds") is None:
+        if (core := Core(self)).is_renamed:
             raise SolverError(
                 f"the variables of {self.name} were renamed, as by core.scale_model; "
                 "propagate the solution to the original model, and read the path there"
             )
-        route = self._form.read(self)
-        if route is None:
+        if (route := core.read()) is None:
             raise SolverError(
                 f"the variables of {self.name} describe no path: the model has not been solved, "
                 "has no solution, or was relaxed"
             )
         return route
+
+
+class _Distances(Mapping[Hashable, Any]):
+    def __init__(self, core: Core) -> None:
+        self._core, self._network = core, core.view.network
+
+    def __getitem__(self, vertex: Hashable) -> Any:
+        if vertex not in self._network:
+            raise KeyError(f"{vertex!r} is no vertex of {self._core.name}")
+        return self._core.formulation.distance(self._core, place_of(self._network, vertex))
+
+    def __contains__(self, vertex: object) -> bool:
+        return vertex in self._network
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._network.vertices)
+
+    def __len__(self) -> int:
+        return len(self._network)
+
+
+class _Uses(Mapping[tuple[Hashable, Hashable], Any]):
+    def __init__(self, core: Core) -> None:
+        self._core, self._network = core, core.view.network
+
+    def __getitem__(self, edge: Any) -> Any:
+        try:
+            first, second = (place_of(self._network, end) for end in edge)
+        except (InputError, TypeError, ValueError):
+            first = second = 0
+        if (found := self._core.formulation.uses(self._core.block, first, second)) is None:
+            raise KeyError(f"{edge!r} is no edge of {self._core.name}")
+        return found
+
+    def __iter__(self) -> Iterator[tuple[Hashable, Hashable]]:
+        return (edge[:2] for edge in self._network.edges)
+
+    def __len__(self) -> int:
+        return len(self._network.edges)
 
 
 _Block: Any = pyomo_internals.block_of(CoreBlockData)
@@ -137,31 +133,18 @@ class _Recipe(NamedTuple):
         elif callable(problem):
             problem = problem(block.parent_block(), *index)
         kind = self.check(problem)
-        block._problem, data = problem, coefficients_of(view_of(problem))
+        block._problem = problem
         with collector_paused():
-            if kind is Paths and self.formulation is None and ends_can_move(data.view):
-                block._build_pinned(Edges(data, self.allow_overload))
-            else:
-                block._build(kind(data, self.allow_overload))
+            Core.built(block, kind.of(view_of(problem), self.allow_overload))
 
-    def check(self, problem: Problem) -> Any:
+    def check(self, problem: Problem) -> type[Formulation]:
         """The formulation that will state this problem."""
         view = view_of(problem)
         if self.allow_overload and view.needs_stability:
             raise InputError(
                 "allow_overload=True needs a problem where Q has no weight or cap: beta = 0"
             )
-        if view.has_cycles:
-            name = self.formulation or "paths"
-            if reason := tree_only(view, name == "paths") or cyclic_paths.refusal(view):
-                raise UnsupportedProblem(f"the {name} formulation {reason}")
-            return cyclic_paths.CyclicPaths
-        too_many = None if self.formulation == "edges" else columns.refusal(view)
-        name = self.formulation or ("edges" if too_many else "paths")
-        too_many = too_many if name == "paths" else None
-        if reason := uncovered(view, FORMULATIONS[name].covers) or too_many:
-            raise UnsupportedProblem(f"the {name} formulation {reason}")
-        return FORMULATIONS[name]
+        return table.formulation_for(view, self.formulation)
 
 
 class CoreBlock(_Block):
@@ -200,8 +183,7 @@ class CoreBlock(_Block):
         allow_overload: bool = False,
         **options: Any,
     ) -> None:
-        if formulation not in [None, *FORMULATIONS]:
-            raise InputError(f"formulation is {formulation!r}; choose 'paths' or 'edges'")
+        table.check_name(formulation)
         recipe = _Recipe(problem, formulation, allow_overload)
         # Raised here, an error comes without Pyomo's log of a failed construction.
         if not isinstance(problem, Mapping) and not callable(problem):
@@ -222,19 +204,17 @@ class IndexedCoreBlock(CoreBlock, IndexedBlock):
     """A `CoreBlock` with one core for each index."""
 
 
-def empty_core() -> CoreBlockData:
-    """A block for `_build` to fill outside Pyomo's construction, which logs whatever stops it."""
-    return _BareCore(concrete=True)
+def empty_block() -> BuiltBlock:
+    """A block to fill outside Pyomo's construction, which logs whatever stops it."""
+    return _EmptyBlock(concrete=True)
 
 
-class _BareCore(pyomo_internals.ScalarBlockMixin, CoreBlockData, pyo.Block):
+class _EmptyBlock(pyomo_internals.ScalarBlockMixin, CoreBlockData, pyo.Block):
     pass
 
 
-def cores_of(model: BlockData) -> list[CoreBlockData]:
+def cores_of(model: BlockData) -> list[Core]:
+    """Its active cores, but for those that a transformation has rescaled."""
     blocks = model.block_data_objects(active=True, descend_into=True)
-    return [x for x in blocks if isinstance(x, CoreBlockData) and not x._is_rescaled()]
-
-
-def _is_relaxed(variable: Any) -> bool:
-    return not variable.is_integer()
+    cores = (Core(block) for block in blocks if isinstance(block, CoreBlockData))
+    return [core for core in cores if not core.is_rescaled]

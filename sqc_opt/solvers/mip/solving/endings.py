@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sqc_opt.model.checks import Floats
-from sqc_opt.solvers.mip.formulations.formulation import Values
+from sqc_opt.solvers.mip.formulations.components import Values
 
 
 class Ending(enum.Enum):

@@ -37,15 +37,6 @@ from sqc_opt.solvers.mip.solving.gate.relaxation import Relaxation, relaxation_o
 # The process's output is redirected during a solve, and two threads that do so at once hang.
 _one_at_a_time = threading.RLock()
 
-# On many edges, the root takes the dual simplex method a pivot for every variable, and fixing by
-# reduced costs pays. The bits switch off probing, enumeration and dual-fixing probing.
-_HIGHS_TUNING_FOR_MANY_EDGES = {
-    "mip_lp_solver": "ipm",
-    "presolve": "on",
-    "presolve_rule_off": 1 << 15 | 1 << 16 | 1 << 20,
-    "mip_heuristic_run_root_reduced_cost": True,
-}
-
 
 class Backend:
     """A MIP solver with its options. Each loop has one of its own, which it may tune."""
@@ -67,11 +58,6 @@ class Backend:
     def tune_highs(self, **options: Any) -> None:
         if self.interface is HIGHS:
             self.options.ours |= options
-
-    def expect_edges(self, count: int) -> None:
-        """Tune for an edges formulation of this size."""
-        if count > 300:
-            self.tune_highs(**_HIGHS_TUNING_FOR_MANY_EDGES)
 
     def solve(
         self,

@@ -15,7 +15,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 
 from sqc_opt._errors import SolverError
-from sqc_opt.solvers.mip.formulations.formulation import assign, linear
+from sqc_opt.solvers.mip.formulations.components import assign, linear
 from sqc_opt.solvers.mip.pyomo_internals import variables_by_symbol, was_cplex_interrupted
 from sqc_opt.solvers.mip.solving.backends.interfaces import (
     CBC,

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.formulation import assign, load, values_of
+from sqc_opt.solvers.mip.formulations.components import assign, load, values_of
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.check.tolerance import FEASIBILITY, Kind, Row, value_of
 from sqc_opt.solvers.mip.solving.gate.matrix_form import EPSILON

@@ -9,42 +9,42 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-from sqc_opt.model.metrics import measure
 from sqc_opt.model.route import Route
-from sqc_opt.model.rules import CAPS
 from sqc_opt.model.tolerances import RULE_TOLERANCE
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.block import CoreBlockData
-from sqc_opt.solvers.mip.formulations.edges import Edges
-from sqc_opt.solvers.mip.formulations.formulation import Values, assign, load, values_of
+from sqc_opt.solvers.mip.formulations.components import Values, assign, load, values_of
+from sqc_opt.solvers.mip.formulations.protocol import Core
 from sqc_opt.solvers.mip.pyomo_internals import keep_bounds
 from sqc_opt.solvers.mip.solving.check.completion import Completion
-from sqc_opt.solvers.mip.solving.check.model_rows import Culprit, Rows
+from sqc_opt.solvers.mip.solving.check.model_rows import BranchingVariable, Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
 from sqc_opt.solvers.mip.solving.gate import ranges
 
 TARGET_GAP = 1e-7
 
-Routes = list[Route | None]  # one for each core in the edges formulation
+Routes = list[Route | None]  # one for each core whose solutions need polishing
 
 
 class Incumbent:
     def __init__(
-        self, rows: Rows, clock: Clock, plain: bool = False, checks_cores: bool = True
+        self, rows: Rows, clock: Clock, core_only: bool = False, checks_cores: bool = True
     ) -> None:
         self._checks_cores = checks_cores
-        self._rows, self._variables, self._plain = rows, rows.variables, plain
+        self._rows, self._variables, self._core_only = rows, rows.variables, core_only
         self.note_fixed()
-        self.intact = {id(x) for x in rows.cores if plain or not x._snapshot.loosening()}
-        self.cores = [(core._form, core) for core in rows.cores if isinstance(core._form, Edges)]
-        own = [x for core in rows.cores for x in core._snapshot.variables]
-        restricted = (x for core in rows.cores for x, _ in core._snapshot.restricted())
+        self.intact = {id(core) for core in rows.cores if core_only or core.is_intact}
+        # The cores whose solutions need polishing, each with its polishing.
+        pairs = ((core, core.formulation.polishing(core)) for core in rows.cores)
+        self.polished = [(core, polishing) for core, polishing in pairs if polishing is not None]
+        self.has_open_ends = any(polishing.has_open_ends for _, polishing in self.polished)
+        own = [x for core in rows.cores for x in core.snapshot.variables]
+        restricted = (x for core in rows.cores for x, _ in core.snapshot.restricted())
         checked = (*(own if checks_cores else restricted), *rows.used.values())
         self._checked = [x for x in checked if not x.fixed]
         self._leeways = (RULE_TOLERANCE * rows.units(self._checked)).tolist()
         self.completion = Completion(rows, clock)
-        self._queues = [(form, core) for form, core in self.cores if not form.allow_overload]
-        self.coned = [(form, core) for form, core in self._queues if core._is_as_built("cone")]
+        self._queues = [(core, x) for core, x in self.polished if core.roles.wait is not None]
+        self.coned = [(core, x) for core, x in self._queues if x.has_cone]
         self.objective, self.rounding = math.inf, 0.0
         self.values: Values = []
         self._least_offered = math.inf
@@ -68,28 +68,26 @@ class Incumbent:
             bool(self.values) and self.objective - bound <= self.gap * self.size + self.absolute_gap
         )
 
-    def refutes(self, bound: float) -> bool:
-        return bool(self.values) and bound - self.objective > TARGET_GAP * self.size
-
     def routes(self, snap: tuple[int, ...] = ()) -> Routes:
-        return [form.read(core, snap) for form, core in self.cores]
+        return [polishing.read(snap) for _, polishing in self.polished]
 
     def offer_routes(self, routes: Routes) -> None:
         """Give the variables the values of these paths, and offer them."""
-        for (_, core), route in zip(self.cores, routes, strict=True):
+        for (core, _), route in zip(self.polished, routes, strict=True):
             if route is not None:
-                core._write(route)
+                core.write(route)
         self.offer(routes)
 
-    def is_ruled_out(self, core: CoreBlockData) -> bool:
+    def is_ruled_out(self, core: Core) -> bool:
         """Whether an intact core's path breaks a user's row, whatever the other variables are."""
-        if core.component("entered") or (route := core._form.read(core)) is None:
+        can_move = any(x.has_open_ends for other, x in self.polished if other is core)
+        if can_move or (route := core.read()) is None:
             return False
         with contextlib.ExitStack() as undo:
             undo.callback(load, values_of(self._variables))
-            core._write(route)
-            for x in core._snapshot.variables:
-                if x is core.component("wait"):
+            core.write(route)
+            for x in core.snapshot.variables:
+                if x is core.roles.wait:
                     keep_bounds(x, undo)
                     x.setlb(x.value)
                 elif not x.fixed:
@@ -115,15 +113,15 @@ class Incumbent:
         # The bare values could beat a path's own only by what the solver's rows were relaxed.
         if not all(
             route is not None and id(core) in self.intact
-            for (_, core), route in zip(self.cores, routes, strict=True)
+            for (core, _), route in zip(self.polished, routes, strict=True)
         ):
             # Where the user took a cone away, Q is theirs, so it is raised only if it can be.
             for queues in (self._queues, self.coned)[: 1 + (len(self.coned) < len(self._queues))]:
-                for form, core in queues:
-                    assign(core.wait, form.least_wait(core))
+                for core, polishing in queues:
+                    assign(core.roles.wait, polishing.least_wait())
                 self.offer(routes)
                 load(raw)
-        if not self._plain and any(form.arcs for form, _ in self.cores):
+        if not self._core_only and self.has_open_ends:
             self._offer_retreats(raw)
 
     def _offer_retreats(self, raw: Values) -> None:
@@ -131,9 +129,8 @@ class Incumbent:
         for kept in (1 - 1e-7, 1 - 1e-5, 1 - 1e-3, 0.0):
             if self.values and self._rows.value() >= self.objective:
                 return
-            for _, core in self.cores:
-                for share in core.share.values():
-                    assign(share, kept * (share.value or 0))
+            for _, polishing in self.polished:
+                polishing.pull_back(kept)
             before = self.objective
             self.offer_routes(self.routes())
             load(raw)
@@ -145,7 +142,7 @@ class Incumbent:
         value = self._rows.value()
         if self._is_better(value) and self._breaks_a_rule(routes):
             return
-        if self._plain and math.isfinite(value):
+        if self._core_only and math.isfinite(value):
             # The path may be excluded from now on, also where rounding keeps it from being kept.
             self._least_offered = min(self._least_offered, value - self._rows.rounding())
         if (
@@ -162,26 +159,23 @@ class Incumbent:
 
     def _breaks_a_rule(self, routes: Routes) -> bool:
         return any(
-            has_wrong_length(core, route)
-            or breaks_a_cap(core, route)
-            or (route is not None and not form.keeps_margins(route))
-            for (form, core), route in zip(self.cores, routes, strict=True)
+            x.breaks_a_rule(route) for (_, x), route in zip(self.polished, routes, strict=True)
         )
 
-    def big_m_culprit(self) -> Culprit | None:
+    def big_m_branching_variable(self) -> BranchingVariable | None:
         """An integer by which the values break a big-M row, unless the row can be mended."""
         raw = values_of(list(self._rows.used.values()))
-        found = None if self.completion.mend() else self._rows.culprit(only_big=True)
+        found = None if self.completion.mend() else self._rows.branching_variable(only_big=True)
         load(raw)
         return found
 
-    def any_culprit(self, rounded: Collection[int]) -> Culprit | None:
+    def any_branching_variable(self, rounded: Collection[int]) -> BranchingVariable | None:
         """An integer in a row that the values break, as they are or with each Q made true."""
         raw = values_of(self._variables)
-        if (found := self._rows.culprit(False, rounded)) is None:
-            for form, core in self.coned:
-                assign(core.wait, form.least_wait(core))
-            found = self._rows.culprit(False, rounded)
+        if (found := self._rows.branching_variable(False, rounded)) is None:
+            for core, polishing in self.coned:
+                assign(core.roles.wait, polishing.least_wait())
+            found = self._rows.branching_variable(False, rounded)
         load(raw)
         return found
 
@@ -193,25 +187,6 @@ class Incumbent:
     def _keep(self, value: float) -> None:
         self.objective, self.values = value, values_of(self._variables)
         self.rounding = self._rows.rounding()
-
-
-def has_wrong_length(core: CoreBlockData, route: Route | None) -> bool:
-    """The rule on length is stricter than a solver's tolerance."""
-    view = core._form.data.view
-    return (
-        route is not None
-        and not view.shortest <= route.length <= view.longest
-        and core._is_as_built("length_rule")
-    )
-
-
-def breaks_a_cap(core: CoreBlockData, route: Route | None) -> bool:
-    """Whether the path breaks a cap of its problem, which is stricter than a solver's tolerance."""
-    view = core._form.data.view
-    if route is None or not view.is_capped:
-        return False
-    metrics = measure(view, route)
-    return any(cap.breach(view, route, metrics) and core._is_as_built(cap.setting) for cap in CAPS)
 
 
 def _shape(routes: Routes) -> list[Any]:

@@ -15,7 +15,7 @@ from sqc_opt._errors import InputError, UnsupportedProblem
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.tolerances import RULE_TOLERANCE
 from sqc_opt.solvers.mip.formulations.block import cores_of
-from sqc_opt.solvers.mip.formulations.formulation import load, values_of, variables_in
+from sqc_opt.solvers.mip.formulations.components import load, values_of, variables_in
 from sqc_opt.solvers.mip.solving.check.tolerance import (
     FEASIBILITY,
     LONG_ROW,
@@ -28,7 +28,7 @@ from sqc_opt.solvers.mip.solving.gate import ranges
 from sqc_opt.solvers.mip.solving.gate.reading import Linear, Reader
 from sqc_opt.solvers.mip.solving.gate.units import column_units
 
-Culprit = tuple[Any, float]  # an integer variable and its value
+BranchingVariable = tuple[Any, float]  # an integer variable and its value
 _WHOLE_KINDS = Kind.INTEGER, Kind.FIGURE
 
 
@@ -37,7 +37,7 @@ class Rows:
 
     def __init__(self, model: BlockData) -> None:
         self.model, self.cores = model, cores_of(model)
-        built = {id(body) for core in self.cores for _, body in core._snapshot.rows}
+        built = {id(body) for core in self.cores for _, body in core.snapshot.rows}
         active = list(model.component_data_objects(pyo.Constraint, active=True))
         self.own = [row for row in active if id(row.expr) in built]
         forms = [(x, Linear.of(x.body, x)) for x in active if id(x.expr) not in built]
@@ -51,7 +51,7 @@ class Rows:
         self.objective = self.objectives[0].expr if self.objectives else 0.0
         self.cost = Linear.of(self.objective, "the objective")
         self._kinds = self._unusual_kinds([self.cost, *(form for _, form in forms)])
-        self.core_variables = {id(x) for core in self.cores for x in core._snapshot.variables}
+        self.core_variables = {id(x) for core in self.cores for x in core.snapshot.variables}
         self._whole = {key for key, kind in self._kinds.items() if kind in _WHOLE_KINDS}
         self._measure(forms)
         self.users = [self.row(*pair) for pair in forms]
@@ -77,15 +77,12 @@ class Rows:
     def _unusual_kinds(self, forms: list[Linear]) -> dict[int, Kind]:
         """By id: of the variables of the cores, and of the nonlinear terms."""
         rough = [x for form in forms if form.rest is not None for x in variables_in(form.rest)]
-        rough += [x for core in self.cores for x in core._snapshot.variables]
+        rough += [x for core in self.cores for x in core.snapshot.variables]
         kinds = {id(x): Kind.ROUGH for x in rough if not x.is_integer()}
         for core in self.cores:
-            parts = (core.component(name) or {} for name in ("pick", "whole"))
-            figures = [x for part in parts for x in part.values() if x.is_integer()]
-            kinds |= dict.fromkeys(map(id, [*figures, *core._implied_integers()]), Kind.FIGURE)
-            if core.component("below") is not None and not core._snapshot.loosening():
-                kinds |= {id(x): Kind.INTEGER for x in core.below.values()}
-            kinds[id(core.component("wait"))] = Kind.WAIT
+            kinds |= dict.fromkeys(map(id, core.roles.with_figures), Kind.FIGURE)
+            kinds |= dict.fromkeys(map(id, core.roles.implied_integers), Kind.INTEGER)
+            kinds[id(core.roles.wait)] = Kind.WAIT
         return kinds
 
     def kind(self, variable: Any) -> Kind:
@@ -237,7 +234,9 @@ class Rows:
         """The user's rows that the variables' values break."""
         return (row for row in self.users if row.is_broken())
 
-    def culprit(self, only_big: bool, rounded: Collection[int] = ()) -> Culprit | None:
+    def branching_variable(
+        self, only_big: bool, rounded: Collection[int] = ()
+    ) -> BranchingVariable | None:
         """An integer variable that lets a row break. `rounded` has the likeliest ids."""
         for missed in self.missed():
             row = self.row(missed.constraint)

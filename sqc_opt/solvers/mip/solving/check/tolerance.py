@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.tolerances import RULE_TOLERANCE
-from sqc_opt.solvers.mip.formulations.formulation import assign_within_bounds, variables_in
+from sqc_opt.solvers.mip.formulations.components import assign_within_bounds, variables_in
 from sqc_opt.solvers.mip.solving.gate.reading import Linear
 
 FEASIBILITY = 1e-7

@@ -11,7 +11,7 @@ from pyomo.repn import generate_standard_repn
 
 from sqc_opt._errors import InputError
 from sqc_opt.model.checks import Floats
-from sqc_opt.solvers.mip.formulations.formulation import variables_in
+from sqc_opt.solvers.mip.formulations.components import variables_in
 from sqc_opt.solvers.mip.solving.gate.matrix_form import (
     FIGURE_ERROR,
     Function,

@@ -1,7 +1,7 @@
-"""One queue of cases for all that branches: the MIP's loop, and the decomposition.
+"""One queue of branch-and-bound nodes for all that branches: the MIP's loop, and the decomposition.
 
 Where a solver's tolerance on integers hides a broken row, the variable at fault is fixed at its
-value in one case, and kept below and above that in two others. A fixed variable is a constant,
+value in one node, and kept below and above that in two others. A fixed variable is a constant,
 which no tolerance touches.
 """
 
@@ -14,26 +14,29 @@ from typing import Any, NamedTuple
 
 from sqc_opt.model.route import Route
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.formulation import load, values_of
+from sqc_opt.solvers.mip.formulations.components import load, values_of
 from sqc_opt.solvers.mip.pyomo_internals import keep_bounds
 from sqc_opt.solvers.mip.solving.backends.calling import Backend
 from sqc_opt.solvers.mip.solving.check.incumbent import TARGET_GAP
-from sqc_opt.solvers.mip.solving.check.model_rows import Culprit, Rows
+from sqc_opt.solvers.mip.solving.check.model_rows import BranchingVariable, Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
 from sqc_opt.solvers.mip.solving.loop.rounds import Loop
 
 
-class Case(NamedTuple):
+class Node(NamedTuple):
     bound: float
     ranges: tuple[tuple[Any, float, float], ...] = ()  # a variable, its least and greatest value
     part: Any = None  # a further restriction, which only the algorithm that made it can read
 
 
-class Searched(NamedTuple):
-    """A case is settled unless it has a culprit, or falls into parts."""
+class NodeResult(NamedTuple):
+    """What solving a node gave. The node is closed unless it is to be branched on.
+
+    It is branched on an integer variable, or else split into the given parts.
+    """
 
     solution: Solution
-    culprit: Culprit | None = None
+    branching_variable: BranchingVariable | None = None
     parts: Sequence[Any] = ()
 
 
@@ -41,47 +44,49 @@ def minimise(
     rows: Rows,
     backend: Backend,
     clock: Clock,
-    plain: bool = False,
+    core_only: bool = False,
     start: Route | Solution | None = None,
     give_up_above: float = math.inf,
 ) -> Solution:
     """Solve the model and leave it, values included, as it was.
 
-    `plain` says that it is one block and its cost. A path then needs no second look once its
+    `core_only` says that it is one block and its cost. A path then needs no second look once its
     ends have been placed. `start` is a path for that block, or a checked solution with a bound.
     The search ends early once it has a solution and a bound over `give_up_above`.
     """
 
-    def search(case: Case, best: Solution) -> Searched:
+    def search(node: Node, best: Solution) -> NodeResult:
         if (reader := rows.reader()) is None:
-            return Searched(Solution(Ending.INFEASIBLE, bound=math.inf))
-        loop = Loop(rows, reader, backend.renewed() if case.ranges else backend, clock, plain)
-        if case.ranges:
-            return Searched(loop.run(None, case.bound, best.objective), loop.culprit)
-        return Searched(loop.run(start, case.bound, give_up_above), loop.culprit)
+            return NodeResult(Solution(Ending.INFEASIBLE, bound=math.inf))
+        loop = Loop(rows, reader, backend.renewed() if node.ranges else backend, clock, core_only)
+        if node.ranges:
+            return NodeResult(loop.run(None, node.bound, best.objective), loop.branching_variable)
+        return NodeResult(loop.run(start, node.bound, give_up_above), loop.branching_variable)
 
     return explore(rows, search, start if isinstance(start, Solution) else None)
 
 
 def explore(
-    rows: Rows, search: Callable[[Case, Solution], Searched], start: Solution | None
+    rows: Rows, search: Callable[[Node, Solution], NodeResult], start: Solution | None
 ) -> Solution:
-    """`search` gets a case, with its ranges in force, and the best solution so far."""
+    """`search` gets a node, with its ranges in force, and the best solution so far."""
     best, newest = start or Solution(Ending.SOLVED), itertools.count(0, -1)
-    waiting = [(best.bound, next(newest), Case(best.bound))]  # the lowest bound comes first
+    waiting = [(best.bound, next(newest), Node(best.bound))]  # the lowest bound comes first
     bounds, ending, rounds, cuts = list[tuple[float, str]](), Ending.INFEASIBLE, 0, 0
     while (
         waiting
         and not ending.is_early
         and not best._replace(bound=waiting[0][0]).is_within(TARGET_GAP)
     ):
-        case = heapq.heappop(waiting)[2]
+        node = heapq.heappop(waiting)[2]
         with contextlib.ExitStack() as undo:
             undo.callback(load, values_of(rows.variables))
-            _restrict(case, undo)
-            found, culprit, parts = search(case, best)
-            split = [Case(found.bound, case.ranges, part) for part in parts]
-            split += [] if culprit is None else _split(case, *culprit, found.bound)
+            _restrict(node, undo)
+            found, branching_variable, parts = search(node, best)
+            split = [Node(found.bound, node.ranges, part) for part in parts]
+            split += (
+                [] if branching_variable is None else _split(node, *branching_variable, found.bound)
+            )
         rounds, cuts = rounds + found.rounds, cuts + found.cuts
         if found.ending == Ending.UNBOUNDED:
             return found
@@ -97,8 +102,8 @@ def explore(
     return best._replace(ending=ending, bound=bound, rounds=rounds, cuts=cuts, obstacle=obstacle)
 
 
-def _restrict(case: Case, undo: contextlib.ExitStack) -> None:
-    for variable, low, high in case.ranges:
+def _restrict(node: Node, undo: contextlib.ExitStack) -> None:
+    for variable, low, high in node.ranges:
         if low == high:
             undo.callback(variable.unfix)
             variable.fix(low, skip_validation=True)
@@ -107,8 +112,8 @@ def _restrict(case: Case, undo: contextlib.ExitStack) -> None:
             variable.bounds = low, high
 
 
-def _split(case: Case, variable: Any, value: float, bound: float) -> list[Case]:
+def _split(node: Node, variable: Any, value: float, bound: float) -> list[Node]:
     low = -math.inf if variable.lb is None else math.ceil(variable.lb)
     high = math.inf if variable.ub is None else math.floor(variable.ub)
     spans = ((low, value - 1), (value + 1, high), (value, value))
-    return [Case(bound, (*case.ranges, (variable, a, b))) for a, b in spans if a <= b]
+    return [Node(bound, (*node.ranges, (variable, a, b))) for a, b in spans if a <= b]

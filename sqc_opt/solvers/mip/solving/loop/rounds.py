@@ -13,27 +13,23 @@ from sqc_opt.model.checks import listing
 from sqc_opt.model.route import Route
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.block import CoreBlockData
-from sqc_opt.solvers.mip.formulations.edges import Edges
-from sqc_opt.solvers.mip.formulations.formulation import (
+from sqc_opt.solvers.mip.formulations.components import (
     assign,
     assign_within_bounds,
     load,
     values_of,
 )
+from sqc_opt.solvers.mip.formulations.protocol import Cut, Separator
 from sqc_opt.solvers.mip.solving.backends.calling import Backend
 from sqc_opt.solvers.mip.solving.backends.interfaces import CBC, GAP
 from sqc_opt.solvers.mip.solving.check.incumbent import (
     Incumbent,
     Routes,
-    breaks_a_cap,
-    has_wrong_length,
 )
-from sqc_opt.solvers.mip.solving.check.model_rows import Culprit, Rows
+from sqc_opt.solvers.mip.solving.check.model_rows import BranchingVariable, Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Round, Solution
 from sqc_opt.solvers.mip.solving.gate.reading import Linear, Reader
 from sqc_opt.solvers.mip.solving.gate.relaxation import OBJECTIVE_SIZE
-from sqc_opt.solvers.mip.solving.loop import cuts
 from sqc_opt.solvers.mip.solving.loop.rays import has_improving_ray
 
 # Relaxed rows cost the bound some digits. Once no cut helps, this gap will do.
@@ -51,28 +47,35 @@ class PushedWait(UnsupportedProblem):
 
 class Loop:
     def __init__(
-        self, rows: Rows, reader: Reader, backend: Backend, clock: Clock, plain: bool
+        self, rows: Rows, reader: Reader, backend: Backend, clock: Clock, core_only: bool
     ) -> None:
         """`reader` has the user's part of the model. It gets the cores' rows, and the cuts."""
-        self.rows, self.reader, self.variables, self.plain = rows, reader, rows.variables, plain
+        self.rows, self.reader, self.variables, self.core_only = (
+            rows,
+            reader,
+            rows.variables,
+            core_only,
+        )
         self.backend, self.clock, interface = backend, clock, backend.interface
-        self.best = Incumbent(rows, clock, plain)
+        self.best = Incumbent(rows, clock, core_only)
         self.best.gap += max(backend.options.relative_gap, interface.own_gap - GAP)
         self.best.absolute_gap = backend.options.absolute_gap
         self.rounds = self.cuts = 0
         # An integer variable with its value, if the search ended at a row that this one lets break.
-        self.culprit: Culprit | None = None
+        self.branching_variable: BranchingVariable | None = None
         self.obstacle = ""  # why the search ended without a proof
         self.may_be_unbounded = False  # then the rounds seek any solution, whatever it costs
         self.bound, self.has_exclusions = -math.inf, False
         self.cuts_seen = 0  # by the solver, in its last round
         self.recent: list[list[float | None]] = []  # the solver's last solutions
         self.rounded: set[int] = set()  # the variables that its last one left off an integer
-        backend.expect_edges(sum(len(form.edges) for form, _ in self.best.cores))
-        self.cones = [
-            cuts.Cone(form, core, rows, self._services_intact(form, core), interface.gets_cones)
-            for form, core in self.best.coned
-        ]
+        self.separators: list[Separator] = []
+        for core in rows.cores:
+            backend.tune_highs(**core.formulation.highs_options(core_only))
+            if (
+                separator := core.formulation.separator(core, rows, interface.gets_cones)
+            ) is not None:
+                self.separators.append(separator)
 
     def run(self, start: Route | Solution | None, floor: float, give_up_above: float) -> Solution:
         """`floor` is a bound that is known already."""
@@ -94,16 +97,14 @@ class Loop:
 
     def _read_cores(self) -> None:
         """Their own rows, but for those that cuts stand in for."""
-        replaced = {id(x.block.cone) for x in self.cones if not x.is_kept}
-        for cone in (x for x in self.cones if x.is_substituted):
-            replaced.update(map(id, cone.block.mean_trip.values()))
+        replaced = {id(row) for x in self.separators for row in x.replaced_rows()}
         for row in self.rows.own:
             self.clock.check()
             if id(row) not in replaced:
                 self.reader.add(row)
-        for cone in self.cones:
-            self._split_if_due(cone)
-            self._add(*cone.opening_cuts())
+        for separator in self.separators:
+            self._disaggregate_if_due(separator)
+            self._add(*separator.opening_cuts())
 
     def _prove(self, floor: float, give_up_above: float) -> Ending:
         best = self.best
@@ -130,18 +131,18 @@ class Loop:
             if 10 * best.size < min(size_before, OBJECTIVE_SIZE * found.cost_unit):
                 self.bound = floor  # it was proved in units too coarse for this objective
                 continue
-            is_beaten = (best.values or not self.plain) and self.bound > give_up_above
-            if best.meets(self.bound) or is_beaten or self._blame(only_big=True):
+            is_beaten = (best.values or not self.core_only) and self.bound > give_up_above
+            if best.meets(self.bound) or is_beaten or self._can_branch(only_big=True):
                 return ending
             is_near = bool(best.values) and best.objective - self.bound <= NEAR_GAP * best.size
             if self._refine(routes, is_near):
-                if self.plain and self.cones and self.cones[0].is_substituted and routes[0]:
-                    self._refine_below(int(routes[0].held.min()))
+                if self.core_only and self.separators and routes[0]:
+                    self._refine_near(routes[0])
             elif is_near:
                 return ending
             # A much better solution narrows the ranges, so that the gate may have less to relax.
             elif not (found.relaxed_rows and 2 * best.size < size_before):
-                if not (self._blame() or ending.is_early):
+                if not (self._can_branch() or ending.is_early):
                     self._explain_stall(found)
                 return ending
 
@@ -151,7 +152,7 @@ class Loop:
                 "cbc finds no solution, but with ordered sets it can miss one; "
                 "try the option solver='scip_direct'"
             )
-        if not self.best.values or (self.plain and self.has_exclusions):
+        if not self.best.values or (self.core_only and self.has_exclusions):
             self.bound = math.inf
             return Ending.SOLVED if self.best.values else Ending.INFEASIBLE
         # The known solution holds only within its tolerance, or else the solver is wrong.
@@ -160,7 +161,7 @@ class Loop:
 
     def _ending_if_unbounded(self) -> Ending:
         """For a model that has a solution, and whose relaxation the solver has called unbounded."""
-        if any(self.rows.may_reward(cone.block.wait) for cone in self.cones):
+        if any(self.rows.may_reward(core.roles.wait) for core, _ in self.best.coned):
             raise PushedWait("the model is unbounded, perhaps by its wait")
         if has_improving_ray(self.reader.matrix_form(), self.backend, self.clock):
             return Ending.UNBOUNDED
@@ -170,39 +171,28 @@ class Loop:
         )
         return Ending.TIME if self.clock.expired else Ending.SOLVED
 
-    def _blame(self, only_big: bool = False) -> bool:
-        self.culprit = (
-            self.best.big_m_culprit() if only_big else self.best.any_culprit(self.rounded)
+    def _can_branch(self, only_big: bool = False) -> bool:
+        self.branching_variable = (
+            self.best.big_m_branching_variable()
+            if only_big
+            else self.best.any_branching_variable(self.rounded)
         )
-        return self.culprit is not None
+        return self.branching_variable is not None
 
-    def _services_intact(self, form: Edges, core: CoreBlockData) -> bool:
-        """Whether nothing but the cone cares about the service times, as when it was built."""
-        services = list(core.service.values())
-        return (
-            core._is_as_built("mean_trip")
-            and core._is_as_built("stability")
-            and len(core.mean_trip) == len(services)
-            and all(
-                x.bounds == (form.squares.least, None) and x.is_continuous() and not x.fixed
-                for x in services
-            )
-            and not any(id(x) in self.rows.used for x in services)
-        )
-
-    def _add(self, *found: cuts.Cut) -> None:
-        for terms, least in found:
+    def _add(self, *cuts: Cut) -> None:
+        for terms, least in cuts:
             coefficients, variables = zip(*terms, strict=True)
+            self.reader.near_one.update(map(id, variables))
             body = Linear(0.0, np.array(coefficients, float), list(variables), None)
             self.reader.add_linear(body, least, None, "a cut for the queue")
-        self.cuts += len(found)
+        self.cuts += len(cuts)
 
-    def _split_if_due(self, cone: cuts.Cone) -> None:
-        if cone.is_due_to_split(self.rounds):
-            for row in cone.block.mean_trip.values() if cone.is_substituted else ():
+    def _disaggregate_if_due(self, separator: Separator) -> None:
+        if (due := separator.disaggregation(self.rounds)) is not None:
+            restored, cut = due
+            for row in restored:
                 self.reader.add(row)
-            self.reader.near_one.update(map(id, cone.terms.values()))
-            self._add(cone.split())
+            self._add(cut)
             # A row for each vertex keeps the tree's symmetries for HiGHS to find.
             self.backend.tune_highs(mip_detect_symmetry=True)
 
@@ -232,10 +222,10 @@ class Loop:
     def _take_solution(self) -> Routes:
         """Offer the solver's solution, first with its ends placed best, and return its paths."""
         self._round_and_clip()
-        for cone in self.cones:
-            self._split_if_due(cone)
+        for separator in self.separators:
+            self._disaggregate_if_due(separator)
         raw = values_of(self.variables)
-        polished = [form.polished(core) for form, core in self.best.cores]
+        polished = [polishing.polished() for _, polishing in self.best.polished]
         if polished:
             self._offer_and_touch(polished)
             load(raw)
@@ -254,23 +244,20 @@ class Loop:
                     self.rounded.add(id(x))
                 assign_within_bounds(x, value)
         for core in self.rows.cores:
-            for derived in core._derived:
-                derived.settle(core)
-        for cone in self.cones:
-            if cone.intact:
-                cone.form.settle_services(cone.block)
+            core.settle()
+        for separator in self.separators:
+            separator.settle()
 
     def _offer_and_touch(self, routes: Routes) -> None:
         """Touching the cone at the best offsets keeps the solver from creeping toward them."""
         self.best.offer_routes(routes)
-        for cone in self.cones:
-            if cone.block.idle.value > 0:
-                self._add(*cone.tangents())
+        for separator in self.separators:
+            self._add(*separator.tangents())
 
     def _refine(self, routes: Routes, is_near: bool = False) -> bool:
         """Add rows that cut the solver's solution off. Return False if there are none."""
         numbers = [x.value for x in self.variables]
-        found = [] if numbers in self.recent else [cone.separating_cuts() for cone in self.cones]
+        found = [] if numbers in self.recent else [x.separating_cuts() for x in self.separators]
         self.recent = [*self.recent[-3:], numbers]
         for rows in found:
             self._add(*rows or ())
@@ -279,30 +266,27 @@ class Loop:
         before = self.cuts
         if stalled and is_near:
             return False
-        # Without open ends, nothing can move that would bring a path back within a cap.
-        lost = {
-            id(core)
-            for (_, core), route in zip(self.best.cores, routes, strict=True)
-            if has_wrong_length(core, route) or (not core.entered and breaks_a_cap(core, route))
-        }
+        paths = zip(self.best.polished, routes, strict=True)
+        lost = {id(core) for (core, polishing), route in paths if polishing.is_lost(route)}
         for core in self.rows.cores:
             if id(core) in lost or (
                 stalled
                 and id(core) in self.best.intact
-                and (self.plain or self.best.is_ruled_out(core))
+                and (self.core_only or self.best.is_ruled_out(core))
             ):
                 self.has_exclusions = True
-                self._add(cuts.exclusion(core))
+                self._add(core.exclusion())
         return not stalled or self.cuts > before
 
-    def _refine_below(self, top: int) -> None:
-        """Gather the cuts for the paths whose highest vertex is `top`, in rounds of their own.
+    def _refine_near(self, route: Route) -> None:
+        """Gather the cuts for the paths that are like this one, in rounds of their own.
 
         The next solutions are often among them, and those rounds take a tenth of the time. Their
         bounds hold for those paths alone, and are not kept.
         """
         with contextlib.ExitStack() as undo:
-            self.cones[0].form.pin_top(self.cones[0].block, top, undo)
+            if not self.separators[0].focus_on(route, undo):
+                return
             while True:
                 ending, values, bound, *_ = self._solve()
                 if ending != Ending.SOLVED or values is None or self.best.meets(bound):
@@ -315,9 +299,9 @@ class Loop:
         options = self.backend.options
         if self.best.values and (options.relative_gap or options.absolute_gap):
             return
-        for form, core in self.best.coned:
-            is_high = (core.wait.value or 0) > form.least_wait(core) * (1 + 1e-6) + 1e-6
-            if is_high and self.rows.may_reward(core.wait):
+        for core, polishing in self.best.coned:
+            is_high = (core.roles.wait.value or 0) > polishing.least_wait() * (1 + 1e-6) + 1e-6
+            if is_high and self.rows.may_reward(core.roles.wait):
                 raise PushedWait(f"the model pushes {core.name}.queue_delay up")
         name, broken = self.backend.name, self.rows.broken()
         relaxed = [self.reader.owners[row] for row in last.relaxed_rows]

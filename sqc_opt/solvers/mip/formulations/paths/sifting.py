@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations import columns
-from sqc_opt.solvers.mip.formulations.coefficients import Coefficients
-from sqc_opt.solvers.mip.formulations.columns import Columns
-from sqc_opt.solvers.mip.formulations.walking import candidates
+from sqc_opt.solvers.mip.formulations.paths import columns
+from sqc_opt.solvers.mip.formulations.paths.columns import Columns
+from sqc_opt.solvers.mip.formulations.paths.walking import candidates
+from sqc_opt.solvers.mip.formulations.trees.coefficients import Coefficients
 
 KEPT = 500
 # Walks at a time: enough to hide numpy's overhead, and few enough to stay in the processor's cache.

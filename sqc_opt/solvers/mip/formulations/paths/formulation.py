@@ -8,15 +8,18 @@ from pyomo.core.base.block import BlockData
 
 from sqc_opt.model.route import Route, between
 from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS, SERVICE_RULES
-from sqc_opt.solvers.mip.formulations import formulation
-from sqc_opt.solvers.mip.formulations.coefficients import Coefficients
-from sqc_opt.solvers.mip.formulations.columns import Columns, columns_of
-from sqc_opt.solvers.mip.formulations.formulation import Checkpoint, add_rows, assign, linear
+from sqc_opt.model.view import View
+from sqc_opt.solvers.mip.formulations import components
+from sqc_opt.solvers.mip.formulations.by_columns import FIGURES, ColumnFormulation
+from sqc_opt.solvers.mip.formulations.components import Checkpoint, add_rows, assign, linear
+from sqc_opt.solvers.mip.formulations.paths.columns import Columns, columns_of, refusal
+from sqc_opt.solvers.mip.formulations.protocol import Core, Pricing
+from sqc_opt.solvers.mip.formulations.trees.coefficients import Coefficients
+from sqc_opt.solvers.mip.formulations.trees.formulation import TreeFormulation
+from sqc_opt.solvers.mip.formulations.trees.pricing import ListedPaths
 
-FIGURES = ("cost", "length", "access_time", "travel_time", "utilization", "queue_delay")
 
-
-class Paths:
+class Paths(ColumnFormulation, TreeFormulation):
     """With y_c = 1 for the chosen column, z_v = 1 on the path, and f_v = 1 where it covers the
     whole edge above v:
 
@@ -28,17 +31,22 @@ class Paths:
     """
 
     covers = PAPERS_SETTINGS | QUEUE_SETTINGS | SERVICE_RULES
+    fixes_ends = True
 
     def __init__(
         self, data: Coefficients, allow_overload: bool, columns: Columns | None = None
     ) -> None:
-        self.data, self.allow_overload = data, allow_overload
+        super().__init__(data, allow_overload)
         self.columns = columns_of(data, allow_overload) if columns is None else columns
+
+    @classmethod
+    def limitation(cls, view: View) -> str | None:
+        return refusal(view)
 
     def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
         columns, tree, n = self.columns, self.data.view.network, self.data.size
-        z = formulation.add_vertex_variables(block, tree, pyo.Binary)
-        block.pick = formulation.variables(range(len(columns.cost)), domain=pyo.Binary)
+        z = components.add_vertex_variables(block, tree, pyo.Binary)
+        block.pick = components.variables(range(len(columns.cost)), domain=pyo.Binary)
         block.whole = pyo.Var(range(n), domain=pyo.UnitInterval)
         block.whole[0].setub(0)  # the root has no edge above it
         y, f = list(block.pick.values()), list(block.whole.values())
@@ -48,22 +56,22 @@ class Paths:
         covered: list[list[Any]] = [[(self.data.view.rooted.length[v], f[v])] for v in range(n)]
         for arc, length, pick in self.open_lengths(block):
             covered[arc % n].append((length, pick))
-        formulation.add_covered(block, tree, [linear(terms) for terms in covered])
+        self._add_covered(block, [linear(terms) for terms in covered])
         for name in FIGURES[:-1] if self.allow_overload else FIGURES:
             checkpoint()
             terms = zip(getattr(columns, name).tolist(), y, strict=True)
             block.add_component(name, pyo.Expression(expr=linear(terms)))
-
-    def choice(self, block: BlockData) -> list[Any]:
-        return [pick for pick in block.pick.values() if (pick.value or 0) > 0.5]
 
     def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
         exits, offsets = self.columns.exits, self.columns.offsets
         ends = np.argwhere(exits).tolist()
         return [(exits[end, c], offsets[end, c], block.pick[c]) for end, c in ends]
 
-    def drifts(self, block: BlockData) -> list[tuple[int, float, Any]]:
-        return []
+    def pricing(self, core: Core) -> Pricing:
+        first, picks = 2 * self.data.size, core.block.pick
+        features = self._features(core.block) | {id(y): (first + c, 1.0) for c, y in picks.items()}
+        paths = ListedPaths(self.data, self.columns.ends, self.route)
+        return Pricing("columns", features, first + len(picks), paths)
 
     def read(self, block: BlockData) -> Route | None:
         values = np.array([pick.value or 0 for pick in block.pick.values()])

@@ -7,18 +7,18 @@ With the terms σ_i of S2, their weights w_i, and any numbers r_i, (σ_i − r_i
 which touches the cone where r = σ / idle.
 """
 
+import contextlib
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
 
 from sqc_opt.model.checks import Floats
-from sqc_opt.solvers.mip.formulations.block import CoreBlockData
-from sqc_opt.solvers.mip.formulations.edges import Edges
-from sqc_opt.solvers.mip.formulations.formulation import Terms
-from sqc_opt.solvers.mip.solving.check.model_rows import Rows
+from sqc_opt.model.route import Route
+from sqc_opt.solvers.mip.formulations.edges.rows import EdgeRows
+from sqc_opt.solvers.mip.formulations.protocol import Core, Cut, Usage
+from sqc_opt.solvers.mip.pyomo_internals import keep_bounds
 
 SPLIT_UP_TO = 100  # vertices
 SPLIT_AFTER = 14  # rounds, on a larger tree
@@ -27,15 +27,8 @@ SHARED_RATIOS = 4
 _IDLE_CAPS = (1e-2, 1e-3, 1e-4, 1e-5, 0.0)
 
 
-class Cut(NamedTuple):
-    """Σ terms ≥ least."""
-
-    terms: Terms
-    least: float = 0.0
-
-
-class Cone:
-    """The cuts for one block. They come in one of three forms.
+class ConeCuts:
+    """The `Separator` of an `edges` block. Its cuts come in one of three forms.
 
     - Small trees get a row for each vertex's own term of the sum, at every r that the solution
       holds. One round then settles all paths that tie by symmetry, which one row would not.
@@ -46,14 +39,13 @@ class Cone:
       to mend its tolerance, the one row is in σ itself.
     """
 
-    def __init__(
-        self, form: Edges, block: BlockData, rows: Rows, intact: bool, is_kept: bool
-    ) -> None:
-        self.form, self.block, self.intact = form, block, intact
+    def __init__(self, form: EdgeRows, core: Core, usage: Usage, is_kept: bool) -> None:
+        self.form, self.block = form, (block := core.block)
+        self.intact = intact = _are_services_intact(form, core, usage)
         # Down to this size, cuts get `wait` right to nine digits. A cap on it may be tiny.
         self._resolution = (
             1e-12
-            if rows.has_row_with(block.wait) or block.component("max_wait") is not None
+            if usage.has_row_with(block.wait) or block.component("max_wait") is not None
             else 1.0
         )
         self.weight = form.squares.weight
@@ -63,15 +55,23 @@ class Cone:
         self.terms = pyo.Var(np.flatnonzero(self.weight).tolist(), bounds=(0, None))
         self.terms.construct()
 
-    def is_due_to_split(self, rounds: int) -> bool:
-        is_due = self.form.data.size <= SPLIT_UP_TO or rounds >= SPLIT_AFTER
-        return is_due and not self.is_split and not self.is_kept
+    def replaced_rows(self) -> list[Any]:
+        cone = [] if self.is_kept else [self.block.cone]
+        return [*cone, *(self.block.mean_trip.values() if self.is_substituted else ())]
 
-    def split(self) -> Cut:
-        """Change to a row for each vertex, and return the row that sums their terms."""
+    def disaggregation(self, rounds: int) -> tuple[list[Any], Cut] | None:
+        """Change to a row for each vertex. The cut sums their terms."""
+        is_due = self.form.data.size <= SPLIT_UP_TO or rounds >= SPLIT_AFTER
+        if not is_due or self.is_split or self.is_kept:
+            return None
+        restored = list(self.block.mean_trip.values()) if self.is_substituted else []
         self.is_split, self.is_substituted = True, False
         terms = ((-self.weight[v], term) for v, term in self.terms.items())
-        return Cut([(1, self.block.wait), *terms])
+        return restored, Cut([(1, self.block.wait), *terms])
+
+    def settle(self) -> None:
+        if self.intact:
+            self.form.settle_services(self.block)
 
     def opening_cuts(self) -> Iterator[Cut]:
         """Cuts for a spread of loads. They need only S2 ≥ S², and `idle` gives S."""
@@ -85,11 +85,11 @@ class Cone:
             yield Cut([(1, self.block.wait), (slope + ratio**2, self.block.idle)], slope)
 
     def tangents(self) -> list[Cut]:
-        """The cuts at the variables' values."""
+        if self.block.idle.value <= 0:
+            return []
         return self._cuts(self.form.services(self.block) / max(self.block.idle.value, 1e-4))
 
     def separating_cuts(self) -> list[Cut] | None:
-        """The new cuts that the variables' values break, or None if they satisfy the cone."""
         services, idle = self.form.services(self.block), self.block.idle.value
         wait, moment = self.block.wait.value or 0.0, self.weight @ services**2
         for cap in _IDLE_CAPS:
@@ -117,8 +117,28 @@ class Cone:
             Cut([(1, block.wait), (float(self.weight @ ratio**2), block.idle), *terms], -constant)
         ]
 
+    def focus_on(self, route: Route, undo: contextlib.ExitStack) -> bool:
+        """The paths like it are those with the same highest vertex."""
+        if not self.is_substituted:
+            return False
+        top = int(route.held.min())
+        below = range(top, top + self.form.data.view.rooted.size[top])
+        for place, z in enumerate(self.block.holds.values()):
+            keep_bounds(z, undo)
+            z.bounds = (int(place == top), z.ub if place in below else 0)
+        return True
 
-def exclusion(core: CoreBlockData) -> Cut:
-    """A row that rules out the core's current path, at any offsets, and nothing else."""
-    signs: Terms = [(-1 if (x.value or 0) > 0.5 else 1, x) for x in core._form.choice(core)]
-    return Cut(signs, 1 - sum(sign < 0 for sign, _ in signs))
+
+def _are_services_intact(form: EdgeRows, core: Core, usage: Usage) -> bool:
+    """Whether nothing but the cone cares about the service times, as when it was built."""
+    services = list(core.block.service.values())
+    return (
+        core.is_as_built("mean_trip")
+        and core.is_as_built("stability")
+        and len(core.block.mean_trip) == len(services)
+        and all(
+            x.bounds == (form.squares.least, None) and x.is_continuous() and not x.fixed
+            for x in services
+        )
+        and not any(id(x) in usage.used for x in services)
+    )

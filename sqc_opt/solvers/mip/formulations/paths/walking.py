@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE
-from sqc_opt.model.view import View
-from sqc_opt.solvers.mip.formulations.coefficients import Coefficients
-from sqc_opt.solvers.mip.formulations.offsets import Walks
+from sqc_opt.model.checks import Indices
+from sqc_opt.solvers.mip.formulations.by_columns import delay_of, is_bearable
+from sqc_opt.solvers.mip.formulations.trees.coefficients import Coefficients
+from sqc_opt.solvers.mip.formulations.trees.offsets import Walks
 
 # With an exact length, most of the paths that are walked are too short to become columns.
 MAX_WALKS = 4_000_000
@@ -21,16 +20,6 @@ class Candidates(NamedTuple):
     walks: Walks
     exits: Indices  # two rows: at the start and at the tip
     walked: int = 0  # how many walks it took to get here, since the last batch
-
-
-def delay_of(view: View, moment: Floats, load: Floats) -> Floats:
-    return view.rate * moment / (2 * np.maximum(1 - load, 1 - FULL_LOAD))
-
-
-def is_bearable(view: View, load: Floats, delay: Floats, allow_overload: bool) -> Any:
-    slack = 1 + RULE_TOLERANCE
-    is_within_caps = (load <= slack * view.max_utilization) & (delay <= slack * view.max_wait)
-    return is_within_caps & (allow_overload | (load < FULL_LOAD))
 
 
 class _Front(NamedTuple):

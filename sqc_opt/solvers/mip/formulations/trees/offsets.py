@@ -12,7 +12,7 @@ import numpy as np
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.tolerances import FULL_LOAD
 from sqc_opt.model.view import Prices
-from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN, Coefficients
+from sqc_opt.solvers.mip.formulations.trees.coefficients import LOAD_MARGIN, Coefficients
 
 
 class Walks(NamedTuple):

@@ -10,22 +10,19 @@ from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.network import Network
 from sqc_opt.model.tolerances import RULE_TOLERANCE
 from sqc_opt.model.view import View
-from sqc_opt.solvers.mip.formulations import offsets
-from sqc_opt.solvers.mip.formulations.coefficients import (
+from sqc_opt.solvers.mip.formulations.by_columns import MAX_COLUMNS, delay_of, is_bearable
+from sqc_opt.solvers.mip.formulations.paths.walking import (
+    MAX_WALKS,
+    Candidates,
+    candidates,
+)
+from sqc_opt.solvers.mip.formulations.trees import offsets
+from sqc_opt.solvers.mip.formulations.trees.coefficients import (
     Coefficients,
     coefficients_of,
     ends_can_move,
 )
-from sqc_opt.solvers.mip.formulations.offsets import Walks
-from sqc_opt.solvers.mip.formulations.walking import (
-    MAX_WALKS,
-    Candidates,
-    candidates,
-    delay_of,
-    is_bearable,
-)
-
-MAX_COLUMNS = 250_000
+from sqc_opt.solvers.mip.formulations.trees.offsets import Walks
 
 
 class Columns(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sqc_opt.model.checks import Floats
-from sqc_opt.solvers.mip.formulations.coefficients import Coefficients
+from sqc_opt.solvers.mip.formulations.trees.coefficients import Coefficients
 
 # Smaller trees are solved whole, which leaves the MIP to prove everything.
 SMALLEST_TREE = 100

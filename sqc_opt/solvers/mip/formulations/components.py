@@ -1,8 +1,8 @@
-"""What the two formulations share: their interface, and the components that users see."""
+"""Helpers for building a block, and for reading and setting its variables."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
@@ -12,9 +12,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.visitor import IdentifyVariableVisitor
 
 from sqc_opt.model.network import Network
-from sqc_opt.model.route import Route
 from sqc_opt.model.view import tree_view
-from sqc_opt.solvers.mip.formulations.coefficients import Coefficients
 
 # Called now and then during a long build. It raises OutOfTime to give up.
 Checkpoint = Callable[[], None]
@@ -24,30 +22,6 @@ Terms = list[tuple[float, Any]]  # coefficients with their variables
 
 class OutOfTime(Exception):
     pass
-
-
-class Formulation(Protocol):
-    """Builds a block and translates between its variables and paths. It keeps no Pyomo object."""
-
-    data: Coefficients
-    allow_overload: bool
-
-    def build(self, block: BlockData, checkpoint: Checkpoint) -> None: ...
-
-    def read(self, block: BlockData) -> Route | None:
-        """The path that the variables' values describe, or None if they describe none."""
-
-    def write(self, block: BlockData, route: Route) -> None:
-        """Give the variables the values of this path."""
-
-    def choice(self, block: BlockData) -> list[Any]:
-        """The binaries whose values together tell the path from all others, but for its offsets."""
-
-    def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
-        """(arc, length, variable): the variable puts an end that far into the arc."""
-
-    def drifts(self, block: BlockData) -> list[tuple[int, float, Any]]:
-        """The same for how far down an edge a path begins that holds no vertex."""
 
 
 def linear(terms: Iterable[tuple[float, Any]], constant: float = 0.0) -> Any:
@@ -74,17 +48,17 @@ def add_rows(
             checkpoint()
 
 
-def add_vertex_variables(block: BlockData, tree: Network, domain: Any) -> list[Any]:
+def add_vertex_variables(block: BlockData, network: Network, domain: Any) -> list[Any]:
     """Add `holds`, and `on_path` as a view of it by label. Return the variables by place.
 
     LP and MPS files take few characters, so the variables themselves are indexed by safe names.
     """
-    names = [str(label) for label in tree.vertices]
+    names = [str(label) for label in network.vertices]
     if len(set(names)) < len(names) or not all(re.fullmatch(r"\w{1,40}", x, re.A) for x in names):
         names = [f"{i}_{re.sub(r'[^A-Za-z0-9]', '_', name[:30])}" for i, name in enumerate(names)]
-    by_place = [names[i] for i in tree_view(tree).rooted.vertex]
+    by_place = [names[i] for i in tree_view(network).rooted.vertex]
     block.holds = pyo.Var(by_place, domain=domain)
-    by_label = zip(tree.vertices, names, strict=True)
+    by_label = zip(network.vertices, names, strict=True)
     block.on_path = pyo.Reference({_flat(label): block.holds[name] for label, name in by_label})
     return list(block.holds.values())
 
@@ -108,15 +82,9 @@ class ByEdge(IndexedExpression):
         return bool(super().__contains__(self._given_order(index)))
 
 
-def add_covered(block: BlockData, tree: Network, by_edge: Sequence[Any]) -> None:
-    """Add `covered[u, v]` from one expression for each edge of the rooted tree."""
-    given = dict(zip(tree_view(tree).rooted.edge[1:].tolist(), by_edge[1:], strict=True))
-    add_by_edge(block, tree, [given[edge] for edge in range(len(given))])
-
-
-def add_by_edge(block: BlockData, tree: Network, given: Sequence[Any]) -> None:
-    """The same from one for each edge as given."""
-    keys = [_flat((u, v)) for u, v, _ in tree.edges]
+def add_covered(block: BlockData, network: Network, given: Sequence[Any]) -> None:
+    """Add `covered[u, v]` from one expression for each edge, in the order given."""
+    keys = [_flat((u, v)) for u, v, _ in network.edges]
     widths = {len(key) for key in keys} or {2}
     block.edges = pyo.Set(initialize=keys, dimen=widths.pop() if len(widths) == 1 else None)
     block.covered = ByEdge(block.edges)

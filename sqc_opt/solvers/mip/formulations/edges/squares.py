@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
 from sqc_opt.model.checks import Floats
-from sqc_opt.solvers.mip.formulations.coefficients import Coefficients
+from sqc_opt.solvers.mip.formulations.trees.coefficients import Coefficients
 
 
 class Squares(NamedTuple):

@@ -1,6 +1,5 @@
-"""The `edges` formulation: O(n) variables, with Q as a rotated second-order cone."""
+"""The variables and rows of the `edges` formulation, with Q as a rotated second-order cone."""
 
-import contextlib
 import functools
 import itertools
 import math
@@ -13,22 +12,25 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from sqc_opt.model.checks import Floats
-from sqc_opt.model.route import End, Route, between, snapped
-from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS, SERVICE_RULES
+from sqc_opt.model.route import End, Route, between
 from sqc_opt.model.tolerances import RULE_TOLERANCE
-from sqc_opt.solvers.mip.formulations import formulation, offsets
-from sqc_opt.solvers.mip.formulations.coefficients import LOAD_MARGIN, Coefficients, end_margins
-from sqc_opt.solvers.mip.formulations.formulation import (
+from sqc_opt.solvers.mip.formulations import components
+from sqc_opt.solvers.mip.formulations.components import (
     Checkpoint,
     add_rows,
     assign,
     linear,
 )
-from sqc_opt.solvers.mip.formulations.squares import Squares, squares_of
-from sqc_opt.solvers.mip.pyomo_internals import keep_bounds
+from sqc_opt.solvers.mip.formulations.edges.squares import Squares, squares_of
+from sqc_opt.solvers.mip.formulations.trees.coefficients import (
+    LOAD_MARGIN,
+    Coefficients,
+    end_margins,
+)
+from sqc_opt.solvers.mip.formulations.trees.formulation import TreeFormulation
 
 
-class Edges:
+class EdgeRows(TreeFormulation):
     """z_v = 1 on the path; f_e = 1 for an edge covered in full; p_d = 1 for an arc that the path
     enters and leaves unfinished, with the share s_d of its reach covered:
 
@@ -42,22 +44,20 @@ class Edges:
         (8)  Σ weight_k σ_k² ≤ (2 Q / λ) · idle
 
     An arc's reach ends a margin short of its head. A user's rows can make it best to hold no vertex
-    at all, so with continuous ends g_e = 1 sets the path adrift inside edge e, with the share t_e
+    at all, so with continuous ends g_e = 1 puts the path inside edge e, with the share t_e
     of that edge above it. g_e then stands in for z_v in (1) to (3).
 
     Variables are scaled to be near 1. The named expressions are in the user's units.
     """
 
-    covers = PAPERS_SETTINGS | QUEUE_SETTINGS | SERVICE_RULES
-
     def __init__(
-        self, data: Coefficients, allow_overload: bool, inside: Any = None, is_plain: bool = False
+        self, data: Coefficients, allow_overload: bool, inside: Any = None, core_only: bool = False
     ) -> None:
         """`inside`, if given, marks the only places that the path may hold.
 
-        A plain block meets no rows of a user's, so it needs neither margins nor paths adrift.
+        With `core_only` there are no user's rows, and so no need for margins or interior paths.
         """
-        self.data, self.allow_overload = data, allow_overload
+        super().__init__(data, allow_overload)
         view, n = data.view, data.size
         self.inside = np.ones(n, bool) if inside is None else inside
         below = np.tile(data.beyond[:n], 2)
@@ -75,7 +75,7 @@ class Edges:
                     self.spread > 0, load / np.maximum(view.rate * self.spread, 1e-200), math.inf
                 ),
             )
-        self.margin = np.zeros(2 * n) if is_plain else end_margins(data)
+        self.margin = np.zeros(2 * n) if core_only else end_margins(data)
         self.stop = np.maximum(0, data.length - self.margin)  # the farthest that an inner end lies
         self.reach = np.minimum(self.stop, most)
         is_open = ~(view.avoided[data.tail] | view.avoided[data.head])
@@ -83,8 +83,10 @@ class Edges:
         self.edges = (1 + np.flatnonzero(((data.length <= most) & leaves & arrives)[1:n])).tolist()
         self.arcs = np.flatnonzero((self.reach > 0) & leaves).tolist() if view.open_ends else []
         self.room = self.stop - self.margin  # for a path inside one edge
-        may_drift = view.open_ends == 2 and view.through is None and not is_plain
-        self.inner = [e for e in self.arcs if may_drift and e < n and self.room[e] > view.shortest]
+        may_be_interior = view.open_ends == 2 and view.through is None and not core_only
+        self.inner = [
+            e for e in self.arcs if may_be_interior and e < n and self.room[e] > view.shortest
+        ]
 
         trip = min(view.length_cap / view.speed, 1 / view.rate, data.access[0])
         self.time_unit = (trip + math.sqrt(data.service_square)) or 1 / view.rate
@@ -95,14 +97,14 @@ class Edges:
         return squares_of(self.data)
 
     def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
-        z = formulation.add_vertex_variables(block, self.data.view.network, pyo.Binary)
+        z = components.add_vertex_variables(block, self.data.view.network, pyo.Binary)
         for place in np.flatnonzero(~self.inside):
             z[place].setub(0)
-        block.whole = formulation.variables(self.edges, domain=pyo.Binary)
-        block.entered = formulation.variables(self.arcs, domain=pyo.Binary)
-        block.share = formulation.variables(self.arcs, domain=pyo.UnitInterval)
-        block.adrift = formulation.variables(self.inner, domain=pyo.Binary)
-        block.drift = formulation.variables(self.inner, domain=pyo.UnitInterval)
+        block.whole = components.variables(self.edges, domain=pyo.Binary)
+        block.entered = components.variables(self.arcs, domain=pyo.Binary)
+        block.share = components.variables(self.arcs, domain=pyo.UnitInterval)
+        block.interior = components.variables(self.inner, domain=pyo.Binary)
+        block.depth = components.variables(self.inner, domain=pyo.UnitInterval)
         self._add_path_rows(block, z, checkpoint)
         self._add_figures(block, z, checkpoint)
         prices = self.data.view.prices
@@ -141,8 +143,8 @@ class Edges:
     def open_lengths(self, block: BlockData) -> list[tuple[int, float, Any]]:
         return [(d, self.reach[d], s) for d, s in block.share.items()]
 
-    def drifts(self, block: BlockData) -> list[tuple[int, float, Any]]:
-        parts = (self.margin, block.adrift), (self.room, block.drift)
+    def interior_depths(self, block: BlockData) -> list[tuple[int, float, Any]]:
+        parts = (self.margin, block.interior), (self.room, block.depth)
         return [(e, length[e], x) for length, variables in parts for e, x in variables.items()]
 
     def _add_path_rows(self, block: BlockData, z: list[Any], checkpoint: Checkpoint) -> None:
@@ -154,7 +156,7 @@ class Edges:
             using[arc].append((1, x))
             leaving[data.tail[arc]].append((1, x))
 
-        g, t = block.adrift, block.drift
+        g, t = block.interior, block.depth
         for edge, x in g.items():
             using[edge].append((-1, x))
             leaving[data.tail[edge]].append((-1, x))
@@ -167,8 +169,8 @@ class Edges:
         rows = (linear([*xs, (-2, z[v])]) <= 0 for v, xs in enumerate(leaving) if xs)
         add_rows(block, "degree", rows, checkpoint)
         add_rows(block, "share_needs_entry", (s[d] <= p[d] for d in self.arcs), checkpoint)
-        add_rows(block, "drift_needs_entry", (g[e] <= p[e] for e in g), checkpoint)
-        add_rows(block, "drift_needs_edge", (t[e] <= g[e] for e in g), checkpoint)
+        add_rows(block, "interior_needs_entry", (g[e] <= p[e] for e in g), checkpoint)
+        add_rows(block, "depth_needs_interior", (t[e] <= g[e] for e in g), checkpoint)
         parts = self.reach, self.room, self.margin, -self.stop
         rows = (
             linear(zip([x[e] / self.stop[e] for x in parts], (s[e], t[e], g[e], p[e]), strict=True))
@@ -199,7 +201,7 @@ class Edges:
         covered: list[list[Any]] = [[] for _ in range(data.size)]
         for arc, length, variable in pieces:
             covered[arc % data.size].append((length, variable))
-        formulation.add_covered(block, view.network, [linear(terms) for terms in covered])
+        self._add_covered(block, [linear(terms) for terms in covered])
         checkpoint()
         block.length = pyo.Expression(expr=linear((x, var) for _, x, var in pieces))
         travel = linear((self.spread[d] * x, var) for d, x, var in pieces)
@@ -211,10 +213,10 @@ class Edges:
             saved[index] += data.access[edge]
         gains = ((-amount, var) for amount, (_, _, var) in zip(saved, pieces, strict=True))
         access = [*zip(data.access * self.inside, z, strict=True), *gains]
-        access += [(data.access[data.tail[e]], g) for e, g in block.adrift.items()]
+        access += [(data.access[data.tail[e]], g) for e, g in block.interior.items()]
         # T1 of a single point rises by 1 − 2w as it moves down an edge.
         rise = np.maximum(0, 1 - 2 * data.beyond) / view.speed
-        access += [(rise[e] * x, variable) for e, x, variable in self.drifts(block)]
+        access += [(rise[e] * x, variable) for e, x, variable in self.interior_depths(block)]
         block.access_time = pyo.Expression(expr=linear(access))
 
     def _add_queue(self, block: BlockData, checkpoint: Checkpoint) -> None:
@@ -254,7 +256,7 @@ class Edges:
         moment = (w * x**2 for w, x in zip(squares.weight.tolist(), terms, strict=True) if w)
         block.cone = pyo.Constraint(expr=pyo.quicksum(moment) <= block.wait * block.idle)
 
-    def _ends(self, block: BlockData) -> list[tuple[int, int, float]] | None:
+    def ends(self, block: BlockData) -> list[tuple[int, int, float]] | None:
         """(place, arc or 0, offset) for the two ends, if the variables describe a path."""
         data, binaries = self.data, [*block.holds.values(), *block.whole.values()]
         if any(1e-4 < (x.value or 0) < 1 - 1e-4 for x in [*binaries, *block.entered.values()]):
@@ -272,9 +274,9 @@ class Edges:
 
     def read(self, block: BlockData, snap: tuple[int, ...] = ()) -> Route | None:
         """An end listed in `snap` that has gone as far as it can takes in the vertex there."""
-        ends = self._ends(block)
+        ends = self.ends(block)
         if ends is None:
-            return self._read_adrift(block)
+            return self._read_interior(block)
         data, view = self.data, self.data.view
         arcs = [arc for _, arc, _ in ends]
         last = np.nextafter(data.length[arcs], 0)
@@ -294,39 +296,19 @@ class Edges:
         points = (data.end(place, arc, x) for (place, arc, _), x in zip(ends, at, strict=True))
         return between(view.network, *points)
 
-    def _read_adrift(self, block: BlockData) -> Route | None:
-        edge = next((e for e, g in block.adrift.items() if (g.value or 0) > 1 - 1e-4), None)
+    def _read_interior(self, block: BlockData) -> Route | None:
+        edge = next((e for e, g in block.interior.items() if (g.value or 0) > 1 - 1e-4), None)
         if edge is None:
             return None
         data, view = self.data, self.data.view
         length = max(0.0, block.share[edge].value or 0) * self.reach[edge]
         length = min(view.length or length, view.length_cap, self.room[edge])
-        above = max(0.0, block.drift[edge].value or 0) * self.room[edge]
+        above = max(0.0, block.depth[edge].value or 0) * self.room[edge]
         above = self.margin[edge] + min(above, self.room[edge] - length)
         route = between(
             view.network, *(data.end(data.tail[edge], edge, above + x) for x in (0, length))
         )
         return route._replace(covered=np.array([length]))
-
-    def keeps_margins(self, route: Route) -> bool:
-        ends = zip((route.start_gap, route.end_gap), self.data.open_arcs(route), strict=True)
-        return all(gap >= 0.99 * self.margin[arc] for gap, arc in ends if gap)
-
-    def polished(self, block: BlockData) -> Route | None:
-        """The path with the same vertices and open edges, and the offsets that minimise F."""
-        ends = self._ends(block)
-        if ends is None:
-            return self._read_adrift(block)
-        data, tree = self.data, self.data.view.network
-        (start, exit_x, _), (tip, exit_y, _) = ends
-        places = between(tree, End(start), End(tip)).places
-        walk = offsets.Walks.at(places[:1])
-        for tail, head in itertools.pairwise(places):
-            walk = walk.extended(data, [data.arc(tail, head)])
-        forms = offsets.forms_of(data, walk, [exit_x], [exit_y])
-        most = data.length[[[exit_x], [exit_y]]]
-        _, x, y = offsets.best_offsets(data, forms, most[0], most[1], self.allow_overload)[:, 0]
-        return snapped(tree, data.end(start, exit_x, x), data.end(tip, exit_y, y))
 
     def write(self, block: BlockData, route: Route) -> None:
         data, n, held = self.data, self.data.size, set(route.held.tolist())
@@ -336,9 +318,9 @@ class Edges:
         if not held:
             arcs = (int(route.places.max()), 0)
             above = route.start_gap if route.places[1] == arcs[0] else route.end_gap
-        for edge, g in block.adrift.items():
-            assign(g, is_adrift := not held and edge in arcs)
-            assign(block.drift[edge], is_adrift and (above - self.margin[edge]) / self.room[edge])
+        for edge, g in block.interior.items():
+            assign(g, is_interior := not held and edge in arcs)
+            assign(block.depth[edge], is_interior and (above - self.margin[edge]) / self.room[edge])
         for place, z in enumerate(block.holds.values()):
             assign(z, place in held)
         for edge, f in block.whole.items():
@@ -351,13 +333,6 @@ class Edges:
             travel = float(self.spread[:n] @ covered)
             assign(block.idle, 1 - data.view.rate * (travel + data.service))
             assign(block.wait, self.least_wait(block))
-
-    def pin_top(self, block: BlockData, top: int, undo: contextlib.ExitStack) -> None:
-        """Admit only the paths whose highest vertex is `top`, until `undo` closes."""
-        below = range(top, top + self.data.view.rooted.size[top])
-        for place, z in enumerate(block.holds.values()):
-            keep_bounds(z, undo)
-            z.bounds = (int(place == top), z.ub if place in below else 0)
 
     def settle_services(self, block: BlockData) -> None:
         """Solve rows (7) for the covered lengths that the variables hold."""

@@ -1,7 +1,8 @@
 """Paths inside one edge, which hold no vertex and which the pricers therefore never find.
 
-Slid up its edge until it holds the vertex there, such a path changes only T1, for the better, and
-that vertex's `on_path`. Where no row minds either, it is not needed. Elsewhere the MIP seeks it.
+Slide such an interior path up its edge until it holds the vertex there. That lowers T1, sets that
+vertex's `on_path` to 1, and changes nothing else. If neither change can break a row or raise the
+objective, the interior path need not be searched for. On all other edges, the MIP searches for it.
 """
 
 import contextlib
@@ -14,15 +15,14 @@ from pyomo.common.modeling import unique_component_name
 from scipy import sparse
 
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.edges import Edges
-from sqc_opt.solvers.mip.formulations.formulation import linear
+from sqc_opt.solvers.mip.formulations.components import linear
 from sqc_opt.solvers.mip.solving.backends.calling import Backend
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
 from sqc_opt.solvers.mip.solving.loop import branching
 
 
-def with_paths_adrift(found: Solution, rows: Rows, backend: Backend, clock: Clock) -> Solution:
+def with_interior_paths(found: Solution, rows: Rows, backend: Backend, clock: Clock) -> Solution:
     """From a solution and a bound among paths that hold a vertex, to those among all."""
     if not (needed := _needed(rows)):
         return found
@@ -31,7 +31,7 @@ def with_paths_adrift(found: Solution, rows: Rows, backend: Backend, clock: Cloc
     with contextlib.ExitStack() as undo:
         row = pyo.Constraint(expr=linear((1, x) for x in needed) >= 1)
         undo.callback(rows.model.del_component, row)
-        rows.model.add_component(unique_component_name(rows.model, "sqc_adrift"), row)
+        rows.model.add_component(unique_component_name(rows.model, "sqc_interior"), row)
         rest = branching.minimise(Rows(rows.model), backend, clock, give_up_above=found.objective)
     ending = found.ending if rest.ending == Ending.INFEASIBLE else rest.ending
     return found.with_best_of(rest)._replace(
@@ -41,17 +41,12 @@ def with_paths_adrift(found: Solution, rows: Rows, backend: Backend, clock: Cloc
 
 def _needed(rows: Rows) -> list[Any]:
     """The variable g of each edge on which sliding may break a row, or raise the objective."""
-    triples = [
-        (core.adrift[edge], core.drift[edge], holds[core._form.data.tail[edge]])
-        for core in rows.cores
-        if isinstance(core._form, Edges)
-        for holds in [list(core.holds.values())]
-        for edge in core._form.inner
-    ]
+    triples = [x for core in rows.cores for x in core.formulation.interior_paths(core.block)]
     if not triples:
         return []
-    distances = (x for core in rows.cores for x in (core.component("away") or {}).values())
-    if any(id(x) in rows.used for x in distances):  # sliding changes these too
+    # Sliding also changes the distances of single customers.
+    defined = (x for core in rows.cores for some in core.definitions for x in some.defined)
+    if any(id(x) in rows.used and not rows.is_integer(x) for x in defined):
         return [triple[0] for triple in triples]
     sides = [(rows.sign, rows.cost)] + [
         (sign, row.form)
@@ -71,7 +66,7 @@ def _needed(rows: Rows) -> list[Any]:
     g, t, z = (matrix[:, [column[id(x)] for x in some]] for some in zip(*triples, strict=True))
     is_hurt = (z - g - 1e-12 * abs(z) > 0) + (z - g - t - 1e-12 * abs(z) > 0)
     return [
-        adrift
-        for (adrift, _, top), count in zip(triples, is_hurt.sum(axis=0), strict=True)
+        is_chosen
+        for (is_chosen, _, top), count in zip(triples, is_hurt.sum(axis=0), strict=True)
         if count or top.fixed or top.ub < 1
     ]

@@ -1,0 +1,1 @@
+"""The `paths` formulation on a network with cycles."""

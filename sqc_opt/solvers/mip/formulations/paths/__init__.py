@@ -1,0 +1,1 @@
+"""The `paths` formulation on a tree: a column for each candidate path."""

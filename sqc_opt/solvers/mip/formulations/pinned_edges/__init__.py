@@ -1,0 +1,1 @@
+"""The default formulation on a tree whose paths have ends that can move."""

@@ -1,0 +1,1 @@
+"""What the formulations on a tree share: coefficients, the placing of ends, and distances."""
