@@ -92,9 +92,9 @@ def figures_of_answer(graph, settings, path, metre):
         edge, new = graph.edges[end.vertex, toward], len(graph)
         graph.remove_edge(end.vertex, toward)
         graph.add_edge(end.vertex, new, **edge | {"length": end.offset / metre})
-        graph.add_edge(
-            new, toward, **edge | {"length": max(0, edge["length"] - end.offset / metre)}
-        )
+        rest = edge["length"] - end.offset / metre
+        is_rounding = not path.vertices and rest < 1e-14 * edge["length"]  # of a single point
+        graph.add_edge(new, toward, **edge | {"length": 0 if is_rounding else max(0, rest)})
         stops.insert(at, new)
     return figures_of(graph, distances_in(graph), settings, stops)
 

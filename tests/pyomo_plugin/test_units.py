@@ -46,6 +46,7 @@ def test_random_problems_in_other_units(method):
     [
         pytest.param(solver, seeds, marks=needs(solver).marks, id=solver)
         for solver, seeds in {
+            "highs": (6613,),
             "scip": (47, 91, 97, 232, 271, 292, 1082, 1901),
             "cbc": (295, 461, 1179, 1330, 1553),
             "glpk": (232, 377),
@@ -198,14 +199,59 @@ def test_a_nonlinear_row_in_any_unit(solver, unit):
 @with_scip
 def test_a_variable_of_unknown_size_leaves_no_proof(solver):
     model = model_of("paths")
-    model.x = pyo.Var()
-    model.objective.expr = model.core.cost + pyo.exp(model.x / 1e12) + pyo.exp(1 - model.x / 1e12)
+    model.x = pyo.Var(bounds=(1e-3, 1e12))
+    model.objective.expr = model.core.cost + pyo.sqrt(model.x) + 4 / model.x
     results = pyo.SolverFactory("sqc").solve(model, options={"solver": solver})
     assert results.solver.termination_condition == "feasible"
-    assert "tells the size of x" in results.solver.message
-    model.x.bounds = -1e13, 1e13
+    assert "does not tell the size of x" in results.solver.message
+    model.x.setub(100)
     solved(model, options={"solver": solver})
-    assert model.objective() == pytest.approx(OPTIMUM + 2 * math.exp(0.5))
+    assert model.objective() == pytest.approx(OPTIMUM + 3)
+
+
+@with_scip
+@pytest.mark.parametrize(("unit", "most"), [(1, 1e3), (1, 1e10), (1e12, None), (1e-9, 1)])
+def test_a_function_tells_the_size_of_its_argument(solver, unit, most):
+    model = model_of("paths")
+    model.x = pyo.Var(bounds=(0, most or 50 * unit))
+    model.objective.expr = model.core.cost - 10 * model.x / unit * pyo.exp(-model.x / unit)
+    solved(model, options={"solver": solver})
+    assert model.objective() == pytest.approx(OPTIMUM - 10 / math.e)
+
+
+@with_scip
+def test_a_function_that_is_huge_elsewhere_excuses_no_broken_row(solver):
+    model = model_of("paths")
+    model.x = pyo.Var(bounds=(0, 30))
+    model.row = pyo.Constraint(expr=pyo.exp(model.x) >= 1 + model.core.length)
+    model.objective.expr = model.core.cost + 0.3 * model.x
+    solved(model, options={"solver": solver})
+    assert model.objective() == pytest.approx(OPTIMUM + 0.3 * math.log(6))
+
+
+@both_routes
+@pytest.mark.parametrize(("links", "gain"), [(150, 1), (12, 0.5), (12, 10)])
+def test_a_unit_passes_along_a_chain_of_rows(method, links, gain):
+    model = model_of("paths")
+    model.x, model.rows = pyo.Var(range(links + 1)), pyo.ConstraintList()
+    model.rows.add(model.x[0] == 1e9 * (model.core.length + 1))
+    for i in range(links):
+        model.rows.add(model.x[i + 1] == gain * model.x[i])
+    model.objective.expr = model.core.cost + 1e-10 * model.x[links] / gain**links
+    solved(model, options={"method": method})
+    priced = sqc.solve(model.core.problem.replace(alpha1=0.1))
+    assert model.objective() == pytest.approx(priced.objective + 0.1)
+
+
+@both_routes
+@pytest.mark.parametrize("angle", [1e-7, 1e-8])
+def test_rows_that_are_nearly_parallel(method, angle):
+    model = model_of("paths")
+    model.x, model.y = (pyo.Var(domain=pyo.NonNegativeReals) for _ in range(2))
+    model.ahead = pyo.Constraint(expr=model.x - model.y >= 1 + model.core.length)
+    model.near = pyo.Constraint(expr=model.x <= (1 + angle) * model.y)
+    solved(model, options={"method": method})
+    assert model.objective() == pytest.approx(OPTIMUM)
 
 
 @both_routes
@@ -224,5 +270,15 @@ def test_unbounded_in_any_unit(solver, reward):
     model.x = pyo.Var(domain=pyo.NonNegativeReals)
     model.row = pyo.Constraint(expr=model.x * reward >= model.core.length)
     model.objective.expr = model.core.cost - reward * model.x
+    results = pyo.SolverFactory("sqc").solve(model, options={"solver": solver})
+    assert results.solver.termination_condition == "unbounded"
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_unbounded_by_a_variable_in_no_row(solver):
+    model = model_of("paths")
+    model.x, model.y = pyo.Var(bounds=(None, 0)), pyo.Var(bounds=(0, 10))
+    model.row = pyo.Constraint(expr=model.y >= model.core.length)
+    model.objective.expr = model.core.cost + 0.3 * model.x + 0.1 * model.y
     results = pyo.SolverFactory("sqc").solve(model, options={"solver": solver})
     assert results.solver.termination_condition == "unbounded"

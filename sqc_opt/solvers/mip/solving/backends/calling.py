@@ -108,6 +108,8 @@ class Backend:
             self.options.ours |= interface.looser
             return self._round(relaxation, clock, None)
         ending = self._ending(answer, time.perf_counter() - started >= 0.95 * seconds)
+        if ending == Ending.INFEASIBLE and interface is CBC and relaxation.has_endless_reward:
+            ending = Ending.UNBOUNDED  # CBC can take the one for the other
         if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED):
             return Round(ending)
         gaps = max(interface.own_gap, self.options.relative_gap), self.options.absolute_gap / unit

@@ -150,7 +150,7 @@ HIGHS = Interface(
     install="pip install highspy",
     is_linear_only=True,
     options={
-        "mip_feasibility_tolerance": 1e-9,
+        "mip_feasibility_tolerance": 1e-8,  # at 1e-9 it called feasible models infeasible
         "primal_feasibility_tolerance": 1e-9,
         "small_matrix_value": 1e-12,
         # Measured on the benchmark: presolve probes these models for ten times as long as it takes

@@ -15,11 +15,7 @@ LONGEST_LIMIT = 2e6
 class SolverOptions:
     def __init__(self, interface: Interface, given: Mapping[str, Any]) -> None:
         """`rel_gap`, `abs_gap` and `threads` serve every solver, as in Pyomo's newer interface."""
-        self.interface, self.ours, self.users = (
-            interface,
-            dict(interface.options) | eval(__import__("os").environ.get("OPT", "{}")),
-            dict(given),
-        )
+        self.interface, self.ours, self.users = interface, dict(interface.options), dict(given)
         common = {"rel_gap": "relative_gap", "abs_gap": "absolute_gap", "threads": "threads"}
         for key, role in common.items():
             if key in self.users and (spellings := getattr(interface, role)):

@@ -110,8 +110,11 @@ class Rows:
             true = reader.matrix_form()
             bounds = ranges.implied_bounds(true)
             unit = column_units(ranges.tightened(true, *bounds), *bounds).unit
-            known = zip(reader.variables, unit.tolist(), true.known_unit, strict=True)
-            self._units = {id(x): size for x, size, is_known in known if not is_known}
+            self._units = {
+                id(x): size
+                for x, size in zip(reader.variables, unit.tolist(), strict=True)
+                if x is not None and x.is_continuous() and id(x) not in self.core_variables
+            }
             sizes = abs(true.value) * unit[true.column]
             rests = true.row_maxima(sizes * true.is_nonlinear_term[true.column])
             self._rest_sizes = dict(zip(map(id, reader.owners), rests.tolist(), strict=True))

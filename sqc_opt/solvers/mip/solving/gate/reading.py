@@ -1,12 +1,13 @@
 """From Pyomo's expressions to a `MatrixForm`. The user's model is only read."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.errors import PyomoException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.expr import PowExpression, UnaryFunctionExpression, is_fixed
 from pyomo.repn import generate_standard_repn
 
 from sqc_opt._errors import InputError
@@ -18,6 +19,8 @@ from sqc_opt.solvers.mip.solving.gate.matrix_form import (
     MatrixForm,
     OrderedSet,
 )
+
+_SCALE_FREE = ("log", "log10", "sqrt", "abs")
 
 
 class Linear(NamedTuple):
@@ -57,6 +60,7 @@ class Reader:
         self._columns, self._values = list[int](), list[float]()
         self._counts, self._limits = list[int](), list[tuple[float, float, float]]()
         self._products, self._functions = list[tuple[int, int, int]](), dict[int, Function]()
+        self._inner_units: dict[int, float] = {}  # by column, as the functions of it suggest
         self._ordered_sets: list[OrderedSet] = []
         rest = None if cost.rest is None else sign * cost.rest
         signed = Linear(sign * cost.constant, sign * cost.coefficients, cost.variables, rest)
@@ -114,6 +118,9 @@ class Reader:
             columns = np.array(list(map(self.column_of, variables)))
             found.append((column := self._new_column((len(self.variables),)), 1.0))
             self._functions[column] = Function(function, variables, columns, np.ones(len(columns)))
+            for variable, unit in _inner_units(function):
+                j = self.column_of(variable)
+                self._inner_units[j] = min(unit, self._inner_units.get(j, math.inf))
         for column, coefficient in found:
             terms[column] = terms.get(column, 0.0) + coefficient
         return float(form.constant)
@@ -124,6 +131,9 @@ class Reader:
             lower[column], upper[column] = _as_bounds([_function_range(function)])[:, 0]
         low, high, error = np.array(self._limits, float).T
         is_integer, is_whole, is_near_one = np.array(self._kinds, bool).reshape(-1, 3).T
+        known_unit = (is_integer | is_near_one).astype(float)
+        for column, unit in self._inner_units.items():
+            known_unit[column] = known_unit[column] or unit
         form = MatrixForm(
             np.repeat(np.arange(len(self._counts)), self._counts),
             np.array(self._columns, int),
@@ -136,12 +146,31 @@ class Reader:
             upper,
             is_integer,
             is_integer | is_whole,
-            (is_integer | is_near_one).astype(float),
+            known_unit,
             np.array(self._products, int).reshape(-1, 3).T,
             self._functions,
             self._ordered_sets,
         )
         return form.with_entries(form.value != 0)
+
+
+def _inner_units(node: Any, scale: float = 0.0) -> Iterator[tuple[Any, float]]:
+    """Variables with the sizes at which a function bends: 1 / a in exp(a x) or log(1 + a x).
+
+    `scale` is the size that counts for this part of the function, or 0 if any size is alike.
+    """
+    if is_fixed(node):
+        return
+    if node.polynomial_degree() == 1:
+        form = generate_standard_repn(node, quadratic=False)
+        for coefficient, variable in zip(form.linear_coefs, form.linear_vars, strict=True):
+            if size := scale or abs(form.constant):
+                yield variable, size / abs(coefficient)
+        return
+    is_power = isinstance(node, PowExpression)
+    has_scale = isinstance(node, UnaryFunctionExpression) and node.getname() not in _SCALE_FREE
+    for position, part in enumerate(node.args):
+        yield from _inner_units(part, float(has_scale or (is_power and position == 1)))
 
 
 def _range(variable: Any) -> tuple[float | None, float | None]:

@@ -29,8 +29,8 @@ class Numerics(NamedTuple):
     smallest: float = 1e-4  # coefficient
     largest: float = 1e3
     # The most by which an integer's coefficient may exceed that of a continuous variable that it
-    # switches on. A solver takes 1e-9 or more for the integer 0, and M times that must stay small.
-    big_m: float = 1e6
+    # switches on. A solver takes 1e-8 or so for the integer 0, and M times that must stay small.
+    big_m: float = 1e5
     margin: float = 1e-6  # by which the row is loosened
 
 
@@ -40,7 +40,14 @@ class Relaxation(NamedTuple):
     cost_unit: float
     cost_loss: float  # how far the true objective may lie below the solver's, in the true units
     relaxed_rows: Indices
-    unsized_columns: list[int]  # arguments of a function that cannot be scaled, nor bounded
+    unsized_columns: list[int]  # the arguments of functions whose units are only guessed
+
+    @property
+    def has_endless_reward(self) -> bool:
+        """Whether the bounds alone leave the objective unbounded."""
+        form = self.form
+        least = form.least_terms(form.value, form.lower, form.upper)
+        return bool(np.isinf(least[form.row == 0]).any())
 
     def true_values(self, scaled: Floats) -> Floats:
         return self.units.origin + self.units.unit * scaled
@@ -114,6 +121,7 @@ def _with_safe_costs(form: MatrixForm, size: float) -> tuple[MatrixForm, float, 
     unit = max(unit, abs(form.constant) / LARGEST_COST)
     unit = float(power_of_two(np.array(unit))) if 0 < unit < math.inf else 1.0
     is_small = is_cost & (abs(form.value) < SMALLEST_COST * unit)
+    is_small &= ~np.isin(form.column, list(form.functions))
     loss = BOUND_NOISE * unit - form.least_terms(form.value, form.lower, form.upper)[is_small].sum()
     value = np.where(is_cost, form.value / unit, form.value)
     form = form._replace(value=value, constant=form.constant / unit)
@@ -135,7 +143,7 @@ def _with_safe_rows(
     big_m = form.row_maxima(sizes * form.is_integer[form.column]) * is_one_sided
     is_small = sizes < largest[form.row] * numerics.smallest / numerics.largest
     is_small |= (sizes < big_m[form.row] / numerics.big_m) & ~form.is_whole[form.column]
-    is_small &= form.row > 0
+    is_small &= (form.row > 0) & ~np.isin(form.column, list(form.functions))
     smallest = -form.row_maxima(np.where(is_small, -math.inf, -sizes), -math.inf)
     smallest[largest == 0], largest[largest == 0] = 1, 1
     middle = np.sqrt(smallest * largest)
@@ -157,6 +165,8 @@ def _with_safe_rows(
     is_kept: Any = np.isfinite(low) | np.isfinite(high)
     is_kept[0] = True
     farthest = np.where(form.is_argument & (form.known_unit == 0), math.inf, 2 * MOST_UNITS)
+    for function in form.functions.values():
+        farthest[function.columns] = math.inf
     form = form._replace(value=form.value / scale[form.row])
     form = form.with_entries(is_kept[form.row] & ~is_small)
     form = form._replace(

@@ -5,20 +5,21 @@ of the objective, but no more than its range. That rule reads only ratios of the
 a change of the user's units changes these in proportion, and the solver gets the same model.
 """
 
-import contextlib
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.mip.solving.gate.matrix_form import MatrixForm
 
-MOST_SWEEPS = 100
+# A unit passes along a chain of rows by one row in each sweep. So many entries are read at most.
+MOST_WORK = 30_000_000
 # A unit that is known already stays, unless some row needs one that is this much larger. Around a
-# cycle of rows that could go on for ever, so it happens only in the first sweeps.
-TOO_SMALL, RAISING_SWEEPS = 1e3, 8
+# cycle of rows that could go on for ever, so it happens only a few times to each column.
+TOO_SMALL, MOST_RAISES = 1e3, 4
+# A bound alone says little of the values that matter within a function. Up to here it will do.
+MODERATE = 1e3
 # The most units by which a column may move, if it is an integer or if the objective rewards that.
 MOST_UNITS = 1e6
 
@@ -28,7 +29,7 @@ class Units(NamedTuple):
 
     origin: Floats
     unit: Floats
-    is_guessed: Any  # where neither a bound nor a linear or quadratic term tells the unit
+    is_guessed: Any  # where the model does not tell the unit, or tells two that lie far apart
 
 
 def column_units(form: MatrixForm, lower: Floats, upper: Floats) -> Units:
@@ -37,7 +38,7 @@ def column_units(form: MatrixForm, lower: Floats, upper: Floats) -> Units:
     may_shift = ~(is_term | form.is_argument) & ((form.known_unit == 0) | form.is_integer)
     may_shift |= ~(is_term | form.is_argument) & (lower == upper)
     origin = np.where(may_shift, np.clip(0, lower, upper), 0)
-    shift = form.row_sums(form.value * origin[form.column])
+    shift = form.row_sums(terms := form.value * origin[form.column])
     shifted = form._replace(
         low=form.low - shift,
         high=np.append(0, (form.high - shift)[1:]),
@@ -47,21 +48,27 @@ def column_units(form: MatrixForm, lower: Floats, upper: Floats) -> Units:
     )
     reach = np.maximum(-shifted.lower, shifted.upper)
     unit = np.minimum(form.known_unit, reach)
-    for sweep in range(MOST_SWEEPS):
-        _size_nonlinear_terms(form, unit, lower, upper)
-        needed = np.where(is_term, 0, np.minimum(_needed_units(shifted, unit), reach))
-        is_raised = needed > unit * (TOO_SMALL if sweep < RAISING_SWEEPS else 1e100)
+    raises, noise = np.zeros(len(unit), int), 1e-11 * form.row_sums(abs(terms)) + 100 * form.error
+    is_function = np.isin(np.arange(len(unit)), list(form.functions))
+    for _ in range(10 + MOST_WORK // (1000 + len(form.value))):
+        _size_products(form, unit)
+        needed = np.where(is_term, 0, np.minimum(_needed_units(shifted, unit, noise), reach))
+        is_raised = (needed > TOO_SMALL * unit) & (raises < MOST_RAISES)
         if not is_raised.any() and not unit[reach > 0].all():
-            needed = np.minimum(_typical_units(shifted, unit), reach)
+            # A function gets the size of its row's other terms, as its own can be anything.
+            needed = np.where(is_function, math.inf, reach)
+            needed = np.minimum(_typical_units(shifted, unit), needed)
             is_raised = (unit == 0) & (needed > 0)
         if not is_raised.any():
             break
         unit[is_raised] = needed[is_raised]
+        raises += is_raised
 
-    is_guessed = (unit == 0) & (reach == math.inf) & ~is_term
+    is_guessed = (unit == 0) & (reach > 0) & ((reach < 1 / MODERATE) | (reach > MODERATE))
+    is_guessed |= (form.known_unit > 0) & (unit > MODERATE * form.known_unit)
     unit = np.where(unit > 0, unit, np.where((reach > 0) & (reach < math.inf), reach, 1))
     unit = np.where(form.is_integer & (unit < MOST_UNITS), 1, power_of_two(unit))
-    _size_nonlinear_terms(form, unit, lower, upper)
+    _size_products(form, unit)
     return Units(origin, unit, is_guessed)
 
 
@@ -70,8 +77,11 @@ def power_of_two(sizes: Floats) -> Floats:
     return np.exp2(np.rint(np.log2(sizes)))
 
 
-def _needed_units(form: MatrixForm, unit: Floats) -> Floats:
-    """By column, how far it must move to offset what the others of a row add within their units."""
+def _needed_units(form: MatrixForm, unit: Floats, noise: Floats) -> Floats:
+    """By column, how far it must move to offset what the others of a row add within their units.
+
+    A row that is missed by no more than its `noise` needs no move.
+    """
     needed, sizes = np.zeros(len(unit)), abs(form.value) * unit[form.column]
     for value, limit in form.sides():
         burden = sizes * (form.least_terms(-value, form.lower, form.upper) < 0)
@@ -79,6 +89,7 @@ def _needed_units(form: MatrixForm, unit: Floats) -> Floats:
         # In a long row, as of a choice among paths, few terms count at once.
         largest = form.row_maxima(burden) + np.maximum(0, -limit)
         deficit = np.minimum((form.row_sums(burden) - limit)[form.row] - burden, largest[form.row])
+        deficit[deficit <= noise[form.row]] = 0
         is_reward = (form.row == 0) & (limit[0] == 0) & (relief < math.inf)
         deficit = np.maximum(deficit, np.where(is_reward, relief / MOST_UNITS, 0))
         needed = np.maximum(needed, form.column_maxima((relief > 0) * deficit / abs(value)))
@@ -104,14 +115,6 @@ def _typical_units(form: MatrixForm, unit: Floats) -> Floats:
     return typical
 
 
-def _size_nonlinear_terms(form: MatrixForm, unit: Floats, lower: Floats, upper: Floats) -> None:
-    """Each gets the size that it has when its arguments have theirs."""
+def _size_products(form: MatrixForm, unit: Floats) -> None:
     product, first, second = form.products
     unit[product] = unit[first] * unit[second]
-    for column, function in form.functions.items():
-        sizes = [0.0]
-        for share in (0.3, 0.7) if unit[function.columns].all() else ():
-            point = np.clip(np.clip(0, lower, upper) + share * unit, lower, upper)
-            with contextlib.suppress(ArithmeticError, ValueError, TypeError):
-                sizes.append(float(abs(pyo.value(function.at(point.tolist()), exception=False))))
-        unit[column] = max(filter(math.isfinite, sizes)) or unit[column]

@@ -310,8 +310,8 @@ class Loop:
                 dict.fromkeys(str(self.reader.variables[j]) for j in last.unsized_columns)
             )
             self.obstacle = (
-                f"no bound or linear term tells the size of {names}, so the model cannot be "
-                f"scaled for {name}; give bounds"
+                f"the model does not tell the size of {names}, so it cannot be scaled for {name}; "
+                "give bounds, in units in which they are near 1"
             )
         elif relaxed:
             culpable = [x for x in relaxed if x is broken] or relaxed
