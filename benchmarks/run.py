@@ -13,7 +13,7 @@ import settings
 import side_constraints
 
 import sqc_opt
-from sqc_opt.present.table import Table
+from sqc_opt.formatting.table import Table
 from sqc_opt.solvers.registry import compile_all
 from sqc_opt.study.running.environment import environment
 

@@ -9,6 +9,7 @@ from sqc_opt._errors import InputError
 from sqc_opt._files import check_target
 from sqc_opt.cli import flags
 from sqc_opt.cli.running import note
+from sqc_opt.formatting.table import check_table_format
 from sqc_opt.io.examples import example
 from sqc_opt.io.reader import read, spanning_tree_of
 from sqc_opt.model.drafts.options import Notices, Options
@@ -16,7 +17,6 @@ from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, problem_with, taken_apart
 from sqc_opt.model.settings import labelled
 from sqc_opt.present import figures
-from sqc_opt.present.table import check_table_format
 from sqc_opt.solvers.registry import resolve
 from sqc_opt.solvers.user_defined import UsersSolver
 

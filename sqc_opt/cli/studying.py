@@ -109,7 +109,7 @@ def generate(
 
 def _write_tables(tree: Any, folder: str) -> list[str]:
     from sqc_opt._files import make_folder
-    from sqc_opt.present.table import Table
+    from sqc_opt.formatting.table import Table
 
     edges, nodes = (make_folder(folder) / name for name in ("edges.csv", "nodes.csv"))
     demand = zip(tree.vertices, tree.rate.tolist(), tree.service.tolist(), strict=True)

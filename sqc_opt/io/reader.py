@@ -16,7 +16,8 @@ from sqc_opt.io.tables.layout import Layout, Search
 from sqc_opt.io.tables.second_tables import heads_demand
 from sqc_opt.model import storage
 from sqc_opt.model.drafts import columns
-from sqc_opt.model.drafts.draft import Draft, finish
+from sqc_opt.model.drafts.draft import Draft
+from sqc_opt.model.drafts.finishing import finish
 from sqc_opt.model.drafts.graphs import Graph, draft_of_graph
 from sqc_opt.model.drafts.options import Notices, Options
 from sqc_opt.model.network import Network, Tree, assemble

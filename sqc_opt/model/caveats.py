@@ -2,12 +2,12 @@
 
 import math
 
+from sqc_opt.formatting.cells import Caveat
 from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.network import Network
 from sqc_opt.model.real_queue import wait_on
 from sqc_opt.model.route import Route
 from sqc_opt.model.view import View, tree_view
-from sqc_opt.present.cells import Caveat
 
 
 def overload_warning(metrics: Metrics) -> str:

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sqc_opt._errors import InputError
+from sqc_opt.formatting.cells import Cell
+from sqc_opt.formatting.table import Table
 from sqc_opt.model import checks, defects, graphs, rooting
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.present.cells import Cell
-from sqc_opt.present.table import Table
 
 if TYPE_CHECKING:
     import networkx as nx

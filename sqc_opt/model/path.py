@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 
 from sqc_opt._errors import InputError
+from sqc_opt.formatting.cells import printable
 from sqc_opt.model import checks
-from sqc_opt.present.cells import printable
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ import numpy as np
 
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, read_bytes
+from sqc_opt.formatting.cells import printable
 from sqc_opt.model import checks, graphs, storage
 from sqc_opt.model.network import Network
 from sqc_opt.model.settings import PAPERS_SETTINGS
 from sqc_opt.model.view import OPEN_ENDS, Prices, View
-from sqc_opt.present.cells import printable
 
 
 @dataclass(frozen=True, repr=False)

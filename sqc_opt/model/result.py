@@ -10,13 +10,13 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from sqc_opt._errors import InputError
+from sqc_opt.formatting.cells import Cell, printable
+from sqc_opt.formatting.table import Table
 from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path, brief
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import PathLike, locate, to_path
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
-from sqc_opt.present.cells import Cell, printable
-from sqc_opt.present.table import Table
 
 
 class Status(enum.StrEnum):

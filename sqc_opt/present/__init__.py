@@ -1,1 +1,1 @@
-"""Every way to show a thing. Users' labels stay text in all of them."""
+"""Networks and results as drawings, maps and reports. Users' labels stay text in all of them."""

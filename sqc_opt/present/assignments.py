@@ -7,14 +7,14 @@ import numpy as np
 
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
+from sqc_opt.formatting.cells import Cell
+from sqc_opt.formatting.table import Table
 from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.metrics import stations_of
 from sqc_opt.model.path import stops_of
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import PathLike, locate, to_path
 from sqc_opt.model.view import place_of
-from sqc_opt.present.cells import Cell
-from sqc_opt.present.table import Table
 
 
 class Assignment(NamedTuple):

@@ -11,10 +11,10 @@ from rich import box
 from rich.console import Console
 from rich.text import Text
 
+from sqc_opt.formatting.cells import Cell, numeric_columns, printable, shown
+from sqc_opt.formatting.table import Table
 from sqc_opt.model.metrics import Metrics
 from sqc_opt.model.result import Result, path_text
-from sqc_opt.present.cells import Cell, numeric_columns, printable, shown
-from sqc_opt.present.table import Table
 
 _SYMBOLS = ("|P|", "T1", "T2", "S", "S2", "ρ", "Q", "TR", "F")
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sqc_opt._errors import InputError, notify
+from sqc_opt.formatting.cells import symbolic
+from sqc_opt.formatting.latex import escaped
+from sqc_opt.formatting.symbols import as_symbol
 from sqc_opt.model import checks
 from sqc_opt.model.network import Network
 from sqc_opt.model.problem import RELATIVE, SETTINGS, Problem, problem_with
 from sqc_opt.model.settings import labelled
-from sqc_opt.present.cells import symbolic
-from sqc_opt.present.latex import escaped
-from sqc_opt.present.symbols import as_symbol
 from sqc_opt.solvers.registry import MIP_METHODS, resolve
 from sqc_opt.solvers.user_defined import UsersSolver
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, make_folder, write_text
+from sqc_opt.formatting.table import Table
 from sqc_opt.model.path import Path, Point
 from sqc_opt.model.problem import RELATIVE, Problem, settings_of
 from sqc_opt.model.result import jsonable
 from sqc_opt.model.route import locate, to_path
 from sqc_opt.present import figures
-from sqc_opt.present.table import Table
 from sqc_opt.study.plan import Plan
 from sqc_opt.study.reports import charts, overview, quality
 from sqc_opt.study.reports.analysis import Analysis

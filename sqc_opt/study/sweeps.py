@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
+from sqc_opt.formatting.cells import Cell, printable, spelled, symbolic
+from sqc_opt.formatting.symbols import MEANINGS, SYMBOLS, as_symbol
+from sqc_opt.formatting.table import Table
 from sqc_opt.model import checks
 from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, problem_with, taken_apart
 from sqc_opt.model.result import FrozenDict, Result, Status, jsonable
 from sqc_opt.present import figures
-from sqc_opt.present.cells import Cell, printable, spelled, symbolic
-from sqc_opt.present.symbols import MEANINGS, SYMBOLS, as_symbol
-from sqc_opt.present.table import Table
 from sqc_opt.solvers.entry import solve
 from sqc_opt.solvers.registry import MethodLike
 from sqc_opt.study.reports import sweep_chart

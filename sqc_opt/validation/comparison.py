@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from sqc_opt._errors import InputError, MissingSolver, SolverError
+from sqc_opt.formatting.cells import Cell
+from sqc_opt.formatting.table import Table
 from sqc_opt.model.problem import Problem, require_problem, view_of
 from sqc_opt.model.result import FrozenDict, Result, Status, excess, jsonable, timing
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
-from sqc_opt.present.cells import Cell
-from sqc_opt.present.table import Table
 from sqc_opt.solvers.protocol import unsupported
 from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, resolve
 from sqc_opt.solvers.user_defined import UsersSolver

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 from sqc_opt._errors import InputError, MissingSolver, SolverError, UnsupportedProblem
 from sqc_opt._files import FilePath
+from sqc_opt.formatting.cells import Cell, printable
+from sqc_opt.formatting.table import Table
 from sqc_opt.model import checks, storage
 from sqc_opt.model.problem import DEFAULTS, RELATIVE, SETTINGS, NoWork, Problem, stated_settings
 from sqc_opt.model.result import Result, jsonable
 from sqc_opt.model.rules import PLAINEST
 from sqc_opt.model.settings import named_vertices
 from sqc_opt.model.view import tree_view
-from sqc_opt.present.cells import Cell, printable
-from sqc_opt.present.table import Table
 from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, resolve
 from sqc_opt.solvers.user_defined import BrokenRule, Crash, UsersSolver, describe_crash
 from sqc_opt.validation import samples

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sqc_opt._errors import InputError
+from sqc_opt.formatting.cells import printable
 from sqc_opt.model import checks
 from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.metrics import measure, stations_of
@@ -15,7 +16,6 @@ from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.real_queue import wait_on
 from sqc_opt.model.result import jsonable
 from sqc_opt.model.route import PathLike, locate, to_path
-from sqc_opt.present.cells import printable
 
 CHUNK = 1_000_000
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sqc_opt._errors import SolverError, UnsupportedProblem
+from sqc_opt.formatting.cells import Cell, printable
+from sqc_opt.formatting.table import Table
 from sqc_opt.model.caveats import real_wait_warning, spanning_tree_warning
 from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path
@@ -16,8 +18,6 @@ from sqc_opt.model.route import PathLike, locate, to_path
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.model.view import View
-from sqc_opt.present.cells import Cell, printable
-from sqc_opt.present.table import Table
 from sqc_opt.solvers.registry import resolve
 from sqc_opt.validation.certificates import certify, require_tree
 from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less, is_proof

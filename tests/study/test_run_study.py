@@ -12,7 +12,7 @@ from scipy import stats
 from support import example1
 
 import sqc_opt as sqc
-from sqc_opt.present.latex import as_latex
+from sqc_opt.formatting.latex import as_latex
 from sqc_opt.study import definition
 from sqc_opt.study.reports import quality
 from sqc_opt.study.storage.keys import digest

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 from sqc_opt._errors import InputError
 from sqc_opt.model import checks
 from sqc_opt.model.checks import Indices
-from sqc_opt.model.drafts.draft import Draft, finish
+from sqc_opt.model.drafts.draft import Draft
+from sqc_opt.model.drafts.finishing import finish
 from sqc_opt.model.drafts.graphs import draft_of_graph, listed
 from sqc_opt.model.drafts.options import Notices, Options
 

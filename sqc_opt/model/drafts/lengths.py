@@ -1,19 +1,13 @@
 """The edges' lengths, which are guessed from positions only where nothing else could be them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from sqc_opt._errors import InputError
 from sqc_opt.model import geography
 from sqc_opt.model.checks import Floats, listing
 from sqc_opt.model.drafts import columns
+from sqc_opt.model.drafts.draft import Draft
 from sqc_opt.model.drafts.options import Notices, Options
-
-if TYPE_CHECKING:
-    from sqc_opt.model.drafts.draft import Draft
 
 
 def lengths_of(draft: Draft, options: Options, notices: Notices) -> Floats:

@@ -1,20 +1,14 @@
 """How a draft's links become edges: two-way, one between two vertices, and no loop."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sqc_opt.model import graphs
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.drafts import columns
+from sqc_opt.model.drafts.draft import Draft
 from sqc_opt.model.drafts.options import Notices
-
-if TYPE_CHECKING:
-    from sqc_opt.model.drafts.draft import Draft
-
 
 _YES = dict.fromkeys(("1", "true", "yes", "t", "y"), 1) | {"-1": -1}
 # By a column's name, the way of a link for each value that makes it one-way.

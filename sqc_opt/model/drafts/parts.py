@@ -1,17 +1,12 @@
 """Keeping the largest part of a network that is not connected."""
 
-from __future__ import annotations
-
 import dataclasses
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sqc_opt.model.defects import components
+from sqc_opt.model.drafts.draft import Draft
 from sqc_opt.model.drafts.options import Notices
-
-if TYPE_CHECKING:
-    from sqc_opt.model.drafts.draft import Draft
 
 
 def largest(draft: Draft, notices: Notices) -> Draft:

@@ -6,10 +6,10 @@ import statistics
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
+from sqc_opt.formatting.cells import Caveat
 from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.checks import listing
 from sqc_opt.model.result import Status, excess
-from sqc_opt.present.cells import Caveat
 from sqc_opt.solvers.registry import EXACT_METHODS
 from sqc_opt.study.plan import Plan
 from sqc_opt.study.storage.records import Record

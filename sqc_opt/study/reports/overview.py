@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from sqc_opt.formatting.cells import Cell, Rounded
+from sqc_opt.formatting.symbols import MEANINGS
+from sqc_opt.formatting.table import Table
 from sqc_opt.model.path import Path, in_full
 from sqc_opt.model.result import Status, relative_gap
-from sqc_opt.present.cells import Cell, Rounded
-from sqc_opt.present.symbols import MEANINGS
-from sqc_opt.present.table import Table
 from sqc_opt.study.reports.analysis import EXCESS_NOTE, Analysis, count_problems
 from sqc_opt.study.storage.records import Record
 from sqc_opt.validation.comparison import is_proof

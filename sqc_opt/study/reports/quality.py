@@ -6,9 +6,9 @@ import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 
+from sqc_opt.formatting.cells import Cell, Rounded
+from sqc_opt.formatting.table import Table
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
-from sqc_opt.present.cells import Cell, Rounded
-from sqc_opt.present.table import Table
 from sqc_opt.study.reports.analysis import EXCESS_NOTE, Analysis
 from sqc_opt.study.storage.records import Record
 

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from sqc_opt.present.cells import Cell, Symbolic, numeric_columns, shown
+from sqc_opt.formatting.cells import Cell, Symbolic, numeric_columns, shown
 
 # In points, at \footnotesize. The page is 360 wide.
 PAGE_WIDTH, WIDEST_TEXT, WIDEST_HEADING = 357, 115, 36

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqc_opt.present.latex import escaped
+from sqc_opt.formatting.latex import escaped
 
 SYMBOLS = {
     "arrival_rate": r"\lambda",

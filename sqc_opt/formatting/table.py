@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, write_text
-from sqc_opt.present.cells import Caveat, Cell, numeric_columns, printable, shown, spelled
-from sqc_opt.present.latex import as_latex
+from sqc_opt.formatting.cells import Caveat, Cell, numeric_columns, printable, shown, spelled
+from sqc_opt.formatting.latex import as_latex
 
 MOST_HTML_ROWS = 30
 

@@ -1,0 +1,1 @@
+"""Tables and their cells as text, HTML, CSV and LaTeX. Nothing here knows the model."""
