@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sqc_opt as sqc
-from sqc_opt.model.view import tree_view
+from sqc_opt.model.arrays import arrays_of
 from sqc_opt.study.generators import generate_arrays
 
 ENDS = ("vertex", "anchored", "continuous")
@@ -36,7 +36,7 @@ def read(folder: Path) -> sqc.Tree:
 
 def network(folder: Path) -> Instance:
     tree = read(folder)
-    return Instance(folder.name, "real", (*tree_view(tree)[:3], tree.rate, tree.service))
+    return Instance(folder.name, "real", (*arrays_of(tree)[:3], tree.rate, tree.service))
 
 
 def regimes(instance: Instance) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -15,6 +15,7 @@ from sqc_opt.io.tables import drafting, headers
 from sqc_opt.io.tables.layout import Layout, Search
 from sqc_opt.io.tables.second_tables import heads_demand
 from sqc_opt.model import storage
+from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.drafts import columns
 from sqc_opt.model.drafts.draft import Draft
 from sqc_opt.model.drafts.finishing import finish
@@ -22,7 +23,6 @@ from sqc_opt.model.drafts.graphs import Graph, draft_of_graph
 from sqc_opt.model.drafts.options import Notices, Options
 from sqc_opt.model.network import Network, Tree, assemble
 from sqc_opt.model.problem import Problem, problem_from_document
-from sqc_opt.model.view import tree_view
 
 _SHEET_NAMES = {"edges": ("edges", "links", "arcs", "lines"), "nodes": ("nodes", "vertices")}
 
@@ -117,7 +117,7 @@ def read(
 def spanning_tree_of(network: Network, name: str, notices: Notices) -> Network:
     if isinstance(network, Tree):
         return network
-    given = tree_view(network)
+    given = arrays_of(network)
     draft = Draft(name, network.vertices, given.u, given.v, str, given.length)
     draft.by_vertex = {"service": network.service}
     if network.rate is not None:

@@ -3,11 +3,12 @@
 import math
 
 from sqc_opt.formatting.cells import Caveat
+from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.network import Network
 from sqc_opt.model.real_queue import wait_on
 from sqc_opt.model.route import Route
-from sqc_opt.model.view import View, tree_view
+from sqc_opt.model.view import View
 
 
 def overload_warning(metrics: Metrics) -> str:
@@ -20,7 +21,7 @@ def overload_warning(metrics: Metrics) -> str:
 
 
 def spanning_tree_warning(tree: Network) -> str:
-    if not tree_view(tree).is_spanning_tree:
+    if not arrays_of(tree).is_spanning_tree:
         return ""
     return Caveat(
         "The network has cycles: an optimum here is optimal for its minimum spanning tree only, "

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sqc_opt.model import graphs, rooting
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import PathLike, Route, locate
 from sqc_opt.model.tolerances import FULL_LOAD
@@ -52,13 +50,6 @@ class Metrics:
 
     def __str__(self) -> str:
         return "\n".join(f"{name:<22}{x:.8g}" for name, x in dataclasses.asdict(self).items())
-
-
-class Projection(NamedTuple):
-    """By place: p(i) as an index into the route's places, and d(i, P)."""
-
-    station: Indices
-    distance: Floats
 
 
 class Stations(NamedTuple):
@@ -119,28 +110,11 @@ def priced(prices: Prices, found: Metrics) -> float:
 
 
 def stations_of(view: View, route: Route, pooled: bool = False) -> Stations:
-    """With `pooled`, the customers of a station may count as one, with their mean data.
-
-    Behind a hub, every customer can tie with every station, and the pairs are too many to list.
-    """
-    place: Any = slice(None)
-    weight, service = view.rooted.weight, view.rooted.service
-    if view.has_cycles:
-        distance, group, size, stations = view.network._nearest(route.places)
-        weight = weight / size[group]
-        if pooled:
-            station = np.arange(len(route.places))
-            sums = (np.bincount(group, weight * x, len(size)) for x in (1, distance, service))
-            totals = np.array([np.bincount(stations, x.repeat(size), len(station)) for x in sums])
-            weight, (distance, service) = totals[0], totals[1:] / np.where(totals[0], totals[0], 1)
-        else:
-            place, pair = graphs.spans((size.cumsum() - size)[group], size[group])
-            station, distance, weight = stations[pair], distance[place], weight[place]
-    else:
-        station, distance = project(view.network, route)
+    """Who is served where on a path. `View.customers` says what `pooled` allows."""
+    place, station, distance, weight, service = view.customers(route, pooled)
     served = np.bincount(station, weight, len(route.places)).astype(float)
     trip = _mean_trips(served, route.covered) / view.speed
-    return Stations(place, station, distance, weight, service[place], served, trip)
+    return Stations(place, station, distance, weight, service, served, trip)
 
 
 def positions_of(view: View, route: Route, served: Floats) -> Floats:
@@ -148,17 +122,6 @@ def positions_of(view: View, route: Route, served: Floats) -> Floats:
     middle, gaps = int(np.argmax(served.cumsum() >= 0.5)), route.covered
     before, after = gaps[:middle][::-1].cumsum()[::-1], gaps[middle:].cumsum()
     return np.concatenate([-before, [0.0], after]) / view.speed
-
-
-def project(tree: Network, route: Route) -> Projection:
-    """An end inside an edge serves everyone beyond it, so it stands in for the vertex there."""
-    station, distance = np.full(len(tree), -1, np.int32), np.zeros(len(tree))
-    station[route.places] = np.arange(len(route.places))
-    distance[route.places[0]] += route.start_gap
-    distance[route.places[-1]] += route.end_gap
-    top = int(route.places.min())
-    rooting.project(tree._rooted.parent, tree._rooted.length, top, station, distance)
-    return Projection(station, distance)
 
 
 def _mean_trips(served: Floats, gaps: Floats) -> Floats:

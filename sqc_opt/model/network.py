@@ -6,7 +6,7 @@ import functools
 import operator
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,14 @@ MAX_VERTICES = 50_000_000
 SCANNED_FROM = 100_000
 
 
+class ByPlace(NamedTuple):
+    """The vertices' data, in the order of their places."""
+
+    vertex: Indices  # the index into `Network.vertices`
+    weight: Floats  # w_i
+    service: Floats  # G_i
+
+
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Network:
     """An immutable, connected network, from `from_arrays`, `from_networkx` or `read_network`.
@@ -34,10 +42,10 @@ class Network:
     Attributes
     ----------
     vertices
-        The labels, as given. `len(tree)` is their number and `label in tree` tests for one.
+        The labels, as given. `len(network)` counts them and `label in network` tests for one.
     rate, service
-        Read-only arrays of λ_i and G_i in the order of `vertices`. `rate` is None for a tree
-        without rates, where all vertices have equal shares.
+        Read-only arrays of λ_i and G_i in the order of `vertices`. `rate` is None for a
+        network without rates, where all vertices have equal shares.
     notices
         What a reader assumed or chose, one sentence each.
     """
@@ -52,7 +60,7 @@ class Network:
     _coordinates: Floats | None  # one row a vertex, NaN where unknown
     _is_spanning_tree: bool  # of a network that had cycles
     _is_geographic: bool  # whether the coordinates were given as longitude and latitude
-    _rooted: rooting.Rooted  # with cycles, of a minimum spanning tree, which numbers the places
+    _by_place: ByPlace
 
     def __init__(self, *_: object, **__: object) -> None:
         kind = type(self).__name__
@@ -140,10 +148,7 @@ class Network:
     @functools.cached_property
     def diameter(self) -> float:
         """The greatest distance between two vertices."""
-        if not isinstance(self, Tree):
-            return graphs.diameter(self._links)
-        rooted = self._rooted
-        return float(rooting.longest_path(rooted.parent, rooted.length, np.zeros(len(self))))
+        return graphs.diameter(self._links)
 
     @functools.cached_property
     def _links(self) -> Any:
@@ -166,9 +171,10 @@ class Network:
 
     def __repr__(self) -> str:
         demand = "no rates" if self.rate is None else f"total rate {self._total_rate:g}"
-        size = f"{len(self):,} {'vertex' if len(self) == 1 else 'vertices'}"
-        size += "" if isinstance(self, Tree) else f", {len(self._u):,} edges"
-        return f"{type(self).__name__}({size}, {demand})"
+        return f"{type(self).__name__}({self._size_text()}, {demand})"
+
+    def _size_text(self) -> str:
+        return f"{len(self):,} vertices, {len(self._u):,} edges"
 
     def _repr_html_(self) -> str:
         facts: dict[str, Cell] = {
@@ -221,7 +227,7 @@ class Network:
             return None
 
     def _place(self, label: Hashable, role: str = "vertex") -> int:
-        """The place of a vertex in the rooted form."""
+        """The place of the vertex with this label. `role` names an unknown one in the error."""
         index = self._find(label)
         if index is None:
             hint = checks.suggestion(label, self.vertices)
@@ -231,11 +237,11 @@ class Network:
     @functools.cached_property
     def _places(self) -> Indices:
         places = np.empty(len(self), np.int32)
-        places[self._rooted.vertex] = np.arange(len(self), dtype=np.int32)
+        places[self._by_place.vertex] = np.arange(len(self), dtype=np.int32)
         return places
 
     def _label_at(self, place: int) -> Hashable:
-        return self.vertices[self._rooted.vertex[place]]
+        return self.vertices[self._by_place.vertex[place]]
 
     def _labels(self, indices: Indices) -> tuple[Hashable, ...]:
         if isinstance(self.vertices, range):
@@ -246,10 +252,21 @@ class Network:
 class Tree(Network):
     """A `Network` without cycles. Its constructors, and `read_tree`, refuse any other."""
 
+    _rooted: rooting.Rooted
+
     if not TYPE_CHECKING:  # released as its own members, which introspection can tell
         __init__, to_networkx = Network.__init__, Network.to_networkx
         from_arrays, from_networkx = vars(Network)["from_arrays"], vars(Network)["from_networkx"]
-        edges, diameter = Network.edges, Network.diameter
+        edges = Network.edges
+
+    @functools.cached_property
+    def diameter(self) -> float:
+        """The greatest distance between two vertices."""
+        rooted = self._rooted
+        return float(rooting.longest_path(rooted.parent, rooted.length, np.zeros(len(self))))
+
+    def _size_text(self) -> str:
+        return f"{len(self):,} {'vertex' if len(self) == 1 else 'vertices'}"
 
 
 def assemble(
@@ -265,9 +282,10 @@ def assemble(
     is_geographic: bool = False,
     has_cycles: bool = False,
 ) -> Any:
-    """Check and root a network whose edges join indices into `labels`. Every one is made here.
+    """Check and number a network whose edges join indices into `labels`. Every one is made here.
 
-    It is a Tree unless `has_cycles`, and then has no loops and no parallel edges.
+    It is a Tree unless `has_cycles`, and then has no loops and no parallel edges. With cycles, a
+    minimum spanning tree numbers the places, and is not kept.
     """
     n = len(labels)
     if not 0 < n <= MAX_VERTICES:
@@ -302,8 +320,10 @@ def assemble(
         raise defects.diagnose(labels, first, second)
 
     points = None if coordinates is None else checks.frozen(np.array(coordinates, np.float64))
-    tree = object.__new__(Network if has_cycles else Tree)
-    vars(tree).update(
+    network = object.__new__(Network if has_cycles else Tree)
+    if not has_cycles:
+        vars(network)["_rooted"] = rooted
+    vars(network).update(
         vertices=labels if isinstance(labels, range) else tuple(labels),
         rate=rates,
         service=times,
@@ -314,9 +334,9 @@ def assemble(
         _coordinates=points if points is not None and np.isfinite(points).any() else None,
         _is_spanning_tree=is_spanning_tree,
         _is_geographic=is_geographic,
-        _rooted=rooted,
+        _by_place=ByPlace(rooted.vertex, rooted.weight, rooted.service),
     )
-    return tree
+    return network
 
 
 def _vertex_numbers(name: str, values: ArrayLike) -> Any:

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import math
 import numbers
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -15,10 +15,12 @@ import numpy as np
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, read_bytes
 from sqc_opt.formatting.cells import printable
-from sqc_opt.model import checks, graphs, storage
-from sqc_opt.model.network import Network
+from sqc_opt.model import checks, storage
+from sqc_opt.model.checks import Floats
+from sqc_opt.model.network import Network, Tree
 from sqc_opt.model.settings import PAPERS_SETTINGS
-from sqc_opt.model.view import OPEN_ENDS, Prices, View
+from sqc_opt.model.vertex_rules import VertexRules
+from sqc_opt.model.view import OPEN_ENDS, CyclicView, Prices, TreeView, View
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,45 +161,57 @@ class Problem:
 
     @functools.cached_property
     def _view(self) -> View:
-        tree, rooted = self.tree, self.tree._rooted
+        network, (_, weight, service) = self.network, self.network._by_place
         if self.service is not None:
-            rooted = rooted._replace(
-                service=checks.frozen(np.full(len(tree), self.service)),
-                service_below=checks.frozen(self.service * rooted.weight_below),
-            )
-        service = square = 0.0
-        if rooted.service_below[0]:
-            work = rooted.weight * rooted.service
-            service, square = float(work.sum()), float((work * rooted.service).sum())
+            service = checks.frozen(np.full(len(network), self.service))
+        mean = square = 0.0
+        if service.any():
+            work = weight * service
+            mean, square = float(work.sum()), float((work * service).sum())
         access, travel = self.alpha2 * (1 - self.beta), self.alpha2 * self.beta
-        avoided = np.zeros(len(tree), np.bool_)
-        avoided[[tree._place(label) for label in self.avoid]] = True
-        rate = self.arrival_rate or tree._total_rate
+        rate = self.arrival_rate or network._total_rate
         assert rate is not None
-        fields = dataclasses.fields(self)[1:]
         cap = self.max_length if self.length is None else self.length
-        return View(
-            tree,
-            rooted,
-            frozenset(x.name for x in fields if getattr(self, x.name) != x.default),
-            self.alpha1,
-            self.alpha2,
-            self.beta,
-            Prices(self.alpha2 * service, self.alpha1, access, travel, queue=travel),
-            self.speed,
-            rate,
-            mean_service=service,
+        return _view_maker(network, self.service, service)(
+            weight=weight,
+            service=service,
+            in_use=frozenset(key for key, x in DEFAULTS.items() if getattr(self, key) != x),
+            alpha1=self.alpha1,
+            alpha2=self.alpha2,
+            beta=self.beta,
+            prices=Prices(self.alpha2 * mean, self.alpha1, access, travel, queue=travel),
+            speed=self.speed,
+            rate=rate,
+            mean_service=mean,
             service_square=(1 + self.service_cv**2) * square,
             service_cv=self.service_cv,
             is_full=self.second_moment == "full",
             length=self.length,
             length_cap=math.inf if cap is None else cap,
             ends=str(self.ends),
-            through=None if self.through is None else tree._place(self.through),
-            avoided=checks.frozen(avoided),
+            vertex_rules=_vertex_rules(self),
             max_wait=math.inf if self.max_wait is None else self.max_wait,
             max_utilization=math.inf if self.max_utilization is None else self.max_utilization,
         )
+
+
+def _view_maker(network: Network, for_all: float | None, service: Floats) -> Callable[..., View]:
+    """The class of view for a network, given its own fields. `for_all` is `Problem.service`."""
+    if not isinstance(network, Tree):
+        return functools.partial(CyclicView, network=network)
+    rooted = network._rooted
+    if for_all is not None:
+        below = checks.frozen(for_all * rooted.weight_below)
+        rooted = rooted._replace(service=service, service_below=below)
+    return functools.partial(TreeView, network=network, rooted=rooted)
+
+
+def _vertex_rules(problem: Problem) -> VertexRules:
+    network = problem.network
+    avoided = np.zeros(len(network), np.bool_)
+    avoided[[network._place(label) for label in problem.avoid]] = True
+    held = () if problem.through is None else (network._place(problem.through),)
+    return VertexRules(checks.frozen(avoided), held)
 
 
 DEFAULTS: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(Problem)[1:]}
@@ -258,10 +272,7 @@ def problem_with(tree: Network, settings: Mapping[str, Any], changes: Mapping[st
         load = checks.number("load", changes["load"], positive=True)
         merged["arrival_rate"] = 1.0
         view = view_of(Problem(tree, **merged))
-        below = view.rooted.weight_below[1:]
-        trip = float((2 * below * (1 - below) * view.rooted.length[1:]).sum()) / view.speed
-        if view.has_cycles:
-            trip = graphs.mean_distance(tree._links, view.rooted.weight) / view.speed
+        trip = view.mean_distance() / view.speed
         if trip + view.mean_service <= 0:
             raise NoWork("the server has no work on this tree, so no rate gives it a load")
         merged["arrival_rate"] = load / (trip + view.mean_service)

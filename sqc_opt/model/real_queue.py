@@ -44,10 +44,10 @@ def real_wait(problem: Problem, path: PathLike) -> float:
 
 def wait_on(view: View, route: Route, is_rough: bool = False) -> float:
     """A rough one has about three digits, and takes a fraction of the time on a long path."""
-    full = measure(view._replace(is_full=True), route)
+    full = measure(view.replace(is_full=True), route)
     if full.queue_delay == math.inf:
         return math.inf
-    are_alike = view.has_cycles and not np.ptp(view.rooted.service)
+    are_alike = not np.ptp(view.service)
     _, station, _, weight, service, served, trip = stations_of(view, route, pooled=are_alike)
     excess = trip - full.travel_time
     covariance = served @ excess**2 + (weight * (service - view.mean_service)) @ excess[station]

@@ -150,7 +150,7 @@ class Result:
 
 def path_text(problem: Problem | None, path: Path | None) -> str:
     """The path for a report. Only on a tree is a long one shortened, since its ends name it."""
-    return brief(path) if path and problem and not view_of(problem).has_cycles else str(path)
+    return view_of(problem).path_text(path) if path and problem else str(path)
 
 
 def timing(result: Result, seconds: str = "{:.3g} s") -> str:

@@ -1,5 +1,6 @@
-"""Paths as the package computes with them: in places of the rooted tree."""
+"""Paths as the package computes with them: in places."""
 
+import functools
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
@@ -41,7 +42,12 @@ class Route(NamedTuple):
         return self.places[int(self.start_gap > 0) : len(self.places) - int(self.end_gap > 0)]
 
 
-def between(tree: Network, start: End, end: End) -> Route:
+def at_vertex(place: int) -> Route:
+    """The path that is this one vertex, on any network."""
+    return Route(np.array([place], np.int32), np.empty(0), 0.0, 0.0)
+
+
+def between(tree: Tree, start: End, end: End) -> Route:
     """The one path that joins two points of a tree."""
     rooted = tree._rooted
     start, end = _at_vertex_if_close(tree, start), _at_vertex_if_close(tree, end)
@@ -78,17 +84,7 @@ def along(tree: Network, places: Any) -> Route:
     return Route(places, links.data[link[is_taken]], 0.0, 0.0)
 
 
-def _among_cycles(tree: Network, stops: list[Any]) -> Route:
-    if inner := [x for x in stops if isinstance(x, Point) and x.toward is not None]:
-        raise InputError(f"on a network with cycles a path ends at vertices, not at {inner[0]}")
-    labels = [x.vertex if isinstance(x, Point) else x for x in stops]
-    places = list(map(tree._place, labels))
-    if len(set(places)) < len(places) and places[1:] != places[:1]:
-        raise InputError(f"the path visits {Counter(labels).most_common(1)[0][0]!r} twice")
-    return along(tree, list(dict.fromkeys(places)))
-
-
-def snapped(tree: Network, start: End, end: End) -> Route:
+def snapped(tree: Tree, start: End, end: End) -> Route:
     """As `between`, for computed offsets: an end a rounding error away from a vertex is at it."""
     route = between(tree, start, end)
     noise = 1e-13 * route.length
@@ -102,17 +98,17 @@ def snapped(tree: Network, start: End, end: End) -> Route:
     return route if ends == [start, end] else between(tree, *ends)
 
 
-def _edge_length(tree: Network, end: End) -> float:
+def _edge_length(tree: Tree, end: End) -> float:
     return float(tree._rooted.length[max(end.place, end.toward)])
 
 
-def _at_vertex_if_close(tree: Network, end: End) -> End:
+def _at_vertex_if_close(tree: Tree, end: End) -> End:
     if end.toward < 0 or end.offset == 0:
         return End(end.place)
     return End(end.toward) if end.offset >= _edge_length(tree, end) else end
 
 
-def _reach(tree: Network, places: Indices, end: End) -> tuple[Indices, float, float]:
+def _reach(tree: Tree, places: Indices, end: End) -> tuple[Indices, float, float]:
     """Make `places`, which begins at `end.place`, begin with the edge that holds `end`."""
     if end.toward < 0:
         return places, 0.0, 0.0
@@ -122,7 +118,7 @@ def _reach(tree: Network, places: Indices, end: End) -> tuple[Indices, float, fl
     return np.concatenate(([end.toward], places), dtype=np.int32), end.offset, rest
 
 
-def _inside_one_edge(tree: Network, start: End, end: End) -> Route:
+def _inside_one_edge(tree: Tree, start: End, end: End) -> Route:
     whole = _edge_length(tree, start)
     far = end.offset if end.place == start.place else whole - end.offset
     places = np.array([start.place, start.toward], np.int32)
@@ -134,14 +130,14 @@ def _inside_one_edge(tree: Network, start: End, end: End) -> Route:
 
 def oriented(tree: Network, route: Route) -> Route:
     """One direction for all methods: from an end at a vertex, and from the earlier vertex."""
-    first, last = tree._rooted.vertex[route.places[0]], tree._rooted.vertex[route.places[-1]]
+    first, last = tree._by_place.vertex[route.places[0]], tree._by_place.vertex[route.places[-1]]
     if (route.start_gap > 0, first) <= (route.end_gap > 0, last):
         return route
     return Route(route.places[::-1], route.covered[::-1], route.end_gap, route.start_gap)
 
 
 def to_path(tree: Network, route: Route) -> Path:
-    held = tree._labels(tree._rooted.vertex[route.held])
+    held = tree._labels(tree._by_place.vertex[route.held])
     first, last = (tree._label_at(route.places[i]) for i in (0, -1))
     if not held:
         return Path((), Point(first, last, route.start_gap), Point(last, first, route.end_gap))
@@ -150,34 +146,47 @@ def to_path(tree: Network, route: Route) -> Path:
     return Path(held, start, end)
 
 
-def locate(tree: Network, path: PathLike) -> Route:
-    """Check a Path, a list of all its vertices, or its two ends, against the tree."""
-    if isinstance(path, Path) and not isinstance(tree, Tree):
-        return _among_cycles(tree, stops_of(path))
+@functools.singledispatch
+def locate(network: Network, path: PathLike) -> Route:
+    """Check a Path, or a list of all its vertices, against a network with cycles."""
+    stops = stops_of(path) if isinstance(path, Path) else _listed(path)
+    if inner := [x for x in stops if isinstance(x, Point) and x.toward is not None]:
+        raise InputError(f"on a network with cycles a path ends at vertices, not at {inner[0]}")
+    labels = [x.vertex if isinstance(x, Point) else x for x in stops]
+    places = list(map(network._place, labels))
+    if len(set(places)) < len(places) and places[1:] != places[:1]:
+        raise InputError(f"the path visits {Counter(labels).most_common(1)[0][0]!r} twice")
+    return along(network, list(dict.fromkeys(places)))
+
+
+@locate.register
+def _locate_on_tree(tree: Tree, path: PathLike) -> Route:
+    """Check a Path, a list of all its vertices, or its two ends, against a tree."""
     if isinstance(path, Path):
         route = between(tree, _end(tree, path.start), _end(tree, path.end))
         _check_vertices(tree, path, route)
         return route
-    if isinstance(path, str | bytes | set | frozenset) or not isinstance(path, Iterable):
-        raise InputError(
-            f"a path is a Path, a list of its vertices in order, or its two ends, not {path!r}"
-        )
-    stops = list(path)
-    if not stops:
-        raise InputError("the path is empty; it needs at least one vertex")
-    if not isinstance(tree, Tree):
-        return _among_cycles(tree, stops)
-    if len(stops) <= 2:
+    if len(stops := _listed(path)) <= 2:
         return between(tree, _end(tree, stops[0]), _end(tree, stops[-1]))
     start, end = (
         stop if isinstance(stop, Point) else Point(stop) for stop in (stops[0], stops[-1])
     )
     inner = stops[1:-1]
     before, after = ([point.vertex] if point.toward is None else [] for point in (start, end))
-    return locate(tree, Path([*before, *inner, *after], start, end))
+    return _locate_on_tree(tree, Path([*before, *inner, *after], start, end))
 
 
-def _end(tree: Network, stop: Hashable) -> End:
+def _listed(path: PathLike) -> list[Hashable]:
+    if isinstance(path, str | bytes | set | frozenset) or not isinstance(path, Iterable):
+        raise InputError(
+            f"a path is a Path, a list of its vertices in order, or its two ends, not {path!r}"
+        )
+    if not (stops := list(path)):
+        raise InputError("the path is empty; it needs at least one vertex")
+    return stops
+
+
+def _end(tree: Tree, stop: Hashable) -> End:
     point = stop if isinstance(stop, Point) else Point(stop)
     place = tree._place(point.vertex)
     if point.toward is None:
@@ -193,8 +202,8 @@ def _end(tree: Network, stop: Hashable) -> End:
     return end
 
 
-def _check_vertices(tree: Network, path: Path, route: Route) -> None:
-    expected = tree._labels(tree._rooted.vertex[route.held])
+def _check_vertices(tree: Tree, path: Path, route: Route) -> None:
+    expected = tree._labels(tree._by_place.vertex[route.held])
     if path.vertices == expected:
         return
     places = [tree._place(label) for label in path.vertices]

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sqc_opt.model import checks, rooting
+from sqc_opt.model.arrays import label_at
 from sqc_opt.model.metrics import Metrics, measure
-from sqc_opt.model.route import End, Route, between
+from sqc_opt.model.route import Route, at_vertex
 from sqc_opt.model.tolerances import RULE_TOLERANCE
-from sqc_opt.model.view import Prices, View, label_at
+from sqc_opt.model.view import Prices, View, as_tree_view
 
 
 class Rule(NamedTuple):
@@ -37,14 +38,22 @@ def _ends(view: View, route: Route, _: Metrics) -> str | None:
     return f"{which} inside an edge, which ends={view.ends!r} does not allow"
 
 
-def _through(view: View, route: Route, _: Metrics) -> str | None:
-    if view.through is None or view.through in route.held:
-        return None
-    return f"it does not pass through {label_at(view.network, view.through)!r}"
+def _held(view: View, route: Route, _: Metrics) -> str | None:
+    rules, held = view.vertex_rules, route.held
+    gaps = zip(route.places[[0, -1]].tolist(), (route.start_gap, route.end_gap), strict=True)
+    ends = [place for place, gap in gaps if not gap]
+    for words, wrong in (
+        ("does not pass through", [x for x in rules.held if x not in held]),
+        ("does not end at", [x for x in rules.terminals if x not in ends]),
+        ("must not hold", [x for x in rules.not_held if x in held]),
+    ):
+        if wrong:
+            return f"it {words} {label_at(view.network, wrong[0])!r}"
+    return None
 
 
 def _avoid(view: View, route: Route, _: Metrics) -> str | None:
-    if not (touched := route.places[view.avoided[route.places]]).size:
+    if not (touched := route.places[view.vertex_rules.avoided[route.places]]).size:
         return None
     how = "holds" if touched[0] in route.held else "enters the edge to"
     return f"it {how} {label_at(view.network, touched[0])!r}, which is to be avoided"
@@ -69,7 +78,7 @@ CAPS = (
 RULES = (
     Rule({"length": None, "max_length": None}, _length),
     Rule({"ends": "vertex"}, _ends),
-    Rule({"through": None}, _through),
+    Rule({"through": None}, _held),
     Rule({"avoid": ()}, _avoid),
     *(Rule({cap.setting: None}, cap.breach) for cap in CAPS),
 )
@@ -89,9 +98,8 @@ def why_no_path(view: View, best_route: Callable[[View], Route | None]) -> str:
         route = None
         if variant.length:
             route = best_route(variant)
-        elif not variant.avoided.all():  # no path is less loaded than a single vertex
-            place = int(variant.avoided.argmin()) if view.through is None else view.through
-            route = between(view.network, End(place), End(place))
+        elif (place := variant.vertex_rules.allowed_alone()) is not None:
+            route = at_vertex(place)  # no path is less loaded than a single vertex
         metrics = None if route is None else measure(variant, route)
         return (
             None
@@ -100,18 +108,19 @@ def why_no_path(view: View, best_route: Callable[[View], Route | None]) -> str:
         )
 
     caps = [cap for cap in CAPS if getattr(view, cap.setting) < math.inf]
-    uncapped = view._replace(max_wait=math.inf, max_utilization=math.inf)
+    uncapped = view.replace(max_wait=math.inf, max_utilization=math.inf)
     # Each cap with the other in force. If neither can be met by itself, each without the other.
     for others in (view, uncapped)[: len(caps)]:
         sentences = []
         for cap in caps:
             lifted: Any = {cap.setting: math.inf}
-            if (found := best(others._replace(prices=cap.prices, **lifted))) is not None:
+            if (found := best(others.replace(prices=cap.prices, **lifted))) is not None:
                 sentences.append(_why_cap_binds(view, cap, getattr(found, cap.figure)))
         if sentences:
             return " ".join(sentences)
-    nowhere = checks.frozen(np.zeros_like(view.avoided))
-    if view.avoided.any() and best(uncapped._replace(avoided=nowhere, prices=Prices())):
+    avoided = view.vertex_rules.avoided
+    all_open = view.vertex_rules._replace(avoided=checks.frozen(np.zeros_like(avoided)))
+    if avoided.any() and best(uncapped.replace(vertex_rules=all_open, prices=Prices())):
         return _why_avoid_binds(view)
     return _why_length_binds(view)
 
@@ -124,10 +133,12 @@ def _why_cap_binds(view: View, cap: Cap, least: float) -> str:
 
 
 def _why_avoid_binds(view: View) -> str:
-    if view.avoided.all():
+    if view.vertex_rules.avoided.all():
         return "No path meets avoid: it lists every vertex."
-    parent, closed = view.rooted.parent, view.avoided
-    lengths = checks.frozen(np.where(closed | closed[parent], -math.inf, view.rooted.length))
+    # While one vertex is left, only an exact length can fail, and only a tree takes one.
+    rooted = as_tree_view(view).rooted
+    parent, closed = rooted.parent, view.vertex_rules.avoided
+    lengths = checks.frozen(np.where(closed | closed[parent], -math.inf, rooted.length))
     longest = rooting.longest_path(parent, lengths, np.zeros(len(parent)))
     names = checks.listing(repr(label_at(view.network, x)) for x in np.flatnonzero(closed).tolist())
     opening = f"No path of length {view.length_cap:.10g} meets avoid = {names}"
@@ -138,7 +149,8 @@ def _why_avoid_binds(view: View) -> str:
 
 def _why_length_binds(view: View) -> str:
     diameter = view.network.diameter
-    through = "" if view.through is None else f" through {label_at(view.network, view.through)!r}"
+    held = view.vertex_rules.sole_held
+    through = "" if held is None else f" through {label_at(view.network, held)!r}"
     wanted = f"has length {view.length_cap:.10g}"
     if view.shortest > diameter:
         return f"No path{through} {wanted}: the tree's diameter is {diameter:.10g}."

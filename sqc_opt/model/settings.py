@@ -5,11 +5,10 @@ from typing import Any
 
 from sqc_opt.model.network import Network
 
+# Those of the paper's model, so no setting ever joins them.
 PAPERS_SETTINGS = frozenset(
     ("alpha1", "alpha2", "beta", "speed", "arrival_rate", "length", "max_length", "ends", "through")
 )
-QUEUE_SETTINGS = frozenset(("second_moment", "service", "service_cv"))
-SERVICE_RULES = frozenset(("avoid", "max_wait", "max_utilization"))
 
 
 def relabelled(settings: Mapping[str, Any], new_label: Callable[[Any], Any]) -> dict[str, Any]:

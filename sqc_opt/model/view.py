@@ -1,16 +1,20 @@
 """A problem as solvers read it: checked, in places, and with every default filled in."""
 
+import dataclasses
 import math
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
 
-import numpy as np
-from numpy.typing import NDArray
-
-from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model import graphs
+from sqc_opt.model.checks import Floats
+from sqc_opt.model.customers import Customers, customers_among_cycles, customers_on_tree
 from sqc_opt.model.network import Network, Tree
+from sqc_opt.model.path import Path, Point, brief
 from sqc_opt.model.rooting import Rooted
+from sqc_opt.model.route import Route
 from sqc_opt.model.tolerances import RULE_TOLERANCE
+from sqc_opt.model.vertex_rules import VertexRules
 
 # Each kind of ends, with the number of ends that may lie inside an edge.
 OPEN_ENDS = {"vertex": 0, "anchored": 1, "continuous": 2}
@@ -26,11 +30,15 @@ class Prices(NamedTuple):
     queue: float = 0.0
 
 
-class View(NamedTuple):
-    """`view_of(problem)` gives it. A solver needs nothing else."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class View(ABC):
+    """All that a solver needs of a problem. `view_of` gives a `TreeView` or a `CyclicView`."""
+
+    has_cycles: ClassVar[bool]
 
     network: Network
-    rooted: Rooted  # the tree's arrays by place, with the problem's service times
+    weight: Floats  # by place, w_i
+    service: Floats  # by place, the problem's G_i
     in_use: frozenset[str]  # the settings that differ from their defaults
 
     alpha1: float
@@ -47,15 +55,36 @@ class View(NamedTuple):
     length: float | None  # the exact length, if there is one
     length_cap: float  # `length` or `max_length`, whichever is given, or ∞
     ends: str
-    through: int | None  # a place
-    avoided: NDArray[np.bool_]  # by place
-    max_wait: float  # ∞ if there is no cap, as for the next
-    max_utilization: float
+    vertex_rules: VertexRules
+    max_wait: float  # ∞ if there is no cap
+    max_utilization: float  # ∞ if there is no cap
 
-    @property
-    def has_cycles(self) -> bool:
-        """Then `rooted` has the vertices' data, but only some of the edges."""
-        return not isinstance(self.network, Tree)
+    def __new__(cls, *pickled: Any, **_: Any) -> Any:
+        # Released pickles of `Assignments` hold a view as a tuple that begins with the network.
+        return pickled if pickled else super().__new__(cls)
+
+    def replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    @abstractmethod
+    def customers(self, route: Route, pooled: bool) -> Customers:
+        """Each customer's station on a path, and its distance from there.
+
+        With `pooled`, the customers of a station may count as one, with their mean data. Behind a
+        hub, every customer can tie with every station, and the pairs are too many to list.
+        """
+
+    @abstractmethod
+    def mean_distance(self) -> float:
+        """The mean distance between two customers."""
+
+    @abstractmethod
+    def defining_points(self, path: Path) -> list[Point]:
+        """The points from which a path can be found again."""
+
+    @abstractmethod
+    def path_text(self, path: Path) -> str:
+        """A path for a report, with all of its defining points."""
 
     @property
     def queue_weight(self) -> float:
@@ -91,43 +120,50 @@ class View(NamedTuple):
         return self.length_cap * (1 + RULE_TOLERANCE)
 
 
-class TreeView(NamedTuple):
-    """What a network holds beyond its public members. Vertices and edges are in the order given."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TreeView(View):
+    """The view of a problem on a tree, which alone has rooted arrays."""
 
-    u: Indices
-    v: Indices
-    length: Floats
-    coordinates: Floats | None  # one row a vertex, NaN where unknown
-    is_spanning_tree: bool  # of a network that had cycles
-    rooted: Rooted
-    is_geographic: bool
+    has_cycles = False
 
+    network: Tree
+    rooted: Rooted  # with the problem's service times
 
-def tree_view(tree: Network) -> TreeView:
-    return TreeView(
-        tree._u,
-        tree._v,
-        tree._length,
-        tree._coordinates,
-        tree._is_spanning_tree,
-        tree._rooted,
-        tree._is_geographic,
-    )
+    def customers(self, route: Route, pooled: bool) -> Customers:
+        return customers_on_tree(self.network, route, self.weight, self.service)
 
+    def mean_distance(self) -> float:
+        below = self.rooted.weight_below[1:]
+        return float((2 * below * (1 - below) * self.rooted.length[1:]).sum())
 
-def links_of(tree: Network) -> Any:
-    """The edges' lengths as a sparse, symmetric matrix by place."""
-    return tree._links
+    def defining_points(self, path: Path) -> list[Point]:
+        return [path.start, path.end]
+
+    def path_text(self, path: Path) -> str:
+        return brief(path)
 
 
-def edge_places(tree: Network) -> Indices:
-    """Two rows: the places that each edge joins."""
-    return np.array([tree._places[tree._u], tree._places[tree._v]])
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CyclicView(View):
+    """The view of a problem on a network with cycles."""
+
+    has_cycles = True
+
+    def customers(self, route: Route, pooled: bool) -> Customers:
+        return customers_among_cycles(self.network, route, self.weight, self.service, pooled)
+
+    def mean_distance(self) -> float:
+        return graphs.mean_distance(self.network._links, self.weight)
+
+    def defining_points(self, path: Path) -> list[Point]:
+        return list(map(Point, path))
+
+    def path_text(self, path: Path) -> str:
+        return str(path)
 
 
-def place_of(tree: Network, label: Hashable) -> int:
-    return tree._place(label)
-
-
-def label_at(tree: Network, place: int) -> Hashable:
-    return tree._label_at(place)
+def as_tree_view(view: View) -> TreeView:
+    """The same view, for code that only problems on trees can reach. Any other is an error."""
+    if not isinstance(view, TreeView):
+        raise TypeError("code for trees was given a network with cycles")
+    return view

@@ -5,6 +5,7 @@ import contextlib
 import numpy as np
 
 from sqc_opt.model.route import End, Route, between
+from sqc_opt.model.view import TreeView
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.components import load, values_of
 from sqc_opt.solvers.mip.formulations.protocol import Core
@@ -31,7 +32,7 @@ def _described(core: Core) -> Route | None:
     view, route = core.view, core.read()
     held = np.flatnonzero([(x.value or 0) > 0.5 for x in core.vertex_variables])
     if (
-        view.has_cycles
+        not isinstance(view, TreeView)
         or not held.size
         or (route is not None and np.array_equal(np.sort(route.held), held))
     ):

@@ -9,12 +9,12 @@ from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
 from sqc_opt.formatting.cells import Cell
 from sqc_opt.formatting.table import Table
+from sqc_opt.model.arrays import arrays_of, place_of
 from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.metrics import stations_of
 from sqc_opt.model.path import stops_of
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import PathLike, locate, to_path
-from sqc_opt.model.view import place_of
 
 
 class Assignment(NamedTuple):
@@ -31,27 +31,36 @@ class Assignments(Mapping[Hashable, Assignment]):
     """
 
     def __init__(self, problem: Problem, path: PathLike) -> None:
-        self._view = view_of(problem)
+        view = view_of(problem)
+        self._network = view.network
         route = locate(problem.tree, path)
-        self._found = stations_of(self._view, route)
+        self._found = stations_of(view, route)
         self._places = np.arange(len(problem.tree))[self._found.place]
         self._stations = stops_of(to_path(problem.tree, route))
         self._notes = list(filter(None, [spanning_tree_warning(problem.tree)]))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_view" in state:  # as earlier releases pickled it
+            state["_network"] = state.pop("_view")[0]
+        vars(self).update(state)
+
     def __getitem__(self, vertex: Hashable) -> Assignment:
         try:
-            place = place_of(self._view.network, vertex)
+            place = place_of(self._network, vertex)
         except InputError:
             raise KeyError(vertex) from None
-        first, share = np.searchsorted(self._places, place), float(self._view.rooted.weight[place])
+        first, share = (
+            np.searchsorted(self._places, place),
+            float(arrays_of(self._network).weight[place]),
+        )
         station = self._stations[self._found.station[first]]
         return Assignment(station, float(self._found.distance[first]), share)
 
     def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._view.network.vertices)
+        return iter(self._network.vertices)
 
     def __len__(self) -> int:
-        return len(self._view.network)
+        return len(self._network)
 
     def __repr__(self) -> str:
         where = ", on the minimum spanning tree" if self._notes else ""
@@ -71,9 +80,9 @@ class Assignments(Mapping[Hashable, Assignment]):
         Table(["vertex", *Assignment._fields], rows, self._notes).save(file)
 
     def _rows(self) -> Iterator[tuple[Any, ...]]:
-        vertex, found = self._view.rooted.vertex[self._places], self._found
+        vertex, found = arrays_of(self._network).vertex[self._places], self._found
         order = vertex.argsort(kind="stable")
-        labels = map(self._view.network.vertices.__getitem__, vertex[order].tolist())
+        labels = map(self._network.vertices.__getitem__, vertex[order].tolist())
         stations = map(self._stations.__getitem__, found.station[order].tolist())
         numbers = (x[order].tolist() for x in (found.distance, found.weight))
         return zip(labels, stations, *numbers, strict=True)

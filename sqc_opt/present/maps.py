@@ -9,15 +9,15 @@ import numpy as np
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, write_text
 from sqc_opt.model import geography
+from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.network import Network
 from sqc_opt.model.result import Result, jsonable
 from sqc_opt.model.route import line_of, locate
-from sqc_opt.model.view import tree_view
 
 
 def require_degrees(network: Network) -> str | None:
     """Returns what had to be assumed."""
-    points, is_said = tree_view(network).coordinates, tree_view(network).is_geographic
+    points, is_said = arrays_of(network).coordinates, arrays_of(network).is_geographic
     if points is not None and is_said and geography.fit_the_globe(points):
         return None
     if points is not None and geography.look_like_degrees(points):
@@ -37,10 +37,10 @@ def write_geojson(results: Sequence[Result], file: FilePath) -> None:
 def _feature(result: Result, rank: int) -> dict[str, Any]:
     assert result.problem is not None
     assert result.path is not None
-    view = tree_view(result.problem.network)
-    assert view.coordinates is not None
+    arrays = arrays_of(result.problem.network)
+    assert arrays.coordinates is not None
     route = locate(result.problem.network, result.path)
-    line = line_of(route, view.coordinates[view.rooted.vertex])
+    line = line_of(route, arrays.coordinates[arrays.vertex])
     line = line[np.isfinite(line).all(axis=1)].tolist()  # a vertex without a position is left out
     geometry = {"type": "LineString", "coordinates": line}
     if len(line) == 1:

@@ -8,12 +8,13 @@ import numpy as np
 
 from sqc_opt._errors import SolverError
 from sqc_opt.model.caveats import overload_warning, real_wait_warning, spanning_tree_warning
-from sqc_opt.model.metrics import Metrics, measure, project
+from sqc_opt.model.customers import project
+from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.result import Result, Status, is_refuted, relative_gap
 from sqc_opt.model.route import Route, oriented, to_path
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
-from sqc_opt.model.view import View
+from sqc_opt.model.view import TreeView, View
 
 
 class Outcome(NamedTuple):
@@ -90,7 +91,10 @@ def _why_unstable(view: View, least_loaded: Metrics) -> str:
 
 
 def _why_single_vertex(view: View, route: Route) -> str:
-    if route.length > 0 or view.has_cycles or view.length_cap == 0 or view.network.diameter == 0:
+    """Why the optimum on a tree has length 0. With cycles, Lemma 2 gives no such reason."""
+    if not isinstance(view, TreeView):
+        return ""
+    if route.length > 0 or view.length_cap == 0 or view.network.diameter == 0:
         return ""
     rooted = view.rooted
     at_core = project(view.network, route).distance == 0
@@ -100,7 +104,7 @@ def _why_single_vertex(view: View, route: Route) -> str:
     saving = beyond * (1 - view.beta - 2 * view.beta * (1 - beyond)) / view.speed
     pays = view.alpha2 * saving > view.alpha1
     fits = (rooted.length[exits] <= view.longest) | (view.ends != "vertex")
-    is_open = ~(view.avoided[exits] | view.avoided[rooted.parent[exits]])
+    is_open = ~(view.vertex_rules.avoided[exits] | view.vertex_rules.avoided[rooted.parent[exits]])
     if not beyond.any():
         reason = "all the demand is there"
     elif not (saving > 0).any():

@@ -2,8 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar, Generic, Protocol, TypeVar, cast, runtime_checkable
 
 from sqc_opt import _kernels
 from sqc_opt._errors import UnsupportedProblem
@@ -15,6 +14,7 @@ from sqc_opt.model.route import Route
 from sqc_opt.model.rules import why_no_path
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock, checked_time_limit
+from sqc_opt.solvers.coverage import refusal_of
 from sqc_opt.solvers.outcome import Outcome, conclude
 
 
@@ -22,7 +22,7 @@ from sqc_opt.solvers.outcome import Outcome, conclude
 class Solver(Protocol):
     """Anything with these three members goes wherever a method's name goes.
 
-    So does a plain function from a problem to a path. A package can register either under the
+    So does a function from a problem to a path. A package can register either under the
     entry-point group `sqc_opt.solvers`.
     """
 
@@ -37,23 +37,6 @@ class Solver(Protocol):
         """Solve it within `time_limit` seconds. `Result.from_path` builds the answer."""
 
 
-def tree_only(view: View, takes_cycles: bool) -> str | None:
-    """The refusal of what is defined, or works, only without cycles."""
-    if view.length is not None or view.open_ends:
-        what, way = (
-            ("an exact length", "max_length")
-            if view.length is not None
-            else ("ends inside edges", "ends='vertex'")
-        )
-        other = "the minimum spanning tree (--spanning-tree)"
-        return f"takes {what} only on a tree; use {way}, or {other}"
-    return (
-        None
-        if takes_cycles
-        else "works only on a tree, such as the minimum spanning tree (--spanning-tree)"
-    )
-
-
 def unsupported(name: str, reason: str, problem: Problem) -> UnsupportedProblem:
     if name == "bnb" or "only on a tree; use" in reason:
         hint = ""
@@ -64,14 +47,14 @@ def unsupported(name: str, reason: str, problem: Problem) -> UnsupportedProblem:
     return UnsupportedProblem(f"{name} {reason}{hint}")
 
 
-def uncovered(view: View, covers: frozenset[str]) -> str | None:
-    """The refusal of a setting that is in use and not declared, which would else be ignored."""
-    unknown = sorted(view.in_use - covers)
-    return f"does not cover {' or '.join(unknown)}" if unknown else None
+ViewKind = TypeVar("ViewKind", bound=View)
 
 
-class Method:
-    """A built-in solver. A subclass searches; the status and figures are derived from its path."""
+class Method(Generic[ViewKind]):
+    """A built-in solver. A subclass searches; the status and figures are derived from its path.
+
+    A `Method[TreeView]` gets only trees. Any other gets cycles only if it sets `takes_cycles`.
+    """
 
     name: ClassVar[str]
     covers: ClassVar[frozenset[str]]  # the rules and options that it takes into account
@@ -81,34 +64,23 @@ class Method:
     # The seconds that it searches when it is given no limit.
     own_limit: ClassVar[float | None] = None
     seed: int | None = None  # of a randomised method
-    # Makes the method of the same name for networks with cycles. The registry sets it.
-    for_cycles: Callable[[], "Method"] | None = None
 
-    def suited(self, view: View) -> "Method":
-        return self.for_cycles() if view.has_cycles and self.for_cycles else self
-
-    def limitation(self, view: View) -> str | None:
+    def limitation(self, view: ViewKind) -> str | None:
         """Why it cannot take these values of the settings that it covers, or this size."""
         return None
 
-    def slowness(self, view: View) -> str | None:
+    def slowness(self, view: ViewKind) -> str | None:
         """Why `compare` leaves it out, though it still runs when it is asked for by name."""
         is_slow = len(view.network) > self.practical_size
         return f"is slow above {self.practical_size:,} vertices" if is_slow else None
 
-    def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
+    def search(self, view: ViewKind, clock: Clock, stats: dict[str, Any]) -> Outcome:
         raise NotImplementedError
 
     def refusal(self, problem: Problem) -> str | None:
         """Why this method does not cover the problem, or None if it does."""
-        view = view_of(problem)
-        method = self.suited(view)
-        if view.has_cycles and (reason := tree_only(view, method.takes_cycles)):
-            return reason
-        return uncovered(view, method.covers) or method.limitation(view)
-
-    def supports(self, problem: Problem) -> bool:
-        return self.refusal(problem) is None
+        view = cast(ViewKind, view_of(problem))
+        return refusal_of(view, self.covers, self.takes_cycles) or self.limitation(view)
 
     def compile(self) -> None:
         """Compile or load every kernel that a solve uses, whatever its size."""
@@ -116,10 +88,10 @@ class Method:
             tiny = Problem(Tree.from_arrays([0, 1], [1, 2], [1, 1]), arrival_rate=0.1, beta=1)
             evaluate(tiny, [0, int(tiny.tree.diameter)])
             if self.has_kernels:
-                self.search(view_of(tiny), Clock(None), {})
+                self.search(cast(ViewKind, view_of(tiny)), Clock(None), {})
 
-    def _why_none(self, view: View, clock: Clock) -> str:
-        def best_route(variant: View) -> Route | None:
+    def _why_none(self, view: ViewKind, clock: Clock) -> str:
+        def best_route(variant: Any) -> Route | None:
             if not (outcome := self.search(variant, clock, {})).finished:
                 raise TimeoutError
             return outcome.route
@@ -133,9 +105,7 @@ class Method:
         checked_time_limit(time_limit)
         if reason := self.refusal(problem):
             raise unsupported(self.name, reason, problem)
-        view, stats = view_of(problem), dict[str, Any]()
-        if (method := self.suited(view)) is not self:
-            return method.solve(problem, time_limit)
+        view, stats = cast(ViewKind, view_of(problem)), dict[str, Any]()
         clock = Clock(time_limit, self.own_limit)
         outcome = self.search(view, clock, stats)._replace(is_own_limit=clock.is_own_limit)
         result = conclude(view, outcome, lambda: self._why_none(view, clock))

@@ -14,12 +14,13 @@ from sqc_opt._files import FilePath
 from sqc_opt.formatting.cells import Cell, printable
 from sqc_opt.formatting.table import Table
 from sqc_opt.model import checks, storage
+from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.problem import DEFAULTS, RELATIVE, SETTINGS, NoWork, Problem, stated_settings
 from sqc_opt.model.result import Result, jsonable
 from sqc_opt.model.rules import PLAINEST
 from sqc_opt.model.settings import named_vertices
-from sqc_opt.model.view import tree_view
-from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, resolve
+from sqc_opt.model.view import TreeView
+from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, method_class, resolve
 from sqc_opt.solvers.user_defined import BrokenRule, Crash, UsersSolver, describe_crash
 from sqc_opt.validation import samples
 from sqc_opt.validation.certificates import certify
@@ -177,7 +178,7 @@ def search(
 
 def _has_zeros(problem: Problem) -> bool:
     tree = problem.tree
-    return not tree_view(tree).length.all() or (tree.rate is not None and not tree.rate.all())
+    return not arrays_of(tree).length.all() or (tree.rate is not None and not tree.rate.all())
 
 
 def _varied(solver: Any, vary: Collection[str]) -> Collection[str]:
@@ -188,7 +189,7 @@ def _varied(solver: Any, vary: Collection[str]) -> Collection[str]:
                 f"cannot vary {key!r}; choose all, cycles, or from {', '.join(samples.DRAWS)}"
             )
     if not isinstance(solver, UsersSolver):
-        return {*solver.covers, *asked}
+        return {*method_class(solver.name, TreeView).covers, *asked}
     return {*asked, *(samples.DRAWS if "all" in asked else ())}
 
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Collection, Hashable, Iterator
 from typing import Any, NamedTuple
 
 from sqc_opt._errors import InputError
+from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.network import assemble
 from sqc_opt.model.problem import DEFAULTS, Problem, settings_of, view_of
 from sqc_opt.model.rules import PLAINEST
 from sqc_opt.model.settings import named_vertices, relabelled
-from sqc_opt.model.view import tree_view
 from sqc_opt.validation.samples import DRAWS
 
 _PLAIN = {
@@ -45,7 +45,7 @@ def shrink(problem: Problem, fails: Callable[[Problem], bool], keep: Collection[
     parts = _Parts(
         list(tree.vertices),
         [(a, b) for a, b, _ in tree.edges],
-        tree_view(tree).length.tolist(),
+        arrays_of(tree).length.tolist(),
         tree.rate.tolist(),
         tree.service.tolist(),
         settings_of(problem),
@@ -65,14 +65,14 @@ def shrink(problem: Problem, fails: Callable[[Problem], bool], keep: Collection[
     if named_vertices({key: parts.settings[key] for key in keep}):
         return kept
     tree = kept.tree
-    numbered = _network(range(len(tree)), *tree_view(tree)[:3], tree.rate, tree.service)
+    numbered = _network(range(len(tree)), *arrays_of(tree)[:3], tree.rate, tree.service)
     renamed = Problem(numbered, **relabelled(parts.settings, parts.vertices.index))
     return renamed if fails(renamed) else kept
 
 
 def made_positive(problem: Problem) -> Problem:
     """With 1 for each length and rate of 0, and the same total rate."""
-    tree, given = problem.tree, tree_view(problem.tree)
+    tree, given = problem.tree, arrays_of(problem.tree)
     assert tree.rate is not None
     length, rate = (x + (x == 0) for x in (given.length, tree.rate))
     changed = _network(tree.vertices, *given[:2], length, rate, tree.service)

@@ -17,8 +17,8 @@ from support import ENDS, ROOT, covers, example1, python, some
 import sqc_opt as sqc
 from sqc_opt import _kernels
 from sqc_opt._kernels import cache
+from sqc_opt.solvers import slices
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.tree import slices
 from sqc_opt.solvers.tree.bnb import search
 from sqc_opt.validation import samples
 
@@ -184,7 +184,10 @@ def test_a_change_to_any_kernel_gets_a_fresh_cache(tmp_path):
     assert len(seen) == 4
 
 
-WHOLE_SEARCH = "import sqc_opt.solvers.registry as r; r.resolve('bnb').compile()\n" + EXAMPLE
+WHOLE_SEARCH = (
+    "import sqc_opt.solvers.registry as r; r.method_class('bnb', r.TreeView)().compile()\n"
+    + EXAMPLE
+)
 
 
 @pytest.mark.parametrize(

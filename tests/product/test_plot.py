@@ -8,7 +8,7 @@ from matplotlib.path import Path
 from support import example1, tree_of
 
 import sqc_opt as sqc
-from sqc_opt.model.view import tree_view
+from sqc_opt.model.arrays import rooted_of
 from sqc_opt.present.drawing.layouts import tidy_layout
 
 
@@ -79,7 +79,7 @@ def test_a_tree_alone_with_a_title_a_size_and_true_distances():
 @pytest.mark.parametrize("seed", range(5))
 def test_no_two_edges_cross_in_the_tidy_layout(seed):
     tree = sqc.generate(40, "recursive", "skewed", seed)
-    points, parent = tidy_layout(tree), tree_view(tree).rooted.parent
+    points, parent = tidy_layout(tree), rooted_of(tree).parent
     for a, b in itertools.combinations(range(1, 40), 2):
         if not {a, parent[a]} & {b, parent[b]}:
             first, second = (Path(points[[x, parent[x]]]) for x in (a, b))

@@ -16,7 +16,6 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import sqc_opt as sqc
-from sqc_opt.model.settings import QUEUE_SETTINGS
 from sqc_opt.validation import samples
 
 FIGURES = ("length", "access_time", "travel_time", "utilization", "queue_delay", "objective")
@@ -124,7 +123,9 @@ def random_case(seed):
         problem = samples.random_problem(samples.random_edges(n, chance), chance)
         problem = dataclasses.replace(problem, ends=ends or problem.ends)
         if seed % 4 == 2:
-            problem = samples.with_settings(problem, QUEUE_SETTINGS, random.Random(seed))
+            problem = samples.with_settings(
+                problem, ("second_moment", "service", "service_cv"), random.Random(seed)
+            )
         paths = list(allowed_paths(problem))
         # The edges block leaves out loads within 2e-6 of 1.
         if len(paths) > 2 and max(x["utilization"] for x in paths) < 1 - 1e-4:

@@ -10,9 +10,9 @@ from models_support import model_of, solved
 from support import ROOT, example1
 
 import sqc_opt as sqc
+from sqc_opt.model.arrays import links_of
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.route import along
-from sqc_opt.model.view import links_of
 from sqc_opt.solvers.mip.formulations import components, table
 from sqc_opt.solvers.mip.formulations.components import assign, linear
 from sqc_opt.solvers.mip.formulations.protocol import Formulation

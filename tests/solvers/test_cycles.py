@@ -13,9 +13,9 @@ from cyclic_cases import METHODS, all_paths
 from support import DATA, assert_same_answer, records, some, tick
 
 import sqc_opt as sqc
+from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.network import assemble
 from sqc_opt.model.problem import view_of
-from sqc_opt.model.view import tree_view
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network import base, bnb, bounds, costs, search, station_bound
 
@@ -70,7 +70,7 @@ def test_a_tree_through_the_network_code_keeps_its_optimum():
         problem = cyclic_cases.random_problem(seed, has_cycles=False)
         tree = problem.tree
         forced = assemble(
-            tree.vertices, *tree_view(tree)[:3], tree.rate, tree.service, has_cycles=True
+            tree.vertices, *arrays_of(tree)[:3], tree.rate, tree.service, has_cycles=True
         )
         for method in METHODS:
             assert_same_answer(sqc.solve(problem.replace(tree=forced), method), sqc.solve(problem))

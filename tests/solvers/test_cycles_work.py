@@ -10,9 +10,9 @@ from support import count_looks, tick
 
 import sqc_opt as sqc
 from sqc_opt.model import graphs
+from sqc_opt.model.arrays import links_of
 from sqc_opt.model.problem import view_of
 from sqc_opt.model.tolerances import TIE_TOLERANCE
-from sqc_opt.model.view import links_of
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.network_paths.formulation import NetworkPaths
 from sqc_opt.solvers.network import annealing, costs, legs, moves, search
@@ -121,7 +121,10 @@ def test_a_hubs_links_count_as_work():
 
     # From a vertex next to the hub, every other link of the hub is too long.
     walker = legs.Walker.on(len(view.network))
-    walker.begin(net, int(net.head[net.first[view.through] + np.argmin(net.time[: 20_000 - 1])]))
+    walker.begin(
+        net,
+        int(net.head[net.first[view.vertex_rules.sole_held] + np.argmin(net.time[: 20_000 - 1])]),
+    )
     legs.scan(net, walker, np.zeros(3), 10**6)
     assert 10**6 - walker.counts[legs.WORK] > 19_000
 

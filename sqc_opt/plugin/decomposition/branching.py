@@ -36,11 +36,11 @@ def _on_vertices(
         for share, candidate in generation.mixture(core):
             held[pricer.route(candidate).held] += share
         fractions = np.minimum(held, 1 - held)
-        fractions[pricer.required] = 0
+        fractions[list(pricer.rules.held)] = 0
         # Along a stretch that is held equally, the middle parts the long paths from the short.
         equal = np.flatnonzero(fractions >= fractions.max() - 1e-9)
         place = int(equal[len(equal) // 2])
-        halves = (pricer.restricted(closed=[place]), pricer.restricted(required=[place]))
+        halves = (pricer.restricted(not_held=[place]), pricer.restricted(held=[place]))
         others = model.pricers[:core], model.pricers[core + 1 :]
         yield (
             fractions[place],

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sqc_opt.model.checks import Floats
+from sqc_opt.model.vertex_rules import VertexRules
 from sqc_opt.plugin.decomposition.pricers import PRICERS, Pricer
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.gate import ranges
@@ -90,8 +91,8 @@ def linear_model(rows: Rows) -> LinearModel | None:
         known |= {key: (k, *feature) for key, feature in pricing.features.items()}
     paths = (x for core in rows.cores for x in core.formulation.interior_paths(core.block))
     interior = {id(x) for path in paths for x in (path.is_chosen, path.depth)}  # see interior.py
-    closed: list[list[int]] = [[] for _ in rows.cores]
-    required: list[list[int]] = [[] for _ in rows.cores]
+    held: list[list[int]] = [[] for _ in rows.cores]
+    not_held: list[list[int]] = [[] for _ in rows.cores]
     objective, *inequalities = _without_definitions(rows, inequalities)
     kept = [objective._replace(low=-math.inf, high=math.inf)]
     for row in (*inequalities, *_bounds(rows)):
@@ -100,11 +101,10 @@ def linear_model(rows: Rows) -> LinearModel | None:
             may_be = [row.low <= x * row.coefficients[0] <= row.high for x in (0, 1)]
             margin = min(abs(row.coefficients[0] - row.low), abs(row.coefficients[0] - row.high))
             if may_be == [True, False] and margin > 1e-6 * abs(row.coefficients[0]):
-                closed[k].append(int(feature))
+                not_held[k].append(int(feature))
                 continue
-            required[k] += (
-                [int(feature)] if max(row.low, -row.high) > 1e-6 * abs(row.coefficients[0]) else []
-            )
+            if max(row.low, -row.high) > 1e-6 * abs(row.coefficients[0]):
+                held[k].append(int(feature))
         unit = _unit_of(row)
         kept.append(
             Inequality(row.coefficients / unit, row.variables, row.low / unit, row.high / unit)
@@ -129,10 +129,9 @@ def linear_model(rows: Rows) -> LinearModel | None:
     for k, (core, pricing) in enumerate(zip(rows.cores, pricings, strict=True)):
         if len(kept) * len(core.view.network) > MOST_SUMS:
             raise Stall("it has too many rows for the size of its trees")
+        rules = VertexRules(core.view.vertex_rules.avoided).narrowed(held[k], not_held[k])
         pricers.append(
-            PRICERS[pricing.source](
-                core, pricing.paths, matrix(k, pricing.width), closed[k], required[k]
-            )
+            PRICERS[pricing.source](core, pricing.paths, matrix(k, pricing.width), rules)
         )
         wait = pricers[-1].wait
         if (

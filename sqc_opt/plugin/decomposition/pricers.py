@@ -13,6 +13,7 @@ import numpy as np
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.route import Route, between
+from sqc_opt.model.vertex_rules import VertexRules
 from sqc_opt.model.view import Prices
 from sqc_opt.plugin.decomposition.sums import PathSums
 from sqc_opt.solvers.clock import Clock
@@ -35,27 +36,28 @@ class Priced(NamedTuple):
 class _Pricer:
     is_open = False  # whether a candidate's ends can move
 
-    def __init__(
-        self, core: Core, paths: Any, matrix: Any, closed: list[int], required: list[int]
-    ) -> None:
-        """`matrix` has the core's part of each row, with a column for each feature."""
-        self.core, self.matrix, self.closed, self.required = core, matrix, closed, required
+    def __init__(self, core: Core, paths: Any, matrix: Any, rules: VertexRules) -> None:
+        """`matrix` has the core's part of each row, with a column for each feature.
+
+        `rules` has what the user's rows and the branching ask, beyond the problem's own rules.
+        """
+        self.core, self.matrix, self.rules = core, matrix, rules
         self.data, n = paths.data, len(core.view.network)
         parts = matrix[:, :n].toarray().T, matrix[:, n : 2 * n].toarray().T
         self.sums = PathSums(self.data.view.rooted, *parts)
         self.wait = np.zeros(matrix.shape[0])  # the multiple of Q in each row, if Q is a variable
 
-    def restricted(self, closed: Sequence[int] = (), required: Sequence[int] = ()) -> Self:
-        """The same, for only those paths that hold none of some vertices and all of others."""
+    def restricted(self, held: Sequence[int] = (), not_held: Sequence[int] = ()) -> Self:
+        """A pricer for only those paths that hold all of some vertices and none of others."""
         narrower = copy.copy(self)
-        narrower.closed, narrower.required = [*self.closed, *closed], [*self.required, *required]
+        narrower.rules = self.rules.narrowed(held, not_held)
         return narrower
 
     def _conforms(self, ends: Any) -> Any:
-        if not (self.closed or self.required):
+        if not (self.rules.not_held or self.rules.held):
             return np.ones(ends.shape[1], bool)
         marks = np.zeros((self.data.size, 2))
-        marks[self.closed, 0], marks[self.required, 1] = 1, 1
+        marks[list(self.rules.not_held), 0], marks[list(self.rules.held), 1] = 1, 1
         held = PathSums(self.data.view.rooted, marks, 0 * marks).between(*ends)
         return (held[0] == 0) & (held[1] == marks[:, 1].sum())
 
@@ -101,7 +103,7 @@ class PathPricer(_Pricer):
         view, n = self.data.view, self.data.size
         self.has_queue = not core.formulation.allow_overload
         if self.has_queue:
-            view = view._replace(max_utilization=min(view.max_utilization, 1 - LOAD_MARGIN))
+            view = view.replace(max_utilization=min(view.max_utilization, 1 - LOAD_MARGIN))
         self.delay_unit, self._stop = paths.delay_unit, paths.farthest
         self.view, self.wait = view, self.matrix[:, [4 * n]].toarray()[:, 0]
         self._by_arc = self.matrix[:, 2 * n : 4 * n].tocsc()
@@ -114,19 +116,19 @@ class PathPricer(_Pricer):
         n, prices, view = self.data.size, weights @ self.matrix, self.view
         vertex, edge = prices[:n], prices[n : 2 * n]
         arcs = prices[2 * n : 4 * n if view.open_ends else 0]
-        view = view._replace(prices=Prices(queue=max(0.0, prices[4 * n])))
-        if view.through is None and self.required:
-            view = view._replace(through=self.required[0])
-        # A path that misses any other required vertex pays a fine. The search sees it as a refund.
-        others = list({*self.required} - {view.through})
+        view = view.replace(prices=Prices(queue=max(0.0, prices[4 * n])))
+        if view.vertex_rules.sole_held is None:
+            view = view.replace(vertex_rules=view.vertex_rules.narrowed(self.rules.held[:1]))
+        # A path that misses any other held vertex pays a fine. The search sees it as a refund.
+        others = list({*self.rules.held} - {view.vertex_rules.sole_held})
         fine = 4 * float(abs(vertex + edge).sum() + abs(vertex).max()) or 1.0
         vertex[others] -= fine
-        vertex[self.closed] = math.inf
+        vertex[list(self.rules.not_held)] = math.inf
         reduced_costs, shortlist = (
             ReducedCosts.of(view.rooted, vertex, edge, arcs),
             Shortlist(count, below),
         )
-        view = view._replace(prices=view.prices._replace(constant=fine * len(others)))
+        view = view.replace(prices=view.prices._replace(constant=fine * len(others)))
         noise = cheapest_under(view, reduced_costs, shortlist, least, clock)
         finds, rest = shortlist.finds, shortlist.threshold - noise
         first = min(rest, finds["cost"].min(initial=math.inf) - noise)

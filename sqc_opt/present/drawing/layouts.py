@@ -6,20 +6,23 @@ from typing import Any
 import numpy as np
 
 from sqc_opt.model import graphs
+from sqc_opt.model.arrays import arrays_of, links_of, minimum_spanning_tree, rooted_of
 from sqc_opt.model.checks import Floats
-from sqc_opt.model.network import Network
-from sqc_opt.model.view import links_of, tree_view
+from sqc_opt.model.network import Network, Tree
 
 
 def map_layout(tree: Network) -> Floats | None:
     """The given coordinates by place. A vertex without any joins a neighbour that has them."""
-    given = tree_view(tree)
+    given = arrays_of(tree)
     if given.coordinates is None:
         return None
-    points, parent = given.coordinates[given.rooted.vertex], given.rooted.parent
+    points = given.coordinates[given.vertex]
     known: Any = np.isfinite(points).all(axis=1)
     if known.mean() < 0.5 or (len(tree) > 1 and not np.ptp(points[known], axis=0).any()):
         return None
+    if known.all():
+        return points
+    parent = rooted_of(minimum_spanning_tree(tree)).parent
     if not known[0]:
         points[0] = points[np.argmax(known)]
     for place in np.flatnonzero(~known[1:]) + 1:
@@ -27,13 +30,13 @@ def map_layout(tree: Network) -> Floats | None:
     return points
 
 
-def tidy_layout(tree: Network) -> Floats:
+def tidy_layout(tree: Tree) -> Floats:
     """Leaves evenly spaced, and each vertex at its distance from the median.
 
     A vertex stands over its longest edge down, and the others get shorter toward both sides. So an
     edge passes only over subtrees that begin below it, and no two edges cross.
     """
-    rooted, n = tree_view(tree).rooted, len(tree)
+    rooted, n = rooted_of(tree), len(tree)
     leaves_before = np.append(0, np.cumsum(rooted.size == 1))
     leaves = (leaves_before[np.arange(n) + rooted.size] - leaves_before[:-1]).tolist()
     parent, depth = rooted.parent.tolist(), [0.0, *rooted.length[1:].tolist()]
@@ -69,7 +72,7 @@ def aspect(points: Floats) -> float:
 
 def length_per_height(tree: Network, points: Floats) -> float | None:
     """In the network's unit. None for a schematic layout, whose edges are not drawn to scale."""
-    rooted = tree_view(tree).rooted
+    rooted = rooted_of(minimum_spanning_tree(tree))  # its edges are a sample of the network's
     drawn = np.hypot(*((points[1:] - points[rooted.parent[1:]]) / [aspect(points), 1]).T)
     is_seen = (drawn > 0) & (rooted.length[1:] > 0)
     if not is_seen.any():
@@ -77,6 +80,11 @@ def length_per_height(tree: Network, points: Floats) -> float | None:
     # A link may bend, so the straighter ones give the scale.
     low, high = np.quantile(rooted.length[1:][is_seen] / drawn[is_seen], [0.25, 0.75])
     return float(low) if high < 1.3 * low else None
+
+
+def distance_layout(tree: Network) -> Floats:
+    """For a network without a map: a tree hangs from its median, and any other is spread out."""
+    return tidy_layout(tree) if isinstance(tree, Tree) else stress_layout(tree)
 
 
 def stress_layout(tree: Network) -> Floats:

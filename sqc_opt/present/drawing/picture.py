@@ -10,13 +10,13 @@ import numpy as np
 
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
+from sqc_opt.model.arrays import arrays_of, edge_places, label_at
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.network import Network, Tree
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem
 from sqc_opt.model.result import Result
 from sqc_opt.model.route import Route, line_of, locate
-from sqc_opt.model.view import edge_places, label_at, tree_view
 from sqc_opt.present import figures
 from sqc_opt.present.drawing import labels, layouts
 
@@ -105,11 +105,7 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
     tree = subject.tree
     mapped = layouts.map_layout(tree)
     is_hanging = mapped is None and isinstance(tree, Tree)
-    points = (
-        mapped
-        if mapped is not None
-        else (layouts.tidy_layout if is_hanging else layouts.stress_layout)(tree)
-    )
+    points = layouts.distance_layout(tree) if mapped is None else mapped
     edges = points[edge_places(tree).T]
     _draw_tree(axes, tree, points, edges)
     route = None if subject.core is None else locate(tree, subject.core)
@@ -136,7 +132,7 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
         _draw_scale_bar(
             axes, points, None if mapped is None else layouts.length_per_height(tree, points)
         )
-    caveat = "on the minimum spanning tree only" if tree_view(tree).is_spanning_tree else ""
+    caveat = "on the minimum spanning tree only" if arrays_of(tree).is_spanning_tree else ""
     title = "\n".join(filter(None, (subject.title, caveat)))
     axes.set_title(title, fontsize=11, parse_math=False, wrap="$" not in title)
     if own_figure is not None:
@@ -187,7 +183,7 @@ def _draw_scale_bar(axes: Axes, points: Floats, per_height: float | None) -> Non
 
 
 def _areas(tree: Network) -> Floats:
-    weight = tree_view(tree).rooted.weight
+    weight = arrays_of(tree).weight
     return weight / weight.max() * min(380.0, 6000 / (weight.sum() / weight.max()))
 
 
@@ -239,22 +235,22 @@ def _labels(
     tree: Network, points: Floats, radii: Floats, route: Route | None, with_numbers: bool
 ) -> list[labels.Label]:
     """The core's ends come first, then in a small tree each vertex and edge that finds room."""
-    rooted = tree_view(tree).rooted
+    arrays = arrays_of(tree)
     held = [] if route is None else route.held.tolist()
     places = ends = [*held[:1], *held[-1:]]
     if len(tree) <= MAX_LABELLED:
-        places = [*ends, *held, *np.argsort(-rooted.weight, kind="stable").tolist()]
+        places = [*ends, *held, *np.argsort(-arrays.weight, kind="stable").tolist()]
     found, style = [], {"fontsize": 9 if len(tree) <= 20 else 7.5}
     for place in dict.fromkeys(places):
         text = str(label_at(tree, place))[:30]
         if with_numbers and tree.rate is not None:
-            text += f"\nrate {tree.rate[rooted.vertex[place]]:.4g}"
-        if with_numbers and rooted.service[place]:
-            text += f"\nservice {rooted.service[place]:.4g}"
+            text += f"\nrate {tree.rate[arrays.vertex[place]]:.4g}"
+        if with_numbers and arrays.service[place]:
+            text += f"\nservice {arrays.service[place]:.4g}"
         radius = max(radii[place], 6 if place in ends or with_numbers else 2.5)
         found.append(labels.Label(text, points[place], radius, style, 6 if place in ends else 4))
     for pair, length in (
-        zip(edge_places(tree).T, tree_view(tree).length, strict=True) if with_numbers else ()
+        zip(edge_places(tree).T, arrays.length, strict=True) if with_numbers else ()
     ):
         middle, text = points[pair].mean(axis=0), f"length {length:.4g}"
         found.append(labels.Label(text, middle, 4, style | {"color": "#555b62"}, 5))

@@ -31,7 +31,7 @@ from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.protocol import Method
 
 
-class _MipMethod(Method):
+class _MipMethod(Method[View]):
     def __init__(self, solver: str = "highs") -> None:
         self.solver = solver
 
@@ -46,7 +46,7 @@ class _MipMethod(Method):
             and view.max_wait == math.inf
         ):
             # No stable path. The least loaded one tells `unstable` from `infeasible`.
-            least = self._least_cost(view._replace(prices=Prices(travel=1.0)), clock, stats)
+            least = self._least_cost(view.replace(prices=Prices(travel=1.0)), clock, stats)
             outcome = least._replace(bound=math.inf) if least.finished else Outcome(None, 0, False)
         return outcome
 

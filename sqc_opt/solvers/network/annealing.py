@@ -14,6 +14,7 @@ from sqc_opt.model.route import Route, along
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.network import moves
 from sqc_opt.solvers.network.base import CyclicMethod
 from sqc_opt.solvers.network.costs import Line, Net, cost_of, net_of
@@ -28,6 +29,9 @@ RUNS = 12
 
 class Anneal(CyclicMethod):
     name = "anneal"
+    covers = papers_settings_and(
+        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+    )
     has_kernels = True
     seed: int | None = 0
 
@@ -64,9 +68,9 @@ def small_ring(max_length: float | None = None) -> View:
 
 def without_a_search(view: View) -> Outcome | None:
     """No path has a lower ρ or Q than a single vertex. If that will not do, none will."""
-    if view.avoided.all():
+    if (place := view.vertex_rules.allowed_alone()) is None:
         return Outcome(None)
-    single = along(view.network, [view.avoided.argmin() if view.through is None else view.through])
+    single = along(view.network, [place])
     if broken_rules(view, single, found := measure(view, single)):
         return Outcome(None)
     return Outcome(single, math.inf) if priced(view.prices, found) == math.inf else None
@@ -78,8 +82,9 @@ class Annealer:
     def __init__(self, view: View, net: Net, seed: int, clock: Clock) -> None:
         self.view, self.net, self.clock, self.moves = view, net, clock, 0
         self.chain = moves.Chain.on(net, seed)
-        access = np.where(view.avoided, math.inf, net.to_customers @ net.weight)
-        self._single = [int(access.argmin()) if view.through is None else view.through]
+        access = np.where(view.vertex_rules.avoided, math.inf, net.to_customers @ net.weight)
+        held = view.vertex_rules.sole_held
+        self._single = [int(access.argmin()) if held is None else held]
         self._begin(self._single)
         self.best = self._single
 
@@ -124,7 +129,8 @@ class Annealer:
     def best_route(self) -> Route:
         """With customers in groups, a path may turn out to break a cap. It is then cut back."""
         view, places, share = self.view, self.best, 1 / 30
-        while len(places) > 1 and view.through in (None, *places):
+        held = view.vertex_rules.sole_held
+        while len(places) > 1 and held in (None, *places):
             route = along(view.network, places)
             found = measure(view, route)
             is_stable = found.queue_delay < math.inf or not view.queue_weight
@@ -132,7 +138,7 @@ class Annealer:
                 return route
             # Ever larger cuts, since the time is up and each try searches the network.
             cut, share = max(1, int(share * len(places))), min(1.5 * share, 0.5)
-            places = (places[cut:] if view.through not in places[:cut] else places[:-cut])[::-1]
+            places = (places[cut:] if held not in places[:cut] else places[:-cut])[::-1]
         return along(view.network, self._single)
 
 

@@ -10,6 +10,7 @@ from sqc_opt import _kernels
 from sqc_opt.model.route import along
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.network import bounds, station_bound
 from sqc_opt.solvers.network.annealing import Annealer, small_ring, without_a_search
 from sqc_opt.solvers.network.base import CyclicMethod
@@ -24,22 +25,33 @@ SAFE = 1 - 2 * PRUNING_GAP
 
 class CyclicBranchAndBound(CyclicMethod):
     name = "bnb"
+    covers = papers_settings_and(
+        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+    )
     has_kernels = True
 
     def compile(self) -> None:
         with _kernels.forced(compiled=True):
             for most in (None, 2):
-                self.best_paths(Keeper(small_ring(most), count=9), Clock(None), {})
+                self.fill(Keeper(small_ring(most), count=9), Clock(None), {})
 
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
         if clock.expired:
             return Outcome(None, finished=False)
         if (settled := without_a_search(view)) is not None:
             return settled
-        return next(iter(self.best_paths(Keeper(view), clock, stats)), Outcome(None, 0.0, False))
+        return next(iter(self.fill(Keeper(view), clock, stats)), Outcome(None, 0.0, False))
 
-    def best_paths(self, keeper: Keeper, clock: Clock, stats: dict[str, Any]) -> list[Outcome]:
-        """What the keeper holds in the end, each with the bound on the first."""
+    def best_paths(
+        self, view: View, count: int, clock: Clock, stats: dict[str, Any]
+    ) -> list[Outcome]:
+        """The best `count` paths, each with the bound on the first."""
+        if without_a_search(view) is not None:
+            return []
+        return self.fill(Keeper(view, count), clock, stats)
+
+    def fill(self, keeper: Keeper, clock: Clock, stats: dict[str, Any]) -> list[Outcome]:
+        """Search for the pool's best paths, and return them, each with the bound on the first."""
         view = keeper.view
         net, is_exact = net_of(view, clock)
         annealer = Annealer(view, net, 0, clock)

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from sqc_opt.model import graphs
+from sqc_opt.model.arrays import links_of
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.tolerances import rounding
-from sqc_opt.model.view import View, links_of
+from sqc_opt.model.view import View
 from sqc_opt.solvers.network.costs import TIE, Net
 
 
@@ -35,7 +36,7 @@ def queue_line(view: View, travel: float) -> tuple[float, float]:
 def mean_trip(view: View, net: Net, is_exact: bool) -> float:
     """At most Δ, the mean time between two customers, and at most 2 T1 + T2 of any path."""
     # A station that only ties with the nearest is a little farther than T1 counts.
-    weight, blur = view.rooted.weight, TIE + net.rounding
+    weight, blur = view.weight, TIE + net.rounding
     if is_exact:
         return float(weight @ net.to_customers @ net.weight) / blur
     # Two customers are at least as far apart as their distances from a third vertex.
@@ -63,13 +64,13 @@ def least_cost(view: View, spread: float, access: Floats) -> Floats:
 
 def least_access(view: View, net: Net) -> Floats:
     """By place, of the paths whose most central vertex it is: ∞ if none can meet the rules."""
-    n, is_open = len(view.network), ~view.avoided
+    n, is_open = len(view.network), ~view.vertex_rules.avoided
     edge, fits = np.zeros(n), net.time <= net.longest
     np.maximum.at(edge, np.repeat(np.arange(n), np.diff(net.first))[fits], net.time[fits])
     # Rounded up, so that a distance less the reach is rounded down, however little is left.
     reach = (1 + net.rounding) * (net.longest + edge) / 2
-    if view.through is not None:
-        is_open &= graphs.distances(links_of(view.network), view.through) / view.speed <= reach
+    if (held := view.vertex_rules.sole_held) is not None:
+        is_open &= graphs.distances(links_of(view.network), held) / view.speed <= reach
     blocks = np.array_split(np.arange(n), 1 + net.to_customers.size // 1_000_000)
     access = [np.maximum(0, net.to_customers[x] - reach[x, None]) @ net.weight for x in blocks]
     return np.where(is_open, np.concatenate(access), math.inf)

@@ -7,9 +7,10 @@ import numpy as np
 
 from sqc_opt._kernels import helper, inlined
 from sqc_opt.model import graphs
+from sqc_opt.model.arrays import links_of
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE, rounding
-from sqc_opt.model.view import View, links_of
+from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
 
 # Distances from vertices to customers that are kept, twice over: 400 MB in all.
@@ -61,7 +62,7 @@ class Line(NamedTuple):
 
 def net_of(view: View, clock: Clock) -> tuple[Net, bool]:
     """With whether it is exact. If there is no room or time for that, customers come in groups."""
-    links, n, weight = links_of(view.network), len(view.network), view.rooted.weight
+    links, n, weight = links_of(view.network), len(view.network), view.weight
     customers, group = np.flatnonzero(weight), np.cumsum(weight > 0) - 1
     # A search of the network takes about this long for each link.
     affordable = clock.remaining / 2 / (1e-7 * (links.nnz + n))
@@ -81,8 +82,8 @@ def net_of(view: View, clock: Clock) -> tuple[Net, bool]:
         group = np.searchsorted(customers, source)
 
     tails = np.repeat(np.arange(n), np.diff(links.indptr))
-    is_open = ~(view.avoided[tails] | view.avoided[links.indices])
-    shares = (np.bincount(np.maximum(group, 0), x) for x in (weight, weight * view.rooted.service))
+    is_open = ~(view.vertex_rules.avoided[tails] | view.vertex_rules.avoided[links.indices])
+    shares = (np.bincount(np.maximum(group, 0), x) for x in (weight, weight * view.service))
     prices, slack = view.prices, 1 + RULE_TOLERANCE
     data: Any = (
         np.searchsorted(tails[is_open], np.arange(n + 1)),
@@ -91,7 +92,7 @@ def net_of(view: View, clock: Clock) -> tuple[Net, bool]:
         np.ascontiguousarray(to_places.T),
         to_places,
         *(np.pad(x, (0, len(customers) - len(x))) for x in shares),
-        -1 if view.through is None else view.through,
+        -1 if (held := view.vertex_rules.sole_held) is None else held,
         rounding(n),
         (1 + rounding(n)) * view.longest / view.speed,
         *map(float, (prices.constant, prices.length * view.speed, *prices[2:])),

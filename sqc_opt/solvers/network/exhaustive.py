@@ -9,13 +9,15 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from sqc_opt.model.arrays import arrays_of, edge_places
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.metrics import measure, priced
 from sqc_opt.model.route import along
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE, rounding
-from sqc_opt.model.view import View, edge_places, tree_view
+from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.network.base import CyclicMethod
 from sqc_opt.solvers.outcome import Outcome
 
@@ -30,6 +32,9 @@ Walk = tuple[list[int], list[float], float]  # its vertices, its edges' lengths,
 
 class CyclicExhaustive(CyclicMethod):
     name = "exhaustive"
+    covers = papers_settings_and(
+        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+    )
 
     def limitation(self, view: View) -> str | None:
         size = len(view.network)
@@ -52,7 +57,7 @@ class CyclicExhaustive(CyclicMethod):
         while (batch := list(itertools.islice(walks, size))) and not clock.expired:
             by_size = defaultdict(list)
             for path, gaps, _ in batch:
-                if path[0] <= path[-1] and view.through in (None, *path):
+                if path[0] <= path[-1] and view.vertex_rules.sole_held in (None, *path):
                     by_size[len(path)].append((path, gaps))
             for _, alike in sorted(by_size.items()):
                 paths, lengths = map(np.array, zip(*alike, strict=True))
@@ -77,7 +82,7 @@ class CyclicExhaustive(CyclicMethod):
 
 def _graph(view: View) -> nx.Graph:
     graph = nx.empty_graph(len(view.network))
-    ends, lengths = edge_places(view.network).tolist(), tree_view(view.network).length.tolist()
+    ends, lengths = edge_places(view.network).tolist(), arrays_of(view.network).length.tolist()
     graph.add_weighted_edges_from(zip(*ends, lengths, strict=True))
     return graph
 
@@ -85,9 +90,10 @@ def _graph(view: View) -> nx.Graph:
 def _walks(view: View, graph: nx.Graph) -> Iterator[Walk]:
     """Each path that is short enough and avoids what it must, from both its ends."""
     steps = {
-        a: [(b, x["weight"]) for b, x in graph[a].items() if not view.avoided[b]] for a in graph
+        a: [(b, x["weight"]) for b, x in graph[a].items() if not view.vertex_rules.avoided[b]]
+        for a in graph
     }
-    waiting: list[Walk] = [([a], [], 0.0) for a in graph if not view.avoided[a]]
+    waiting: list[Walk] = [([a], [], 0.0) for a in graph if not view.vertex_rules.avoided[a]]
     longest = view.longest * (1 + rounding(len(graph)))  # the order of a sum changes its last digit
     while waiting:
         yield (walk := waiting.pop())
@@ -99,7 +105,7 @@ def _walks(view: View, graph: nx.Graph) -> Iterator[Walk]:
 
 def _priced(view: View, distance: Floats, paths: Any, gaps: Floats) -> tuple[Floats, Any]:
     """F of paths with equally many vertices, and whether each meets the caps."""
-    w, service, prices = view.rooted.weight, view.rooted.service, view.prices
+    w, service, prices = view.weight, view.service, view.prices
     to_stations = distance[paths]  # by path, station and customer
     least = to_stations.min(axis=1, keepdims=True)
     is_nearest = to_stations <= least * (1 + TIE_TOLERANCE)

@@ -73,7 +73,7 @@ class Search:
         access = (
             bounds.least_access(view, net)
             if self.is_by_halves
-            else np.where(view.avoided, math.inf, 0)
+            else np.where(view.vertex_rules.avoided, math.inf, 0)
         )
         # By place, a bound on the paths that are still to be searched from there.
         self.open = np.full(len(access), math.inf)
@@ -111,7 +111,7 @@ class Search:
         for place in np.lexsort((single, self.open)).tolist():
             if self.open[place] >= self.limit:
                 continue
-            if self.view.through in (None, place):
+            if self.view.vertex_rules.sole_held in (None, place):
                 self.keeper.offer([place], alone[place])
             if self.is_by_halves and not (yield from self._by_halves(place)):
                 return

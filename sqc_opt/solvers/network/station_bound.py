@@ -30,7 +30,11 @@ _SHARES = np.linspace(0, 1, 13) ** 1.5 / 2  # h is symmetric
 def least_cost(view: View, net: Net) -> float:
     if net.to_customers.size > MOST_DISTANCES:
         return 0.0
-    places, spread, found = np.flatnonzero(~view.avoided), bounds.mean_trip(view, net, True), [0.0]
+    places, spread, found = (
+        np.flatnonzero(~view.vertex_rules.avoided),
+        bounds.mean_trip(view, net, True),
+        [0.0],
+    )
     edges = (np.sort(net.time[net.first[v] : net.first[v + 1]]) for v in places)
     x1, x2 = np.array([np.resize(x[:2], 2) for x in edges]).T[:, :, None]
     for travel, share in TRIES:

@@ -10,10 +10,10 @@ import numpy as np
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.route import End, snapped
-from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS, SERVICE_RULES
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE
-from sqc_opt.model.view import View
+from sqc_opt.model.view import TreeView
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.protocol import Method
 
@@ -29,17 +29,19 @@ FORBIDDEN = 1e304
 Candidate = tuple[list[int], int | None, int | None]
 
 
-class Exhaustive(Method):
+class Exhaustive(Method[TreeView]):
     name = "exhaustive"
-    covers = PAPERS_SETTINGS | QUEUE_SETTINGS | SERVICE_RULES
+    covers = papers_settings_and(
+        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+    )
 
-    def limitation(self, view: View) -> str | None:
+    def limitation(self, view: TreeView) -> str | None:
         size, limit = len(view.network), MAX_VERTICES[view.ends]
         if size > limit:
             return f"takes up to {limit} vertices with {view.ends} ends, and this has {size:,}"
         return None
 
-    def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
+    def search(self, view: TreeView, clock: Clock, stats: dict[str, Any]) -> Outcome:
         table = _Distances(view)
         best, ends, stats["candidates"] = math.inf, None, 0
         candidates = table.candidates()
@@ -65,7 +67,7 @@ def _ends(candidate: Candidate, offset_a: float, offset_b: float) -> tuple[End, 
 
 
 class _Distances:
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: TreeView) -> None:
         self.view, rooted, n = view, view.rooted, len(view.network)
         self.weight, self.service = rooted.weight, rooted.service
         self.graph = nx.empty_graph(n)
@@ -77,9 +79,9 @@ class _Distances:
         self.hops = nx.floyd_warshall_numpy(self.graph, weight=None)
 
     def candidates(self) -> Iterator[Candidate]:
-        view, through = self.view, self.view.through
+        view, through = self.view, self.view.vertex_rules.sole_held
         shortest, longest = view.shortest, view.longest
-        avoided = set(np.flatnonzero(view.avoided).tolist())
+        avoided = set(np.flatnonzero(view.vertex_rules.avoided).tolist())
         for first, paths in nx.all_pairs_shortest_path(self.graph):
             for last, path in paths.items():
                 if last < first or (through is not None and through not in path):
@@ -144,7 +146,7 @@ class _Distances:
 class _Figures(NamedTuple):
     """Those of `_Distances.expand`, with a last axis for the candidates."""
 
-    view: View
+    view: TreeView
     lengths: Floats
     access: Floats
     travel: Floats
@@ -157,7 +159,7 @@ class _Figures(NamedTuple):
         linear = prices.access * access + prices.travel * travel
         linear[0] += prices.constant + prices.length * lengths[0]
         linear[1:] += prices.length
-        loads, service = view.rate * travel, view.rooted.weight @ view.rooted.service
+        loads, service = view.rate * travel, view.weight @ view.service
         linear_at_x = linear[0] + x * linear[1]
         load_at_x = loads[0] + x * loads[1] + view.rate * service
         waiting_at_x = waiting[0, 0] + x * (2 * waiting[0, 1] + x * waiting[1, 1])

@@ -15,11 +15,9 @@ import cloudpickle
 import psutil
 
 from sqc_opt._errors import UnsupportedProblem
-from sqc_opt.model.path import Path, Point
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.result import Result, jsonable
-from sqc_opt.solvers.protocol import Method
-from sqc_opt.solvers.registry import compile_all, resolve
+from sqc_opt.solvers.registry import BuiltIn, compile_all, resolve
 from sqc_opt.solvers.user_defined import UsersSolver, describe_crash
 from sqc_opt.study.generators import generate
 from sqc_opt.study.running.environment import environment
@@ -53,18 +51,18 @@ def _answer(job: Job, warm: set[bytes], send: Callable[[Any], None]) -> dict[str
         return {"status": "not loaded", "message": str(error)}
     try:
         if job.is_timed:
-            # Users' solvers often call ours.
             view = view_of(job.problem)
-            solver.suited(view).compile() if isinstance(solver, Method) else compile_all(
-                view.has_cycles
-            )
+            if isinstance(solver, BuiltIn):
+                solver.suited(view).compile()
+            else:  # users' solvers often call ours
+                compile_all(view.has_cycles)
             send(WARM)
             if job.warm_up and job.method not in warm and _warm_up(_fresh_solver(job), job):
                 warm.add(job.method)
             gc.collect()
         send(STARTED)
         result = solver.solve(job.problem, job.time_limit)
-        return _fields(result) if job.is_timed else {"result": _portable(result)}
+        return _fields(result, job.problem) if job.is_timed else {"result": _portable(result)}
     except UnsupportedProblem as error:
         return {"status": "unsupported", "message": str(error)}
     except (Exception, SystemExit) as error:
@@ -80,7 +78,7 @@ def _answer(job: Job, warm: set[bytes], send: Callable[[Any], None]) -> dict[str
         return {"status": "error", "message": message} | details
 
 
-def _fresh_solver(job: Job) -> Method | UsersSolver:
+def _fresh_solver(job: Job) -> BuiltIn | UsersSolver:
     """A copy for each solve, so that none depends on those before it."""
     solver = resolve(*pickle.loads(job.method))
     if isinstance(solver, UsersSolver):
@@ -92,7 +90,7 @@ def _fresh_solver(job: Job) -> Method | UsersSolver:
 
 def _warm_up(solver: Any, job: Job) -> bool:
     """Solve a tiny problem of the same kind, so that compiling and importing are not timed."""
-    if isinstance(solver, Method):
+    if isinstance(solver, BuiltIn):
         solver.solve(Problem(generate(6), arrival_rate=0.1, max_length=4))
         return True
     rules: Any = {
@@ -113,7 +111,7 @@ def _portable(result: Result) -> Result:
     return dataclasses.replace(result, problem=None, stats=jsonable(result.stats))
 
 
-def _fields(result: Result) -> dict[str, Any]:
+def _fields(result: Result, problem: Problem) -> dict[str, Any]:
     build = float(result.stats.get("build_seconds", 0.0))
     return {
         "status": str(result.status),
@@ -123,13 +121,9 @@ def _fields(result: Result) -> dict[str, Any]:
         "build_seconds": build,
         "solve_seconds": result.seconds - build,
         "message": result.message,
-        "path": jsonable(result.path and _stops(result.path, result.problem)),
+        "path": jsonable(result.path and view_of(problem).defining_points(result.path)),
         "stats": jsonable(result.stats),
     }
-
-
-def _stops(path: Path, problem: Any) -> list[Point]:
-    return list(map(Point, path)) if view_of(problem).has_cycles else [path.start, path.end]
 
 
 def _die_with(pid: int) -> None:

@@ -14,9 +14,9 @@ import cloudpickle
 import numpy as np
 
 from sqc_opt._version import __version__
+from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, stated_settings
-from sqc_opt.model.view import tree_view
 from sqc_opt.study.plan import Contender, Plan
 from sqc_opt.study.running.supervisor import CACHED_FUNCTION
 from sqc_opt.study.storage.own_code import file_digest, own_files
@@ -34,9 +34,9 @@ _INCIDENTAL = (
 
 def tree_digest(tree: Network, with_positions: bool = True) -> str:
     digest = hashlib.sha256(repr(tree.vertices).encode())
-    for array in (*tree_view(tree)[:3], tree.rate, tree.service):
+    for array in (*arrays_of(tree)[:3], tree.rate, tree.service):
         digest.update(b"" if array is None else array.tobytes())
-    if with_positions and (points := tree_view(tree).coordinates) is not None:
+    if with_positions and (points := arrays_of(tree).coordinates) is not None:
         digest.update(points.tobytes())
     return digest.hexdigest()
 

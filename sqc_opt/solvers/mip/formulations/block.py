@@ -9,12 +9,12 @@ from pyomo.core.base.block import BlockData, IndexedBlock
 from sqc_opt._errors import InputError, SolverError, UnsupportedProblem
 from sqc_opt._memory import collector_paused
 from sqc_opt.model import checks
+from sqc_opt.model.arrays import place_of
 from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.route import Route, oriented, to_path
 from sqc_opt.model.tolerances import RULE_TOLERANCE
-from sqc_opt.model.view import place_of
 from sqc_opt.solvers.mip import pyomo_internals
 from sqc_opt.solvers.mip.formulations import table
 from sqc_opt.solvers.mip.formulations.protocol import BuiltBlock, Core, Formulation

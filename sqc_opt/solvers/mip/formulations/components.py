@@ -11,8 +11,8 @@ from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.visitor import IdentifyVariableVisitor
 
+from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.network import Network
-from sqc_opt.model.view import tree_view
 
 # Called now and then during a long build. It raises OutOfTime to give up.
 Checkpoint = Callable[[], None]
@@ -56,7 +56,7 @@ def add_vertex_variables(block: BlockData, network: Network, domain: Any) -> lis
     names = [str(label) for label in network.vertices]
     if len(set(names)) < len(names) or not all(re.fullmatch(r"\w{1,40}", x, re.A) for x in names):
         names = [f"{i}_{re.sub(r'[^A-Za-z0-9]', '_', name[:30])}" for i, name in enumerate(names)]
-    by_place = [names[i] for i in tree_view(network).rooted.vertex]
+    by_place = [names[i] for i in arrays_of(network).vertex]
     block.holds = pyo.Var(by_place, domain=domain)
     by_label = zip(network.vertices, names, strict=True)
     block.on_path = pyo.Reference({_flat(label): block.holds[name] for label, name in by_label})

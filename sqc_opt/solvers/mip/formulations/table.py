@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 from sqc_opt._errors import InputError, UnsupportedProblem
 from sqc_opt.model.view import View
+from sqc_opt.solvers.coverage import refusal_of
 from sqc_opt.solvers.mip.formulations.edges.formulation import Edges
 from sqc_opt.solvers.mip.formulations.network_paths.formulation import NetworkPaths
 from sqc_opt.solvers.mip.formulations.paths.formulation import Paths
 from sqc_opt.solvers.mip.formulations.pinned_edges.formulation import PinnedEdges
 from sqc_opt.solvers.mip.formulations.protocol import Formulation
-from sqc_opt.solvers.protocol import tree_only, uncovered
 
 
 class Entry(NamedTuple):
@@ -19,7 +19,7 @@ class Entry(NamedTuple):
     is_default_only: bool = False  # then its name stands for another entry
 
 
-# Without a name, a block gets the first for its kind of network that has no limitation.
+# Without a name, a block gets the first for its kind of network that takes the problem.
 FORMULATIONS = [
     Entry("paths", False, PinnedEdges, is_default_only=True),
     Entry("paths", False, Paths),
@@ -41,13 +41,16 @@ def formulation_for(view: View, name: str | None) -> type[Formulation]:
         if entry.for_cycles == view.has_cycles
         and (name is None or (entry.name == name and not entry.is_default_only))
     ]
-    if view.has_cycles and (reason := tree_only(view, bool(entries))):
-        raise UnsupportedProblem(f"the {name or entries[0].name} formulation {reason}")
     if not entries:
-        raise UnsupportedProblem(f"the {name} formulation works only on a network with cycles")
+        reason = refusal_of(view, frozenset(), takes_cycles=False) if view.has_cycles else None
+        raise UnsupportedProblem(
+            f"the {name} formulation {reason or 'works only on a network with cycles'}"
+        )
     for entry in entries:
-        if (limitation := entry.formulation.limitation(view)) is None:
-            break
-    if reason := uncovered(view, entry.formulation.covers) or limitation:
-        raise UnsupportedProblem(f"the {entry.name} formulation {reason}")
-    return entry.formulation
+        formulation = entry.formulation
+        reason = refusal_of(view, formulation.covers, entry.for_cycles) or formulation.limitation(
+            view
+        )
+        if reason is None:
+            return formulation
+    raise UnsupportedProblem(f"the {entry.name} formulation {reason}")

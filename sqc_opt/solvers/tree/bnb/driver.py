@@ -7,7 +7,7 @@ import numpy as np
 from sqc_opt.model import route as routes
 from sqc_opt.model.route import End, Route
 from sqc_opt.model.tolerances import FULL_LOAD
-from sqc_opt.model.view import View
+from sqc_opt.model.view import TreeView
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.slices import run_slice
 from sqc_opt.solvers.tree.bnb import goal as goals
@@ -25,14 +25,14 @@ SLICE = 500_000
 class Search:
     def __init__(
         self,
-        view: View,
+        view: TreeView,
         clock: Clock,
         shortlist: Shortlist | None = None,
         tolls: ReducedCosts = NO_TOLLS,
     ) -> None:
         self.view, self.clock, self.shortlist = view, clock, shortlist
         self._batch = 0 if shortlist is None else min(shortlist.size, 200_000)
-        self.space = workspace(view.avoided, self._batch, tolls)
+        self.space = workspace(view.vertex_rules.avoided, self._batch, tolls)
         rooted, self.states = view.rooted, np.zeros(1, STATE)
         self.state = self.states[0]
         self.state["best"], self.state["best_separator"] = math.inf, -1
@@ -71,7 +71,7 @@ class Search:
 
     def _start_at_a_vertex(self, goal: Goal) -> bool:
         """With no exact length, a single vertex is allowed and no path is less loaded."""
-        place, avoided = max(0, goal.through), self.view.avoided
+        place, avoided = max(0, goal.through), self.view.vertex_rules.avoided
         if avoided[place]:
             place = int(np.where(avoided, math.inf, self.access).argmin())
         if not avoided[place] and not goals.is_overloaded(goal._replace(rate=0.0), 0.0):

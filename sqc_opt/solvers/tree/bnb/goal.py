@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqc_opt._kernels import inlined
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE
-from sqc_opt.model.view import Prices, View
+from sqc_opt.model.view import Prices, TreeView
 
 # A part of the search is dropped unless it can beat the incumbent by this share. So are ties.
 PRUNING_GAP = 1e-10
@@ -41,7 +41,7 @@ class Goal(NamedTuple):
     allowance: float  # an edge that only adds to the cost is still listed if it adds less than this
 
 
-def least_objective(view: View) -> Goal:
+def least_objective(view: TreeView) -> Goal:
     return Goal(
         *view.prices,
         rate=view.rate if view.needs_stability else 0.0,
@@ -54,7 +54,7 @@ def least_objective(view: View) -> Goal:
         target=view.length_cap,
         exact=bool(view.length),
         open_ends=view.open_ends,
-        through=-1 if view.through is None else view.through,
+        through=-1 if (held := view.vertex_rules.sole_held) is None else held,
         is_capped=view.is_capped,
         max_wait=view.max_wait,
         most_travel=view.max_utilization / view.rate - view.mean_service,

@@ -7,11 +7,12 @@ import numpy as np
 
 from sqc_opt import _kernels
 from sqc_opt.model import route as routes
+from sqc_opt.model.arrays import rooted_of
 from sqc_opt.model.network import Tree
 from sqc_opt.model.route import End
-from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS, SERVICE_RULES
-from sqc_opt.model.view import View, tree_view
+from sqc_opt.model.view import TreeView
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.protocol import Method
 from sqc_opt.solvers.tree.bnb import goal as goals
@@ -21,12 +22,14 @@ from sqc_opt.solvers.tree.bnb.reduced_costs import ReducedCosts
 from sqc_opt.solvers.tree.bnb.shortlist import Shortlist
 
 
-class BranchAndBound(Method):
+class BranchAndBound(Method[TreeView]):
     name = "bnb"
-    covers = PAPERS_SETTINGS | QUEUE_SETTINGS | SERVICE_RULES
+    covers = papers_settings_and(
+        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+    )
     has_kernels = True
 
-    def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
+    def search(self, view: TreeView, clock: Clock, stats: dict[str, Any]) -> Outcome:
         goal, search = goals.least_objective(view), Search(view, clock)
         clock.lap("prepare")
         finished = search.minimise(goal)
@@ -40,10 +43,10 @@ class BranchAndBound(Method):
     def compile(self) -> None:
         super().compile()
         with _kernels.forced(compiled=True):
-            ReducedCosts.of(tree_view(Tree.from_arrays([], [], [])).rooted, *np.zeros((3, 1)))
+            ReducedCosts.of(rooted_of(Tree.from_arrays([], [], [])), *np.zeros((3, 1)))
 
     def best_paths(
-        self, view: View, count: int, clock: Clock, stats: dict[str, Any]
+        self, view: TreeView, count: int, clock: Clock, stats: dict[str, Any]
     ) -> list[Outcome]:
         """The best `count` paths with vertex ends, each with the bound on the first."""
         count = min(count, len(view.network) * (len(view.network) + 1) // 2)
@@ -66,7 +69,7 @@ class BranchAndBound(Method):
 
 
 def cheapest_under(
-    view: View, tolls: ReducedCosts, shortlist: Shortlist, least: float | None, clock: Clock
+    view: TreeView, tolls: ReducedCosts, shortlist: Shortlist, least: float | None, clock: Clock
 ) -> float:
     """Fill the shortlist under tolls and the view's price of Q. Return the allowance for rounding.
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from sqc_opt.model.arrays import label_at, place_of
 from sqc_opt.model.route import End, snapped
-from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS
-from sqc_opt.model.view import View, label_at, place_of
+from sqc_opt.model.view import TreeView
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.protocol import Method
 from sqc_opt.solvers.slices import run_slice
@@ -20,20 +21,20 @@ from sqc_opt.solvers.tree.sqlc.steps import STATE, Workspace, advance
 SLICE = 1_000_000
 
 
-class Sqlc(Method):
+class Sqlc(Method[TreeView]):
     name = "sqlc"
-    covers = PAPERS_SETTINGS | QUEUE_SETTINGS
+    covers = papers_settings_and("second_moment", "service", "service_cv")
     has_kernels = True
     practical_size = 5_000
     printed = False
 
-    def limitation(self, view: View) -> str | None:
+    def limitation(self, view: TreeView) -> str | None:
         if view.ends == "vertex" or (view.ends == "anchored" and view.length is not None):
             return None
         return "covers vertex ends, and anchored ends only with an exact length"
 
-    def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
-        tree, root = view.network, view.through
+    def search(self, view: TreeView, clock: Clock, stats: dict[str, Any]) -> Outcome:
+        tree, root = view.network, view.vertex_rules.sole_held
         if root is None and self.printed:
             root = place_of(tree, tree.vertices[0])
         setting, space = _setting(view, self.printed), _workspace(len(tree))
@@ -72,11 +73,11 @@ class Sqlc(Method):
 
 class SqlcPrinted(Sqlc):
     name = "sqlc-printed"
-    covers = Sqlc.covers - {"second_moment"}
+    covers = papers_settings_and("service", "service_cv")
     printed = True
 
 
-def _setting(view: View, printed: bool) -> Setting:
+def _setting(view: TreeView, printed: bool) -> Setting:
     return Setting(
         view.alpha1,
         view.alpha2,

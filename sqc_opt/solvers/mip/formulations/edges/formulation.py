@@ -4,7 +4,7 @@ from typing import Any
 
 from pyomo.core.base.block import BlockData
 
-from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS, SERVICE_RULES
+from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.mip.formulations.edges.cuts import ConeCuts
 from sqc_opt.solvers.mip.formulations.edges.polishing import EndPolishing
 from sqc_opt.solvers.mip.formulations.edges.rows import EdgeRows
@@ -23,7 +23,9 @@ _HIGHS_ON_MANY_EDGES = {
 
 
 class Edges(EdgeRows):
-    covers = PAPERS_SETTINGS | QUEUE_SETTINGS | SERVICE_RULES
+    covers = papers_settings_and(
+        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+    )
 
     @property
     def is_linear(self) -> bool:

@@ -78,12 +78,14 @@ class EdgeRows(TreeFormulation):
         self.margin = np.zeros(2 * n) if core_only else end_margins(data)
         self.stop = np.maximum(0, data.length - self.margin)  # the farthest that an inner end lies
         self.reach = np.minimum(self.stop, most)
-        is_open = ~(view.avoided[data.tail] | view.avoided[data.head])
+        is_open = ~(view.vertex_rules.avoided[data.tail] | view.vertex_rules.avoided[data.head])
         leaves, arrives = self.inside[data.tail] & is_open, self.inside[data.head]
         self.edges = (1 + np.flatnonzero(((data.length <= most) & leaves & arrives)[1:n])).tolist()
         self.arcs = np.flatnonzero((self.reach > 0) & leaves).tolist() if view.open_ends else []
         self.room = self.stop - self.margin  # for a path inside one edge
-        may_be_interior = view.open_ends == 2 and view.through is None and not core_only
+        may_be_interior = (
+            view.open_ends == 2 and view.vertex_rules.sole_held is None and not core_only
+        )
         self.inner = [
             e for e in self.arcs if may_be_interior and e < n and self.room[e] > view.shortest
         ]
@@ -180,10 +182,12 @@ class EdgeRows(TreeFormulation):
         add_rows(block, "inside_edge", rows, checkpoint)
         if view.open_ends == 1 and self.arcs:
             block.anchored = pyo.Constraint(expr=linear((1, x) for x in p.values()) <= 1)
-        if view.through is not None:
-            block.through = pyo.Constraint(expr=z[view.through] == 1)
-        if view.avoided.any():
-            block.avoid = pyo.Constraint(expr=linear(zip(view.avoided, z, strict=True)) == 0)
+        if (through := view.vertex_rules.sole_held) is not None:
+            block.through = pyo.Constraint(expr=z[through] == 1)
+        if view.vertex_rules.avoided.any():
+            block.avoid = pyo.Constraint(
+                expr=linear(zip(view.vertex_rules.avoided, z, strict=True)) == 0
+            )
         if 0 < view.length_cap < math.inf:
             terms = [(x / view.length_cap, var) for _, x, var in self._pieces(block)]
             if sum(share for share, _ in terms) > 0.5:  # else the rule is out of reach

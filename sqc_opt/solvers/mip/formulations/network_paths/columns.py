@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sqc_opt.model import graphs
+from sqc_opt.model.arrays import links_of
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.route import along
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import FULL_LOAD, TIE_TOLERANCE, rounding
-from sqc_opt.model.view import View, links_of
+from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.by_columns import (
     MAX_COLUMNS,
@@ -46,7 +47,7 @@ def refusal(view: View) -> str | None:
 
 def _levels(view: View) -> Iterator[_Level]:
     links, walks, stations = links_of(view.network), -len(view.network), 0
-    places = np.flatnonzero(~view.avoided).astype(np.int32)[:, None]
+    places = np.flatnonzero(~view.vertex_rules.avoided).astype(np.int32)[:, None]
     gaps, longest = np.zeros((len(places), 0)), view.longest * (1 + rounding(len(view.network)))
     while len(places):
         walks, stations = walks + len(places), stations + places.size
@@ -56,13 +57,13 @@ def _levels(view: View) -> Iterator[_Level]:
         if is_large:
             raise _TooMany
         is_column = places[:, 0] <= places[:, -1]
-        if view.through is not None:
-            is_column &= (places == view.through).any(axis=1)
+        if (held := view.vertex_rules.sole_held) is not None:
+            is_column &= (places == held).any(axis=1)
         yield _Level(places[is_column], gaps[is_column])
         rows, link = graphs.spans(links.indptr[places[:, -1]], degree)
         fits = gaps.sum(axis=1)[rows] + links.data[link] <= longest
         rows, link = rows[fits], link[fits]
-        fits = ~view.avoided[heads := links.indices[link]]
+        fits = ~view.vertex_rules.avoided[heads := links.indices[link]]
         for held in places.T:
             fits &= held[rows] != heads
         rows, link = rows[fits], link[fits]
@@ -77,12 +78,12 @@ def _figures(view: View, distance: Floats, level: _Level) -> Floats:
 
     No sum subtracts, so a figure that is 0 comes out as 0, and a small one keeps its digits.
     """
-    weight, prices, time = view.rooted.weight, view.prices, level.gaps / view.speed
+    weight, prices, time = view.weight, view.prices, level.gaps / view.speed
     away = distance[level.places]
     least = away.min(axis=1)
     shares = (away <= (least * (1 + TIE_TOLERANCE))[:, None]).astype(float)
     shares *= (weight / shares.sum(axis=1))[:, None]
-    served, work = shares.sum(axis=2), shares @ view.rooted.service
+    served, work = shares.sum(axis=2), shares @ view.service
     behind, beyond = served.cumsum(axis=1)[:, :-1], served[:, ::-1].cumsum(axis=1)[:, -2::-1]
     travel, start = 2 * (behind * beyond * time).sum(axis=1), np.zeros((len(time), 1))
     back = np.hstack([start, behind * time]).cumsum(axis=1)

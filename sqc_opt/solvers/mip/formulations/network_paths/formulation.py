@@ -7,11 +7,12 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from sqc_opt.model import graphs
+from sqc_opt.model.arrays import arrays_of, edge_places, links_of
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.route import Route, along
-from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS, SERVICE_RULES
-from sqc_opt.model.view import View, edge_places, links_of, tree_view
+from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.mip.formulations import components
 from sqc_opt.solvers.mip.formulations.by_columns import FIGURES, ColumnFormulation
 from sqc_opt.solvers.mip.formulations.components import Checkpoint, add_rows, assign, linear
@@ -22,7 +23,9 @@ from sqc_opt.solvers.mip.formulations.protocol import Core
 class NetworkPaths(ColumnFormulation):
     """y_c = 1 picks a column. z_v and f_e sum y over the columns that hold v and e."""
 
-    covers = PAPERS_SETTINGS | QUEUE_SETTINGS | SERVICE_RULES
+    covers = papers_settings_and(
+        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+    )
 
     def __init__(
         self,
@@ -72,7 +75,7 @@ class NetworkPaths(ColumnFormulation):
         block.one_path = pyo.Constraint(expr=linear((1, x) for x in y) == 1 if y else z[0] == 2)
         add_rows(block, "vertex_held", (linear(terms) == 0 for terms in held), checkpoint)
         add_rows(block, "edge_covered", (linear(terms) == 0 for terms in used), checkpoint)
-        lengths = zip(tree_view(network).length.tolist(), f, strict=True)
+        lengths = zip(arrays_of(network).length.tolist(), f, strict=True)
         components.add_covered(block, network, [linear([term]) for term in lengths])
         for name, figures in zip(
             FIGURES[:-1] if self.allow_overload else FIGURES, self.figures, strict=False

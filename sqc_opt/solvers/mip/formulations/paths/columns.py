@@ -57,8 +57,8 @@ def refusal(view: View) -> str | None:
             view.shortest,
             view.longest,
             view.ends,
-            view.through,
-            np.flatnonzero(view.avoided).tobytes(),
+            view.vertex_rules.sole_held,
+            np.flatnonzero(view.vertex_rules.avoided).tobytes(),
         ),
     )
     if rules not in known:
@@ -73,7 +73,11 @@ def refusal(view: View) -> str | None:
 
 def _fits(view: View) -> bool:
     n = len(view.network)
-    is_free = view.longest == math.inf and view.through is None and not view.avoided.any()
+    is_free = (
+        view.longest == math.inf
+        and view.vertex_rules.sole_held is None
+        and not view.vertex_rules.avoided.any()
+    )
     if is_free and n * (n + 1) // 2 > MAX_COLUMNS:
         return False
     count, walked = 0, -n

@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from sqc_opt.model.route import Route, between
-from sqc_opt.model.settings import PAPERS_SETTINGS, QUEUE_SETTINGS, SERVICE_RULES
 from sqc_opt.model.view import View
+from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.mip.formulations import components
 from sqc_opt.solvers.mip.formulations.by_columns import FIGURES, ColumnFormulation
 from sqc_opt.solvers.mip.formulations.components import Checkpoint, add_rows, assign, linear
@@ -30,7 +30,9 @@ class Paths(ColumnFormulation, TreeFormulation):
     Row (3) counts the path's ends below v, so a column costs three entries however long it is.
     """
 
-    covers = PAPERS_SETTINGS | QUEUE_SETTINGS | SERVICE_RULES
+    covers = papers_settings_and(
+        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+    )
     fixes_ends = True
 
     def __init__(

@@ -42,13 +42,10 @@ def candidates(
     Unless `allow_overload` is None, a walk also stops where its load or wait rules it out.
     """
     view, exits = data.view, _Exits(data)
-    starts = np.flatnonzero(~view.avoided).astype(np.int32)
+    held = view.vertex_rules.sole_held
+    starts = np.flatnonzero(~view.vertex_rules.avoided).astype(np.int32)
     nowhere = np.full(len(starts), -1)
-    waiting = [
-        _Front(
-            Walks.at(starts), nowhere, nowhere, (starts == view.through) | (view.through is None)
-        )
-    ]
+    waiting = [_Front(Walks.at(starts), nowhere, nowhere, (starts == held) | (held is None))]
     while waiting:
         walks, second, previous, passes = front = waiting.pop()
         breadth = exits.degree[walks.tip] * (
@@ -66,7 +63,7 @@ def candidates(
         rows, arcs = rows[fits], arcs[fits]
         longer = walks.take(rows).extended(data, arcs)
         second = np.where(second[rows] < 0, longer.tip, second[rows])
-        front = _Front(longer, second, walks.tip[rows], passes[rows] | (longer.tip == view.through))
+        front = _Front(longer, second, walks.tip[rows], passes[rows] | (longer.tip == held))
         if allow_overload is not None and (view.is_capped or not allow_overload):
             load = view.rate * (longer.m + longer.k + data.service)
             delay = delay_of(view, longer.second_moment(data), load) if view.is_capped else load
@@ -113,7 +110,9 @@ class _Exits:
     """The arcs that leave each vertex for one that is not avoided."""
 
     def __init__(self, data: Coefficients) -> None:
-        real = np.flatnonzero((data.tail >= 0) & (data.head >= 0) & ~data.view.avoided[data.head])
+        real = np.flatnonzero(
+            (data.tail >= 0) & (data.head >= 0) & ~data.view.vertex_rules.avoided[data.head]
+        )
         self.arcs = real[np.argsort(data.tail[real], kind="stable")].astype(np.int32)
         self.degree = np.bincount(data.tail[real], minlength=data.size)
         self.first, self.head = np.cumsum(self.degree) - self.degree, data.head

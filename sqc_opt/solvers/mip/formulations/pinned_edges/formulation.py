@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from sqc_opt.model.view import View
+from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.mip.formulations import components
 from sqc_opt.solvers.mip.formulations.components import Checkpoint, add_rows, linear
 from sqc_opt.solvers.mip.formulations.edges.formulation import Edges
@@ -21,6 +22,9 @@ from sqc_opt.solvers.mip.formulations.trees.coefficients import LOAD_MARGIN, end
 
 
 class PinnedEdges(Edges):
+    covers = papers_settings_and(
+        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+    )
     is_pinned = True
 
     @classmethod

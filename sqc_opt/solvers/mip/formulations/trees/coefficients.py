@@ -11,7 +11,7 @@ import numpy as np
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.route import End, Route
 from sqc_opt.model.tolerances import RULE_TOLERANCE
-from sqc_opt.model.view import View
+from sqc_opt.model.view import TreeView, View, as_tree_view
 
 # Where ρ < 1 must be a row, it is ρ ≤ 1 − this: twice the usual feasibility tolerance.
 LOAD_MARGIN = 2e-6
@@ -20,7 +20,7 @@ END_MARGIN = 1e-6
 
 
 class Coefficients(NamedTuple):
-    view: View
+    view: TreeView
     tail: Indices  # these five are by arc
     head: Indices
     length: Floats
@@ -61,6 +61,7 @@ def end_margins(data: Coefficients) -> Floats:
 
 
 def coefficients_of(view: View) -> Coefficients:
+    view = as_tree_view(view)
     rooted, n = view.rooted, len(view.network)
     parent, time = rooted.parent.tolist(), (rooted.length / view.speed).tolist()
     below, work = rooted.weight.tolist(), (rooted.weight * rooted.service).tolist()

@@ -17,10 +17,11 @@ import pyomo.environ as pyo
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from sqc_opt.model.arrays import label_at
 from sqc_opt.model.checks import Floats
-from sqc_opt.model.metrics import project
+from sqc_opt.model.customers import project
 from sqc_opt.model.route import End, between
-from sqc_opt.model.view import label_at
+from sqc_opt.model.view import as_tree_view
 from sqc_opt.solvers.mip.formulations.components import Terms, add_rows, assign, linear
 from sqc_opt.solvers.mip.formulations.protocol import Core
 
@@ -63,7 +64,7 @@ class _Distances(Equations):
         """Measured from the path: the equations would round a tiny distance to 0."""
         if (route := core.read()) is None:
             return super().settle(core)
-        tree = core.view.network
+        tree = as_tree_view(core.view).network
         distances = project(tree, route).distance / (tree.diameter or 1)
         for x, distance in zip(self.defined, distances.clip(0, 1).tolist(), strict=True):
             assign(x, distance)
@@ -71,7 +72,7 @@ class _Distances(Equations):
 
 def _below(core: Core) -> Any:
     if core.block.component("below") is None:
-        parent = core.view.rooted.parent.tolist()
+        parent = as_tree_view(core.view).rooted.parent.tolist()
         core.block.below = pyo.Var(range(len(parent)), domain=pyo.UnitInterval)
         b = list(core.block.below.values())
         rows: list[Terms] = [
@@ -89,7 +90,11 @@ def _below(core: Core) -> Any:
 
 def distance_variables(core: Core, open_lengths: Pieces, interior_depths: Pieces) -> Any:
     """d in units of the diameter, by place. The two lists are those of `TreeFormulation`."""
-    b, rooted, unit = _below(core), core.view.rooted, core.view.network.diameter or 1
+    b, rooted, unit = (
+        _below(core),
+        as_tree_view(core.view).rooted,
+        as_tree_view(core.view).network.diameter or 1,
+    )
     parent, length, n = rooted.parent.tolist(), (rooted.length / unit).tolist(), len(b)
     core.block.away = d = pyo.Var(range(n), domain=pyo.UnitInterval)
     rows: list[Terms] = [[(1, d[0]), *((-length[v], b[v]) for v in range(1, n))]]
@@ -115,7 +120,11 @@ def _define(
 
 def within(core: Core, place: int, radius: float) -> Any:
     """The path meets a ball if it holds its top, or lies below that and not beyond the ball."""
-    tree, centre, parent = core.view.network, End(place), core.view.rooted.parent
+    tree, centre, parent = (
+        as_tree_view(core.view).network,
+        End(place),
+        as_tree_view(core.view).rooted.parent,
+    )
     inside = project(tree, between(tree, centre, centre)).distance <= radius
     top, b = int(inside.argmax()), _below(core)
     signs = (parent == top).astype(int) - (inside[parent] & ~inside & (parent >= 0))

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 from pyomo.core.base.block import BlockData
 
-from sqc_opt.model.view import View, label_at
+from sqc_opt.model.arrays import label_at
+from sqc_opt.model.view import TreeView, View
 from sqc_opt.solvers.mip.formulations.components import add_covered, linear
 from sqc_opt.solvers.mip.formulations.protocol import Core, Formulation, Roles
 from sqc_opt.solvers.mip.formulations.trees import customers
@@ -15,6 +16,8 @@ from sqc_opt.solvers.mip.formulations.trees.customers import Pieces
 
 class TreeFormulation(Formulation):
     """Its block has `holds` by place, and `whole` by the place at an edge's lower end."""
+
+    view: TreeView
 
     def __init__(self, data: Coefficients, allow_overload: bool) -> None:
         super().__init__(data.view, allow_overload)

@@ -213,7 +213,7 @@ class _Search(NamedTuple):
     def within_caps(self, most_x: Floats, most_y: Floats, left: Floats) -> Floats:
         """Golden-section search in x. With y at its best under the rules, F is convex in x."""
         zero, view = 0 * most_x, self.data.view
-        reach = self._replace(data=self.data._replace(view=view._replace(prices=Prices(length=-1))))
+        reach = self._replace(data=self.data._replace(view=view.replace(prices=Prices(length=-1))))
         high = reach.along(point(zero, zero), point(most_x, zero))[1]
 
         def best_at(x: Floats, rows: Any) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Good paths that differ: each is the optimum under rows on its overlap with those before."""
+"""Good paths that differ, on a tree: each is a block's optimum under rows on its overlaps."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pyomo.environ as pyo
 
 from sqc_opt.model.problem import Problem, view_of
+from sqc_opt.model.view import as_tree_view
 from sqc_opt.plugin import dispatch
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.block import CoreBlock
@@ -15,7 +16,8 @@ from sqc_opt.solvers.outcome import Outcome
 
 
 def diverse_paths(problem: Problem, count: int, share: float, clock: Clock) -> Iterator[Outcome]:
-    view, model, bound = view_of(problem), pyo.ConcreteModel(), 0.0
+    """Up to `count` paths, of which any two have at most `share` of the shorter in common."""
+    view, model, bound = as_tree_view(view_of(problem)), pyo.ConcreteModel(), 0.0
     model.core = block = CoreBlock(
         problem=problem, formulation="edges", allow_overload=not view.needs_stability
     )

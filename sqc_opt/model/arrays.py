@@ -1,0 +1,69 @@
+"""What a network holds beyond its public members, for the code outside the model."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sqc_opt.model import graphs
+from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.network import Network, Tree, assemble
+from sqc_opt.model.rooting import Rooted
+
+
+class Arrays(NamedTuple):
+    """The arrays that every network has. The first four are in the order given."""
+
+    u: Indices
+    v: Indices
+    length: Floats
+    coordinates: Floats | None  # one row a vertex, NaN where unknown
+    vertex: Indices  # by place, the index into `network.vertices`
+    weight: Floats  # by place, w_i
+    service: Floats  # by place, the network's own G_i
+    is_spanning_tree: bool  # of a network that had cycles
+    is_geographic: bool
+
+
+def arrays_of(network: Network) -> Arrays:
+    return Arrays(
+        network._u,
+        network._v,
+        network._length,
+        network._coordinates,
+        *network._by_place,
+        network._is_spanning_tree,
+        network._is_geographic,
+    )
+
+
+def rooted_of(tree: Tree) -> Rooted:
+    return tree._rooted
+
+
+def minimum_spanning_tree(network: Network) -> Tree:
+    """A tree with the network's vertices at the same places. For a tree, it is that tree."""
+    if isinstance(network, Tree):
+        return network
+    edges = network._u, network._v, network._length
+    kept = graphs.spanning_forest(len(network), *edges)
+    u, v, length = (array[kept] for array in edges)
+    return assemble(network.vertices, u, v, length, network.rate, is_spanning_tree=True)
+
+
+def links_of(network: Network) -> Any:
+    """The edges' lengths as a sparse, symmetric matrix by place."""
+    return network._links
+
+
+def edge_places(network: Network) -> Indices:
+    """Two rows: the places that each edge joins."""
+    return np.array([network._places[network._u], network._places[network._v]])
+
+
+def place_of(network: Network, label: Hashable) -> int:
+    return network._place(label)
+
+
+def label_at(network: Network, place: int) -> Hashable:
+    return network._label_at(place)

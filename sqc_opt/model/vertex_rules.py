@@ -1,0 +1,39 @@
+"""The one record of which vertices a path must hold, avoid or end at."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class VertexRules(NamedTuple):
+    """All vertices are places. Code that cannot meet several held ones reads `sole_held`."""
+
+    avoided: NDArray[np.bool_]  # by place: a path neither holds these, nor enters an edge to one
+    held: tuple[int, ...] = ()  # a path holds all of these, in any order
+    terminals: tuple[int, ...] = ()  # a path ends at each of these, so there are at most two
+    not_held: tuple[int, ...] = ()  # a path may end inside an edge to these, but not hold them
+
+    def narrowed(self, held: Sequence[int] = (), not_held: Sequence[int] = ()) -> Self:
+        """These rules, with more vertices that a path must hold, or must not hold."""
+        return self._replace(held=(*self.held, *held), not_held=(*self.not_held, *not_held))
+
+    @property
+    def sole_held(self) -> int | None:
+        """The one vertex that a path must hold, if any, for code that knows that and `avoided`.
+
+        It raises an error if the rules ask for more, which such code would otherwise ignore.
+        """
+        if len(self.held) > 1 or self.terminals or self.not_held:
+            raise NotImplementedError(
+                "this code handles only avoided vertices and one held vertex, and not "
+                f"held={self.held}, terminals={self.terminals}, not_held={self.not_held}"
+            )
+        return self.held[0] if self.held else None
+
+    def allowed_alone(self) -> int | None:
+        """A vertex that meets these rules as a path by itself, or None if all are avoided."""
+        if (held := self.sole_held) is not None:
+            return held
+        return None if self.avoided.all() else int(self.avoided.argmin())
