@@ -9,7 +9,7 @@ class SqcError(Exception):
 
 
 class InputError(SqcError, ValueError):
-    """A tree, problem, path or file is not valid. The message names the culprit."""
+    """A network, problem, path or file is not valid. The message names the culprit."""
 
 
 class UnsupportedProblem(SqcError):

@@ -29,7 +29,7 @@ def verify(
 
     problem = inputs.problem_of(given)
     verdict = sqc.verify(
-        problem, paths.path_of(problem.tree, path), time_limit, solver=solver, exact=exact
+        problem, paths.path_of(problem.network, path), time_limit, solver=solver, exact=exact
     )
     return Output(verdict.to_dict, lambda: _show(problem, verdict), verdict.optimal)
 
@@ -46,7 +46,7 @@ def simulate(
     from sqc_opt.cli import inputs, paths
 
     problem = inputs.problem_of(given)
-    run = sqc.simulate(problem, paths.path_of(problem.tree, path), customers, seed=seed)
+    run = sqc.simulate(problem, paths.path_of(problem.network, path), customers, seed=seed)
     return Output(run.to_dict, lambda: _show(problem, run))
 
 

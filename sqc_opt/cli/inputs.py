@@ -73,8 +73,8 @@ def problem_of(given: dict[str, Any]) -> Problem:
         raise InputError("no network is given; name a file, or try --example example1")
     for text in notices.all:
         note(text)
-    tree, stored = taken_apart(found)
-    return problem_with(tree, stored, labelled(settings_in(given), tree))
+    network, stored = taken_apart(found)
+    return problem_with(network, stored, labelled(settings_in(given), network))
 
 
 def values_of(setting: str, text: str, what: str) -> list[Any]:

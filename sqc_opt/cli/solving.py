@@ -173,23 +173,23 @@ def evaluate(
 
     inputs.check_targets(given, table=assignments)
     problem = inputs.problem_of(given)
-    found = route.locate(problem.tree, paths.path_of(problem.tree, path))
+    found = route.locate(problem.network, paths.path_of(problem.network, path))
     metrics, wait = measure(view_of(problem), found), wait_on(view_of(problem), found)
     if broken := broken_rules(view_of(problem), found, metrics):
         note(f"the path breaks the problem's rules: {'; '.join(broken)}.")
     for warning in (
         caveats.overload_warning(metrics),
         caveats.real_wait_warning(view_of(problem), found),
-        caveats.spanning_tree_warning(problem.tree),
+        caveats.spanning_tree_warning(problem.network),
     ):
         if warning:
             note(warning)
     if assignments is not None:
-        sqc.assignments(problem, route.to_path(problem.tree, found)).save(assignments)
+        sqc.assignments(problem, route.to_path(problem.network, found)).save(assignments)
         note(f"wrote {assignments}")
 
     def show() -> None:
-        print(f"path: {route.to_path(problem.tree, found)}\n")
+        print(f"path: {route.to_path(problem.network, found)}\n")
         console.metrics(metrics, wait, problem.second_moment == "full")
 
     return Output(lambda: jsonable(metrics) | {"real_wait": jsonable(wait)}, show)

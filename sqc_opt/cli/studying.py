@@ -62,7 +62,7 @@ def sweep(
         given | ({"arrival_rate": 1.0} if varied.keys() & {"arrival_rate", "load"} else {})
     )
     varied = {
-        k: [labelled({k: x}, problem.tree)[k] for x in values] for k, values in varied.items()
+        k: [labelled({k: x}, problem.network)[k] for x in values] for k, values in varied.items()
     }
     with inputs.held_to(method, time_limit) as held:
         table = sqc.sweep(problem, vary=varied, method=held, time_limit=time_limit, solver=solver)
@@ -107,13 +107,13 @@ def generate(
     return Output(lambda: {"files": files}, lambda: print(f"wrote {' and '.join(files)}"))
 
 
-def _write_tables(tree: Any, folder: str) -> list[str]:
+def _write_tables(network: Any, folder: str) -> list[str]:
     from sqc_opt._files import make_folder
     from sqc_opt.formatting.table import Table
 
     edges, nodes = (make_folder(folder) / name for name in ("edges.csv", "nodes.csv"))
-    demand = zip(tree.vertices, tree.rate.tolist(), tree.service.tolist(), strict=True)
-    Table(["u", "v", "length"], tree.edges).save(edges)
+    demand = zip(network.vertices, network.rate.tolist(), network.service.tolist(), strict=True)
+    Table(["u", "v", "length"], network.edges).save(edges)
     Table(["node", "rate", "service"], list(demand)).save(nodes)
     return [str(edges), str(nodes)]
 

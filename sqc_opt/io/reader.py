@@ -91,7 +91,7 @@ def _public(edges: Any, nodes: Any, options: dict[str, Any], keeps_cycles: bool)
     notices, positions = Notices(), options.pop("positions", None)
     found = read(edges, nodes, Options(**options), notices, keeps_cycles, positions)
     notices.warn()
-    return found.tree if isinstance(found, Problem) else found
+    return found.network if isinstance(found, Problem) else found
 
 
 def read(

@@ -20,8 +20,8 @@ def overload_warning(metrics: Metrics) -> str:
     return f"{warning}."
 
 
-def spanning_tree_warning(tree: Network) -> str:
-    if not arrays_of(tree).is_spanning_tree:
+def spanning_tree_warning(network: Network) -> str:
+    if not arrays_of(network).is_spanning_tree:
         return ""
     return Caveat(
         "The network has cycles: an optimum here is optimal for its minimum spanning tree only, "

@@ -74,7 +74,7 @@ def evaluate(problem: Problem, path: PathLike) -> Metrics:
     >>> round(sqc.evaluate(sqc.Problem(sqc.example("example1")), ["v5", "v12"]).queue_delay, 4)
     0.7112
     """
-    return measure(view_of(problem), locate(problem.tree, path))
+    return measure(view_of(problem), locate(problem.network, path))
 
 
 def measure(view: View, route: Route) -> Metrics:

@@ -10,7 +10,7 @@ from sqc_opt.model import checks
 
 @dataclass(frozen=True)
 class Point:
-    """A point of the tree: `offset` along the edge from `vertex` to `toward`, or `vertex` itself.
+    """A point of a network: `offset` along the edge from `vertex` to `toward`, or `vertex` itself.
 
     >>> print(Point("a", "b", 0.5))
     (0.5 from a toward b)

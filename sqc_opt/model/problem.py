@@ -1,4 +1,4 @@
-"""A tree, the weights of the objective, and the rules that say which paths count."""
+"""A network, the weights of the objective, and the rules that say which paths count."""
 
 from __future__ import annotations
 
@@ -23,15 +23,15 @@ from sqc_opt.model.vertex_rules import VertexRules
 from sqc_opt.model.view import OPEN_ENDS, CyclicView, Prices, TreeView, View
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, init=False)
 class Problem:
     """Minimise F = α1 |P| + α2 (β (Q + T2) + G + (1 − β) T1) over the paths P of a network.
 
     Parameters
     ----------
-    tree
-        The network and its demand, which is also `network`. If it has cycles, a solver needs
-        vertex ends and no exact length.
+    network, tree
+        Two names for the first argument: the network and its demand. If it has cycles, a solver
+        needs vertex ends and no exact length.
     alpha1, alpha2
         The price of a unit of the path's length, and of a unit of response time.
     beta
@@ -39,7 +39,7 @@ class Problem:
     speed
         Length per unit of time.
     arrival_rate
-        The total rate λ. It replaces the sum of the tree's rates and keeps their shares.
+        The total rate λ. It replaces the sum of the network's rates and keeps their shares.
     length, max_length
         The path's exact or greatest length. With neither, the length is free.
     ends
@@ -55,7 +55,7 @@ class Problem:
         "paper" squares the server's mean trip to each customer. "full" squares each trip, which
         brings Q much closer to `real_wait`.
     service
-        One service time for all vertices, in place of the tree's.
+        One service time for all vertices, in place of the network's.
     service_cv
         A service time's standard deviation over its mean: 1 for exponential service.
     """
@@ -78,10 +78,37 @@ class Problem:
     max_wait: float | None = None
     max_utilization: float | None = None
 
+    # Written out, since a dataclass cannot take one field under two names.
+    def __init__(
+        self,
+        tree: Network | None = None,
+        *,
+        network: Network | None = None,
+        alpha1: float = alpha1,
+        alpha2: float = alpha2,
+        beta: float = beta,
+        speed: float = speed,
+        arrival_rate: float | None = arrival_rate,
+        length: float | None = length,
+        max_length: float | None = max_length,
+        ends: str | None = ends,
+        through: Hashable | None = through,
+        second_moment: str = second_moment,
+        service: float | None = service,
+        service_cv: float = service_cv,
+        avoid: Iterable[Hashable] = avoid,
+        max_wait: float | None = max_wait,
+        max_utilization: float | None = max_utilization,
+    ) -> None:
+        given = locals()
+        vars(self)["tree"] = _one_network(tree, network)
+        vars(self).update({key: given[key] for key in SETTINGS})
+        self.__post_init__()
+
     def __post_init__(self) -> None:
-        if not isinstance(self.tree, Network):
+        if not isinstance(self.network, Network):
             raise InputError(
-                f"a Problem needs a Network or a Tree, not {type(self.tree).__name__}; "
+                f"a Problem needs a Network or a Tree, not {type(self.network).__name__}; "
                 "see read_network, Network.from_networkx and Network.from_arrays"
             )
         tidy = vars(self)
@@ -99,9 +126,9 @@ class Problem:
             tidy[name] = None if is_no_cap else checks.number(name, tidy[name])
         if self.length is not None and self.max_length is not None:
             raise InputError("both length and max_length are given; choose one")
-        if self.arrival_rate is None and self.tree.rate is None:
+        if self.arrival_rate is None and self.network.rate is None:
             raise InputError("the network has no rates, so arrival_rate (--arrival-rate) is needed")
-        if self.tree._length.max(initial=0) > checks.LARGEST_NUMBER * self.speed:
+        if self.network._length.max(initial=0) > checks.LARGEST_NUMBER * self.speed:
             raise InputError(f"at speed {self.speed:g} a trip takes over 1e100; use other units")
         tidy["_has_default_ends"] = self.ends is None
         if self.ends is None:
@@ -113,17 +140,19 @@ class Problem:
         if self.service_cv > 1e50:
             raise InputError(f"service_cv is {self.service_cv:g}, above the limit of 1e50")
         if self.through is not None:
-            tidy["through"] = self.tree._label_at(self.tree._place(self.through, "through vertex"))
+            tidy["through"] = self.network._label_at(
+                self.network._place(self.through, "through vertex")
+            )
         is_one = isinstance(self.avoid, str | bytes) or not isinstance(self.avoid, Iterable)
         given: Any = () if self.avoid is None else [self.avoid] if is_one else self.avoid
-        places = dict.fromkeys(self.tree._place(label, "avoided vertex") for label in given)
-        tidy["avoid"] = tuple(map(self.tree._label_at, places))
+        places = dict.fromkeys(self.network._place(label, "avoided vertex") for label in given)
+        tidy["avoid"] = tuple(map(self.network._label_at, places))
         if self.through is not None and self.through in tidy["avoid"]:
             raise InputError(f"the vertex {self.through!r} is both through and avoided; choose one")
 
     @property
     def network(self) -> Network:
-        """The same as `tree`, under a name that suits cycles too."""
+        """The network, with cycles or without. `tree` is another name for it."""
         return self.tree
 
     def replace(self, **changes: Any) -> Problem:
@@ -138,14 +167,16 @@ class Problem:
         >>> sqc.Problem(sqc.example("example1")).replace(length=4.5).ends
         'anchored'
         """
-        tree = changes.pop("network", changes.pop("tree", self.tree))
-        return problem_with(tree, given_settings(self), changes)
+        given = changes.pop("tree", None), changes.pop("network", None)
+        return problem_with(
+            _one_network(*given, default=self.network), given_settings(self), changes
+        )
 
     def save(self, file: FilePath) -> None:
-        """Write the problem, tree included, to one JSON file that `load` reads back exactly."""
+        """Write the problem, network included, to one JSON file that `load` reads back exactly."""
         is_chosen = not _ends_follow(self) and self.ends == _default_ends(self)
         marks = {"ends_are_chosen": True} if is_chosen else {}
-        storage.save(self.tree, stated_settings(self), file, marks)
+        storage.save(self.network, stated_settings(self), file, marks)
 
     @classmethod
     def load(cls, file: FilePath) -> Problem:
@@ -154,10 +185,10 @@ class Problem:
 
     def __repr__(self) -> str:
         given = (f"{key}={x!r}" for key, x in stated_settings(self).items() if x is not None)
-        return printable(f"Problem({self.tree!r}, {', '.join(given)})")
+        return printable(f"Problem({self.network!r}, {', '.join(given)})")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"tree": self.tree, **settings_of(self), "_has_default_ends": _ends_follow(self)}
+        return {"tree": self.network, **settings_of(self), "_has_default_ends": _ends_follow(self)}
 
     @functools.cached_property
     def _view(self) -> View:
@@ -195,6 +226,16 @@ class Problem:
         )
 
 
+def _one_network(tree: Any, network: Any, default: Network | None = None) -> Any:
+    """The network that is given under either of its two names."""
+    if tree is not None and network is not None:
+        raise InputError(
+            "both tree and network are given, which are two names for a Problem's first argument; "
+            "choose one"
+        )
+    return next((x for x in (tree, network) if x is not None), default)
+
+
 def _view_maker(network: Network, for_all: float | None, service: Floats) -> Callable[..., View]:
     """The class of view for a network, given its own fields. `for_all` is `Problem.service`."""
     if not isinstance(network, Tree):
@@ -216,7 +257,7 @@ def _vertex_rules(problem: Problem) -> VertexRules:
 
 DEFAULTS: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(Problem)[1:]}
 SETTINGS = tuple(DEFAULTS)
-# Settings in terms of the tree, and the keywords that they stand for.
+# Settings in terms of the network, and the keywords that they stand for.
 RELATIVE = {"length_share": "length", "max_length_share": "max_length", "load": "arrival_rate"}
 
 
@@ -230,18 +271,18 @@ def view_of(problem: Problem) -> View:
 
 
 def settings_of(problem: Problem) -> dict[str, Any]:
-    """Its keywords."""
+    """The problem's settings, by keyword."""
     return {field.name: getattr(problem, field.name) for field in dataclasses.fields(problem)[1:]}
 
 
 def given_settings(problem: Problem) -> dict[str, Any]:
-    """Its keywords, with None for ends that were left to the default."""
+    """The problem's settings, with None for ends that were left to the default."""
     return settings_of(problem) | ({"ends": None} if _ends_follow(problem) else {})
 
 
 def taken_apart(found: Network | Problem) -> tuple[Network, dict[str, Any]]:
-    """The tree and the given settings, of which a bare tree has none."""
-    return (found.tree, given_settings(found)) if isinstance(found, Problem) else (found, {})
+    """The network and the given settings, of which a bare network has none."""
+    return (found.network, given_settings(found)) if isinstance(found, Problem) else (found, {})
 
 
 def _default_ends(problem: Problem) -> str:
@@ -254,8 +295,10 @@ def _ends_follow(problem: Problem) -> bool:
     return bool(vars(problem).get("_has_default_ends", problem.ends == default))
 
 
-def problem_with(tree: Network, settings: Mapping[str, Any], changes: Mapping[str, Any]) -> Problem:
-    """`changes` take the place of `settings`, and may be relative to the tree."""
+def problem_with(
+    network: Network, settings: Mapping[str, Any], changes: Mapping[str, Any]
+) -> Problem:
+    """`changes` take the place of `settings`, and may be relative to the network."""
     for key in changes:
         if key not in (known := (*SETTINGS, *RELATIVE)):
             raise InputError(f"unknown setting {key!r}{checks.suggestion(key, known)}")
@@ -267,30 +310,30 @@ def problem_with(tree: Network, settings: Mapping[str, Any], changes: Mapping[st
     merged |= {RELATIVE.get(key, key): value for key, value in changes.items()}
     for key in ("length_share", "max_length_share"):
         if changes.get(key) is not None:
-            merged[RELATIVE[key]] = checks.number(key, changes[key]) * tree.diameter
+            merged[RELATIVE[key]] = checks.number(key, changes[key]) * network.diameter
     if changes.get("load") is not None:
         load = checks.number("load", changes["load"], positive=True)
         merged["arrival_rate"] = 1.0
-        view = view_of(Problem(tree, **merged))
+        view = view_of(Problem(network, **merged))
         trip = view.mean_distance() / view.speed
         if trip + view.mean_service <= 0:
             raise NoWork("the server has no work on this tree, so no rate gives it a load")
         merged["arrival_rate"] = load / (trip + view.mean_service)
-    return Problem(tree, **merged)
+    return Problem(network, **merged)
 
 
 def stated_settings(problem: Problem) -> dict[str, Any]:
-    """Those of the paper's model, and the others where they are not at their defaults."""
+    """The settings of the paper's model, and the others that are not at their defaults."""
     settings = settings_of(problem).items()
     return {key: x for key, x in settings if key in PAPERS_SETTINGS or x != DEFAULTS.get(key)}
 
 
 def problem_from_document(document: Any, file: FilePath) -> Problem:
-    tree, settings = storage.from_document(document, file)
+    network, settings = storage.from_document(document, file)
     try:
         if unknown := sorted(set(settings) - set(SETTINGS)):
             raise InputError(f"unknown setting {unknown[0]!r}")
-        problem = Problem(tree, **settings)
+        problem = Problem(network, **settings)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     if not document.get("ends_are_chosen"):

@@ -39,7 +39,7 @@ def real_wait(problem: Problem, path: PathLike) -> float:
     >>> round(sqc.real_wait(sqc.Problem(sqc.example("example1")), ["v5", "v12"]), 4)
     1.4487
     """
-    return wait_on(view_of(problem), locate(problem.tree, path))
+    return wait_on(view_of(problem), locate(problem.network, path))
 
 
 def wait_on(view: View, route: Route, is_rough: bool = False) -> float:

@@ -106,7 +106,7 @@ class Result:
         """
         if not isinstance(stats, Mapping | None):
             raise InputError(f"stats is {stats!r}; give a mapping such as {{'moves': 7}}")
-        route = locate(problem.tree, path)
+        route = locate(problem.network, path)
         metrics = measure(view_of(problem), route)
         if is_refuted(bound, metrics.objective):
             raise InputError(
@@ -114,7 +114,7 @@ class Result:
             )
         proved = relative_gap(metrics.objective, bound) <= OPTIMALITY_GAP and bound > 0
         status = Status.OPTIMAL if proved else Status.FEASIBLE
-        found = to_path(problem.tree, route)
+        found = to_path(problem.network, route)
         return cls(
             status, found, metrics, metrics.objective, bound, stats=stats or {}, problem=problem
         )

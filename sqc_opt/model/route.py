@@ -68,15 +68,15 @@ def between(tree: Tree, start: End, end: End) -> Route:
     return Route(places, covered, start_gap, end_gap)
 
 
-def along(tree: Network, places: Any) -> Route:
+def along(network: Network, places: Any) -> Route:
     """The path through these places in turn, on any network."""
-    places, links = np.asarray(places, np.int32), tree._links
+    places, links = np.asarray(places, np.int32), network._links
     first = links.indptr[places[:-1]]
     step, link = graphs.spans(first, links.indptr[places[:-1] + 1] - first)
     is_taken = links.indices[link] == places[step + 1]
     if np.count_nonzero(is_taken) < len(first):
         missing = np.setdiff1d(np.arange(len(first)), step[is_taken])[0]
-        a, b = map(tree._label_at, places[missing : missing + 2].tolist())
+        a, b = map(network._label_at, places[missing : missing + 2].tolist())
         raise InputError(
             f"no edge joins {a!r} to {b!r}; on a network with cycles, give all the path's vertices "
             "in order"
@@ -128,17 +128,20 @@ def _inside_one_edge(tree: Tree, start: End, end: End) -> Route:
     return Route(places[::-1], covered, whole - start.offset, far)
 
 
-def oriented(tree: Network, route: Route) -> Route:
+def oriented(network: Network, route: Route) -> Route:
     """One direction for all methods: from an end at a vertex, and from the earlier vertex."""
-    first, last = tree._by_place.vertex[route.places[0]], tree._by_place.vertex[route.places[-1]]
+    first, last = (
+        network._by_place.vertex[route.places[0]],
+        network._by_place.vertex[route.places[-1]],
+    )
     if (route.start_gap > 0, first) <= (route.end_gap > 0, last):
         return route
     return Route(route.places[::-1], route.covered[::-1], route.end_gap, route.start_gap)
 
 
-def to_path(tree: Network, route: Route) -> Path:
-    held = tree._labels(tree._by_place.vertex[route.held])
-    first, last = (tree._label_at(route.places[i]) for i in (0, -1))
+def to_path(network: Network, route: Route) -> Path:
+    held = network._labels(network._by_place.vertex[route.held])
+    first, last = (network._label_at(route.places[i]) for i in (0, -1))
     if not held:
         return Path((), Point(first, last, route.start_gap), Point(last, first, route.end_gap))
     start = Point(held[0], first, route.covered[0]) if route.start_gap else None

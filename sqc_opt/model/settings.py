@@ -29,13 +29,13 @@ def named_vertices(settings: Mapping[str, Any]) -> list[Hashable]:
     return found
 
 
-def labelled(given: Mapping[str, Any], tree: Network) -> dict[str, Any]:
-    """Settings from a command line or a file, with the tree's labels in place of their text."""
-    return relabelled(given, lambda text: label_of(tree, text))
+def labelled(given: Mapping[str, Any], network: Network) -> dict[str, Any]:
+    """Settings from a command line or a file, with the network's labels in place of text."""
+    return relabelled(given, lambda text: label_of(network, text))
 
 
-def label_of(tree: Network, text: Any) -> Any:
+def label_of(network: Network, text: Any) -> Any:
     """The label that is written like this, since a command line or a table knows only text."""
-    if text in tree:
+    if text in network:
         return text
-    return next((label for label in tree.vertices if str(label) == str(text).strip()), text)
+    return next((label for label in network.vertices if str(label) == str(text).strip()), text)

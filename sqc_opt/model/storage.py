@@ -20,9 +20,9 @@ TREE_VERSION, NETWORK_VERSION = 1, 2
 
 
 def save(
-    tree: Network, settings: Mapping[str, Any], file: FilePath, marks: dict[str, bool]
+    network: Network, settings: Mapping[str, Any], file: FilePath, marks: dict[str, bool]
 ) -> None:
-    write_text(file, as_text(to_document(tree, settings) | marks))
+    write_text(file, as_text(to_document(network, settings) | marks))
 
 
 def as_text(document: Mapping[str, Any]) -> str:
@@ -30,23 +30,25 @@ def as_text(document: Mapping[str, Any]) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def to_document(tree: Network, settings: Mapping[str, Any], as_json: Any = None) -> dict[str, Any]:
+def to_document(
+    network: Network, settings: Mapping[str, Any], as_json: Any = None
+) -> dict[str, Any]:
     as_json = as_json or stored_label
-    points = tree._coordinates
+    points = network._coordinates
     stored: Any = None if points is None else np.where(np.isfinite(points), points, np.array(None))
     return {
         "format": FORMAT,
-        "version": TREE_VERSION if isinstance(tree, Tree) else NETWORK_VERSION,
+        "version": TREE_VERSION if isinstance(network, Tree) else NETWORK_VERSION,
         "settings": relabelled(settings, as_json),
-        "vertices": list(map(as_json, tree.vertices)),
-        "u": tree._u.tolist(),
-        "v": tree._v.tolist(),
-        "length": tree._length.tolist(),
-        "rate": None if tree.rate is None else tree.rate.tolist(),
-        "service": tree.service.tolist(),
+        "vertices": list(map(as_json, network.vertices)),
+        "u": network._u.tolist(),
+        "v": network._v.tolist(),
+        "length": network._length.tolist(),
+        "rate": None if network.rate is None else network.rate.tolist(),
+        "service": network.service.tolist(),
         "coordinates": None if stored is None else stored.tolist(),
-        "spanning_tree": tree._is_spanning_tree,
-    } | ({} if isinstance(tree, Tree) else {"geographic": tree._is_geographic})
+        "spanning_tree": network._is_spanning_tree,
+    } | ({} if isinstance(network, Tree) else {"geographic": network._is_geographic})
 
 
 def parse_json(data: bytes | str, file: FilePath) -> Any:
@@ -73,14 +75,14 @@ def from_document(document: Any, file: FilePath) -> tuple[Network, dict[str, Any
             f"versions {TREE_VERSION} and {NETWORK_VERSION}; upgrade sqc-opt"
         )
     try:
-        return _tree(document), relabelled(document["settings"], _loaded_label)
+        return _network(document), relabelled(document["settings"], _loaded_label)
     except KeyError as error:
         raise InputError(f"{file} lacks the entry {error}") from None
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"{file}: {error}") from None
 
 
-def _tree(document: dict[str, Any]) -> Network:
+def _network(document: dict[str, Any]) -> Network:
     labels = [_loaded_label(label) for label in document["vertices"]]
     n = len(labels)
     if len(set(labels)) < n:

@@ -33,11 +33,11 @@ class Assignments(Mapping[Hashable, Assignment]):
     def __init__(self, problem: Problem, path: PathLike) -> None:
         view = view_of(problem)
         self._network = view.network
-        route = locate(problem.tree, path)
+        route = locate(problem.network, path)
         self._found = stations_of(view, route)
-        self._places = np.arange(len(problem.tree))[self._found.place]
-        self._stations = stops_of(to_path(problem.tree, route))
-        self._notes = list(filter(None, [spanning_tree_warning(problem.tree)]))
+        self._places = np.arange(len(problem.network))[self._found.place]
+        self._stations = stops_of(to_path(problem.network, route))
+        self._notes = list(filter(None, [spanning_tree_warning(problem.network)]))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_view" in state:  # as earlier releases pickled it

@@ -86,7 +86,7 @@ class Method(Generic[ViewKind]):
         """Compile or load every kernel that a solve uses, whatever its size."""
         with _kernels.forced(compiled=True):
             tiny = Problem(Tree.from_arrays([0, 1], [1, 2], [1, 1]), arrival_rate=0.1, beta=1)
-            evaluate(tiny, [0, int(tiny.tree.diameter)])
+            evaluate(tiny, [0, int(tiny.network.diameter)])
             if self.has_kernels:
                 self.search(cast(ViewKind, view_of(tiny)), Clock(None), {})
 

@@ -184,12 +184,12 @@ class UsersSolver:
             bound = claim.bound if claim.status == Status.TIME_LIMIT else math.inf
             return dataclasses.replace(claim, metrics=None, objective=math.inf, bound=bound)
         try:
-            route = locate(problem.tree, claim.path)
+            route = locate(problem.network, claim.path)
         except InputError as error:
             raise BrokenRule(
                 f"{self.name} returned no Path, Result or list of vertices that fits: {error}"
             ) from None
-        path, metrics = to_path(problem.tree, route), measure(view_of(problem), route)
+        path, metrics = to_path(problem.network, route), measure(view_of(problem), route)
         if broken := broken_rules(view_of(problem), route, metrics):
             text = path_text(problem, path)
             raise BrokenRule(f"{self.name} returned the path {text}, but {' and '.join(broken)}")
@@ -198,7 +198,7 @@ class UsersSolver:
             raise BrokenRule(f"{self.name} says {claim.status} but returned the path {text}")
 
         result = dataclasses.replace(claim, path=path, metrics=metrics, objective=metrics.objective)
-        notes = [overload_warning(metrics), spanning_tree_warning(problem.tree)]
+        notes = [overload_warning(metrics), spanning_tree_warning(problem.network)]
         if isinstance(answer, Result) and not math.isclose(
             claim.objective, metrics.objective, rel_tol=OPTIMALITY_GAP
         ):

@@ -21,7 +21,7 @@ DEFAULTS = {"time_limit": 60, "shift": 0.01, "repeats": 1, "seed": 0}
 
 class Instance(NamedTuple):
     name: str
-    tree: Network
+    network: Network
     settings: dict[str, Any]  # those of a problem
     recipe: dict[str, Any]  # how it was generated, seed included
 
@@ -94,8 +94,8 @@ def make_plan(
     runs = []
     for instance, setting in itertools.product(instances, settings):
         try:
-            changes = labelled(setting.keywords, instance.tree)
-            problem = problem_with(instance.tree, instance.settings, changes)
+            changes = labelled(setting.keywords, instance.network)
+            problem = problem_with(instance.network, instance.settings, changes)
         except InputError as error:
             raise InputError(f"instance {instance.name!r} with {setting.name!r}: {error}") from None
         for one in contenders:

@@ -148,17 +148,17 @@ def _path_of(record: Record, problem: Problem) -> Path | None:
     """It is stored as its two ends, or on a network with cycles as all its vertices."""
     if not record.path:
         return None
-    tree, stops = problem.tree, list[Any]()
+    network, stops = problem.network, list[Any]()
     for stop in record.path:
-        vertex, toward = (_label(tree, stop[key]) for key in ("vertex", "toward"))
+        vertex, toward = (_label(network, stop[key]) for key in ("vertex", "toward"))
         stops.append(vertex if toward is None else Point(vertex, toward, stop["offset"]))
-    return to_path(tree, locate(tree, stops))
+    return to_path(network, locate(network, stops))
 
 
-def _label(tree: Any, stored: Any) -> Any:
-    if stored is None or (not isinstance(stored, list | dict) and stored in tree):
+def _label(network: Any, stored: Any) -> Any:
+    if stored is None or (not isinstance(stored, list | dict) and stored in network):
         return stored
-    return next(label for label in tree.vertices if jsonable(label) == stored)
+    return next(label for label in network.vertices if jsonable(label) == stored)
 
 
 def _chosen(options: dict[str, Any], name: str, kind: str) -> Any:

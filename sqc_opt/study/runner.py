@@ -144,4 +144,4 @@ def _done(
                 "environment": environment(),
             }
             known |= {"seed": run.seed, "fingerprint": fingerprint}
-            yield Record(*run.key[:3], len(run.instance.tree), **known | fields)
+            yield Record(*run.key[:3], len(run.instance.network), **known | fields)

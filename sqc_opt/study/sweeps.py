@@ -121,7 +121,7 @@ class Sweep:
         notes += [MEANINGS.get(key, "") for key in self.varied]
         if sweep_chart.has_mixed_ends(self.varied, results):
             notes.append(_MIXED_ENDS)
-        notes += [spanning_tree_warning(x.problem.tree) for x in results[:1] if x.problem]
+        notes += [spanning_tree_warning(x.problem.network) for x in results[:1] if x.problem]
         return Table(header, rows, list(dict.fromkeys(filter(None, notes))))
 
 
@@ -148,7 +148,7 @@ def sweep(
 
     `vary` maps keywords of `Problem.replace` to their values, and `arrival_rates` and `lengths` are
     short for two of them. A length of None is free. `settings` are held fixed, except that a list
-    of numbers varies too. Given a problem in place of a tree, its other settings are kept. With
+    of numbers varies too. Given a problem in place of a network, its other settings are kept. With
     `lengths`, its vertex ends are kept only if it has a `length`.
 
     >>> import sqc_opt as sqc

@@ -49,7 +49,7 @@ def certify(result: Result, time_limit: float | None = None, is_quiet: bool = Fa
             show(done, total)
 
     assert result.problem is not None
-    numbers = {label: i for i, label in enumerate(result.problem.tree.vertices)}
+    numbers = {label: i for i, label in enumerate(result.problem.network.vertices)}
     holds, sentence = check.check(certificate_of(result, numbers.__getitem__), report)
     if not holds:
         raise SolverError(
@@ -96,7 +96,7 @@ def certificate_of(result: Result, stored: Callable[[Hashable], Any]) -> dict[st
         # As low as `optimal` allows, which leaves most room for the tolerances of the rules.
         document["bound"] = result.objective * (1 - 0.99 * OPTIMALITY_GAP)
     document["inner_ends_are_exact"] = _tolerance_matters(problem, result)
-    document["problem"] = storage.to_document(problem.tree, stated_settings(problem), stored)
+    document["problem"] = storage.to_document(problem.network, stated_settings(problem), stored)
     return document
 
 

@@ -59,17 +59,19 @@ class Failure:
         """The fields, ready for strict JSON, with the problem as its file holds it."""
         rest = jsonable(dataclasses.replace(self, problem=None))  # type: ignore[arg-type]
         return dict(
-            rest, problem=storage.to_document(self.problem.tree, stated_settings(self.problem))
+            rest, problem=storage.to_document(self.problem.network, stated_settings(self.problem))
         )
 
     def __str__(self) -> str:
-        tree = self.problem.tree
+        network = self.problem.network
         lines = [f"{self.kind}: {self.message}", repr(self.problem)]
-        edges = (f"{a}-{b}: {x:g}" for a, b, x in tree.edges)
+        edges = (f"{a}-{b}: {x:g}" for a, b, x in network.edges)
         lines.append(f"  lengths  {checks.listing(edges, 30) or 'no edges'}")
-        for name, numbers in (("rates", tree.rate), ("service", tree.service)):
+        for name, numbers in (("rates", network.rate), ("service", network.service)):
             if numbers is not None and numbers.any():
-                pairs = (f"{label}: {x:g}" for label, x in zip(tree.vertices, numbers, strict=True))
+                pairs = (
+                    f"{label}: {x:g}" for label, x in zip(network.vertices, numbers, strict=True)
+                )
                 lines.append(f"  {name:<9}{checks.listing(pairs, 30)}")
         return printable("\n".join([*lines, f"Replay: {self.command}"] if self.command else lines))
 
@@ -124,7 +126,7 @@ def find_counterexample(
     Examples
     --------
     >>> failure = find_counterexample("sqlc-printed")
-    >>> len(failure.problem.tree)
+    >>> len(failure.problem.network)
     2
     """
     found, plan = resolve(solver), samples.Plan(max_vertices, per_shape, larger, seed).checked()
@@ -177,8 +179,10 @@ def search(
 
 
 def _has_zeros(problem: Problem) -> bool:
-    tree = problem.tree
-    return not arrays_of(tree).length.all() or (tree.rate is not None and not tree.rate.all())
+    network = problem.network
+    return not arrays_of(network).length.all() or (
+        network.rate is not None and not network.rate.all()
+    )
 
 
 def _varied(solver: Any, vary: Collection[str]) -> Collection[str]:
@@ -198,7 +202,7 @@ def _pinned(problems: Iterator[Problem], settings: dict[str, Any]) -> Iterator[P
         if key not in (*SETTINGS, *RELATIVE):
             raise InputError(f"unknown keyword {key!r}{checks.suggestion(key, SETTINGS)}")
     for problem in problems:
-        if all(label in problem.tree for label in named_vertices(settings)):
+        if all(label in problem.network for label in named_vertices(settings)):
             # What was drawn must not contradict what is held fixed.
             drawn: Any = {"avoid": [x for x in problem.avoid if x != settings.get("through")]}
             if problem.through in named_vertices({"avoid": settings.get("avoid")}):

@@ -88,9 +88,9 @@ def random_problem(edges: Edges, chance: random.Random) -> Problem:
     service = chance.choices(chance.choice([[0.0], [0.0], [0.1], [0.0, 0.1, 0.5]]), k=n)
     label = chance.sample(range(n), n)
     u, v = ([label[edge[end]] for edge in edges] for end in (0, 1))
-    tree = Tree.from_arrays(u, v, length, rate, service)
+    network = Tree.from_arrays(u, v, length, rate, service)
 
-    speed, span = chance.choice([1, 1, 1, 0.5, 3]), tree.diameter or 1
+    speed, span = chance.choice([1, 1, 1, 0.5, 3]), network.diameter or 1
     load = chance.choice([0.1, 0.5, 1, 2, 3, 5, 10])
     settings: dict[str, Any] = {
         "alpha1": chance.choice([0, 0, 0, 0.01, 0.1]),
@@ -101,22 +101,22 @@ def random_problem(edges: Edges, chance: random.Random) -> Problem:
         "ends": chance.choice(list(OPEN_ENDS)),
     }
     if rule := chance.choice([None, "length", "length", "max_length"]):
-        settings[rule] = _random_length(tree, chance)
+        settings[rule] = _random_length(network, chance)
     if chance.random() < 0.25:
         settings["through"] = chance.randrange(n)
-    return Problem(tree, **settings)
+    return Problem(network, **settings)
 
 
 def with_cycles(problem: Problem, chance: random.Random) -> Problem:
     """With up to six more edges, each as long as one of its own, and rules that cycles allow."""
-    tree, edges = problem.tree, list(problem.tree.edges)
+    tree, edges = problem.network, list(problem.network.edges)
     apart = sorted(nx.non_edges(tree.to_networkx()))
     for a, b in chance.sample(apart, min(len(apart), chance.randint(1, 6))):
         edges.append((a, b, chance.choice(edges)[2]))
     u, v, length = np.array(edges).reshape(-1, 3).T
     network = Network.from_arrays(u, v, length, tree.rate, tree.service)
     most = problem.length if problem.max_length is None else problem.max_length
-    return problem.replace(tree=network, ends="vertex", length=None, max_length=most)
+    return problem.replace(network=network, ends="vertex", length=None, max_length=most)
 
 
 def with_settings(problem: Problem, varied: Collection[str], chance: random.Random) -> Problem:
@@ -127,7 +127,7 @@ def with_settings(problem: Problem, varied: Collection[str], chance: random.Rand
 
 
 def _random_avoid(problem: Problem, chance: random.Random) -> list[Any]:
-    others = [label for label in problem.tree.vertices if label != problem.through]
+    others = [label for label in problem.network.vertices if label != problem.through]
     return chance.sample(others, min(len(others), chance.choice([0, 0, 1, 1, 2])))
 
 
@@ -137,7 +137,7 @@ def _random_cap(problem: Problem, figure: str, chance: random.Random) -> float |
         evaluate(
             problem,
             nx.shortest_path(
-                problem.tree.to_networkx(), *chance.choices(problem.tree.vertices, k=2)
+                problem.network.to_networkx(), *chance.choices(problem.network.vertices, k=2)
             ),
         ),
         figure,

@@ -30,8 +30,8 @@ class _Parts(NamedTuple):
     def problem(self) -> Problem:
         index = {label: i for i, label in enumerate(self.vertices)}
         u, v = ([index[pair[end]] for pair in self.ends] for end in (0, 1))
-        tree = _network(self.vertices, u, v, self.length, self.rate, self.service)
-        return Problem(tree, **self.settings)
+        network = _network(self.vertices, u, v, self.length, self.rate, self.service)
+        return Problem(network, **self.settings)
 
 
 def _network(labels: Any, u: Any, *data: Any) -> Any:
@@ -40,14 +40,14 @@ def _network(labels: Any, u: Any, *data: Any) -> Any:
 
 def shrink(problem: Problem, fails: Callable[[Problem], bool], keep: Collection[str]) -> Problem:
     """A simpler problem that still fails. The settings named in `keep` stay as they are."""
-    tree = problem.tree
-    assert tree.rate is not None
+    network = problem.network
+    assert network.rate is not None
     parts = _Parts(
-        list(tree.vertices),
-        [(a, b) for a, b, _ in tree.edges],
-        arrays_of(tree).length.tolist(),
-        tree.rate.tolist(),
-        tree.service.tolist(),
+        list(network.vertices),
+        [(a, b) for a, b, _ in network.edges],
+        arrays_of(network).length.tolist(),
+        network.rate.tolist(),
+        network.service.tolist(),
         settings_of(problem),
     )
 
@@ -64,19 +64,19 @@ def shrink(problem: Problem, fails: Callable[[Problem], bool], keep: Collection[
     kept = parts.problem()
     if named_vertices({key: parts.settings[key] for key in keep}):
         return kept
-    tree = kept.tree
-    numbered = _network(range(len(tree)), *arrays_of(tree)[:3], tree.rate, tree.service)
+    network = kept.network
+    numbered = _network(range(len(network)), *arrays_of(network)[:3], network.rate, network.service)
     renamed = Problem(numbered, **relabelled(parts.settings, parts.vertices.index))
     return renamed if fails(renamed) else kept
 
 
 def made_positive(problem: Problem) -> Problem:
     """With 1 for each length and rate of 0, and the same total rate."""
-    tree, given = problem.tree, arrays_of(problem.tree)
-    assert tree.rate is not None
-    length, rate = (x + (x == 0) for x in (given.length, tree.rate))
-    changed = _network(tree.vertices, *given[:2], length, rate, tree.service)
-    return problem.replace(tree=changed, arrival_rate=view_of(problem).rate)
+    network, given = problem.network, arrays_of(problem.network)
+    assert network.rate is not None
+    length, rate = (x + (x == 0) for x in (given.length, network.rate))
+    changed = _network(network.vertices, *given[:2], length, rate, network.service)
+    return problem.replace(network=changed, arrival_rate=view_of(problem).rate)
 
 
 def _simpler(parts: _Parts) -> Iterator[_Parts]:

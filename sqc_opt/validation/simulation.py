@@ -93,7 +93,7 @@ def simulate(
     size = checks.count("customers", customers, batches) // batches
     if not 0 < checks.number("confidence", confidence) < 1:
         raise InputError(f"confidence is {confidence}; it must lie between 0 and 1")
-    route = locate(problem.tree, path)
+    route = locate(problem.network, path)
     metrics, demand = measure(view, route), stations_of(view, route)
     along = np.append(0.0, np.cumsum(route.covered)) / problem.speed
     position, shares = along[demand.station], np.cumsum(demand.weight)
@@ -130,11 +130,11 @@ def simulate(
         (max(0.0, mean - half), mean + half),
         metrics.queue_delay,
         min(1.0, float(busy / elapsed)),
-        to_path(problem.tree, route),
+        to_path(problem.network, route),
         size * batches,
         batches,
         confidence,
         seed,
-        f"{message} {spanning_tree_warning(problem.tree)}".strip(),
+        f"{message} {spanning_tree_warning(problem.network)}".strip(),
         wait_on(view, route),
     )

@@ -103,7 +103,7 @@ def verify(
     if exact:
         require_tree(problem)
     route = locate(view.network, path)
-    metrics, given = measure(view, route), to_path(problem.tree, route)
+    metrics, given = measure(view, route), to_path(problem.network, route)
     violations = tuple(broken_rules(view, route, metrics))
     results, skipped = [resolve("bnb").solve(problem, time_limit)], {}
     for method in (resolve(name, solver) for name in _quickest_first(view)):

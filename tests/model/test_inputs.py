@@ -1,5 +1,6 @@
 import copy
 import dataclasses
+import inspect
 import json
 import math
 import pickle
@@ -157,3 +158,28 @@ def test_labels_are_found_alike_by_scanning_and_by_the_index(monkeypatch):
     tree = sqc.Tree.from_networkx(nx.path_graph(["a", 1, (2, 3)]), unit_lengths=True)
     for _ in range(3):
         assert [x in tree for x in ("a", 1.0, (2, 3), "1", [])] == [True] * 3 + [False] * 2
+
+
+def test_the_network_of_a_problem_has_two_names():
+    ring, line = (
+        sqc.Network.from_arrays(range(n), [1, 2, 0][:n], [1] * n, [1] * 3) for n in (3, 2)
+    )
+    problem = sqc.Problem(network=ring, beta=0.2)
+    assert problem == sqc.Problem(tree=ring, beta=0.2) == sqc.Problem(ring, beta=0.2)
+    assert problem.network is problem.tree is ring
+    other = sqc.Problem(line, beta=0.2)
+    assert problem.replace(network=line) == problem.replace(tree=line) == other
+    assert dataclasses.replace(problem, tree=line) == other
+    for build in (sqc.Problem, problem.replace):
+        with pytest.raises(sqc.InputError, match="both tree and network"):
+            build(tree=ring, network=ring)
+    with pytest.raises(sqc.InputError, match="both tree and network"):
+        sqc.Problem(ring, network=line)
+    with pytest.raises(sqc.InputError, match="needs a Network"):
+        sqc.Problem(beta=0.2)
+
+
+def test_every_field_of_a_problem_is_a_keyword_with_its_default():
+    parameters = inspect.signature(sqc.Problem).parameters.values()
+    keywords = {x.name: x.default for x in parameters if x.name not in ("tree", "network")}
+    assert keywords == {x.name: x.default for x in dataclasses.fields(sqc.Problem)[1:]}

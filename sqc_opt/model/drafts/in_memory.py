@@ -70,8 +70,8 @@ def _built(
     notices = Notices(_with_keywords)
     try:
         options = Options(**keywords)
-        tree = finish(drafted(options, notices), options, notices, build, cycles)
+        network = finish(drafted(options, notices), options, notices, build, cycles)
     except InputError as error:
         raise InputError(_with_keywords(str(error))) from None
     notices.warn()
-    return tree
+    return network

@@ -1,1 +1,1 @@
-"""Pictures of a tree and its core."""
+"""Pictures of a network and its core."""

@@ -11,18 +11,18 @@ from sqc_opt.model.checks import Floats
 from sqc_opt.model.network import Network, Tree
 
 
-def map_layout(tree: Network) -> Floats | None:
+def map_layout(network: Network) -> Floats | None:
     """The given coordinates by place. A vertex without any joins a neighbour that has them."""
-    given = arrays_of(tree)
+    given = arrays_of(network)
     if given.coordinates is None:
         return None
     points = given.coordinates[given.vertex]
     known: Any = np.isfinite(points).all(axis=1)
-    if known.mean() < 0.5 or (len(tree) > 1 and not np.ptp(points[known], axis=0).any()):
+    if known.mean() < 0.5 or (len(network) > 1 and not np.ptp(points[known], axis=0).any()):
         return None
     if known.all():
         return points
-    parent = rooted_of(minimum_spanning_tree(tree)).parent
+    parent = rooted_of(minimum_spanning_tree(network)).parent
     if not known[0]:
         points[0] = points[np.argmax(known)]
     for place in np.flatnonzero(~known[1:]) + 1:
@@ -70,9 +70,9 @@ def aspect(points: Floats) -> float:
     )
 
 
-def length_per_height(tree: Network, points: Floats) -> float | None:
+def length_per_height(network: Network, points: Floats) -> float | None:
     """In the network's unit. None for a schematic layout, whose edges are not drawn to scale."""
-    rooted = rooted_of(minimum_spanning_tree(tree))  # its edges are a sample of the network's
+    rooted = rooted_of(minimum_spanning_tree(network))  # its edges are a sample of the network's
     drawn = np.hypot(*((points[1:] - points[rooted.parent[1:]]) / [aspect(points), 1]).T)
     is_seen = (drawn > 0) & (rooted.length[1:] > 0)
     if not is_seen.any():
@@ -82,16 +82,16 @@ def length_per_height(tree: Network, points: Floats) -> float | None:
     return float(low) if high < 1.3 * low else None
 
 
-def distance_layout(tree: Network) -> Floats:
+def distance_layout(network: Network) -> Floats:
     """For a network without a map: a tree hangs from its median, and any other is spread out."""
-    return tidy_layout(tree) if isinstance(tree, Tree) else stress_layout(tree)
+    return tidy_layout(network) if isinstance(network, Tree) else stress_layout(network)
 
 
-def stress_layout(tree: Network) -> Floats:
+def stress_layout(network: Network) -> Floats:
     """Classical scaling of the distances from up to 50 vertices that lie far apart."""
-    links, columns, nearest = links_of(tree).copy(), [], np.full(len(tree), math.inf)
+    links, columns, nearest = links_of(network).copy(), [], np.full(len(network), math.inf)
     links.data += 0.3 * np.median(links.data) or 1  # so that no two vertices meet
-    for _ in range(min(50, len(tree))):
+    for _ in range(min(50, len(network))):
         columns.append(graphs.distances(links, int(nearest.argmax())))
         nearest = np.minimum(nearest, columns[-1])
     squares = np.array(columns).T ** 2
@@ -99,5 +99,5 @@ def stress_layout(tree: Network) -> Floats:
     left, sizes, _ = np.linalg.svd(squares, full_matrices=False)
     points = left[:, :2] * np.sqrt(sizes[:2])
     # Scaling puts vertices with the same neighbours on one spot.
-    spread = np.ptp(points) / (8 * math.sqrt(len(tree)))
+    spread = np.ptp(points) / (8 * math.sqrt(len(network)))
     return np.asarray(points + spread * np.random.default_rng(0).uniform(-1, 1, points.shape))

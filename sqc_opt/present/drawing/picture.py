@@ -1,4 +1,4 @@
-"""`plot`: the tree with its demand, and the core on top."""
+"""`plot`: the network with its demand, and the core on top."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def plot(
 
     Vertices go to their coordinates if at least half have any, else into a tidy layout that hangs
     from the weighted median, or with cycles one that follows the distances.
-    A counterexample, and any tree of up to 10 vertices, shows its lengths
+    A counterexample, and any network of up to 10 vertices, shows its lengths
     and rates. `file` may end in .png, .pdf or .svg. Without it the figure is pyplot's, so that
     `plt.show()` shows it. `ax` takes the drawing into axes of your own, and `size` is in inches.
     The matplotlib figure is returned.
@@ -64,7 +64,7 @@ def plot(
 
 
 class _Subject(NamedTuple):
-    tree: Network
+    network: Network
     title: str
     core: Path | None = None
     rival: Result | None = None
@@ -75,18 +75,18 @@ class _Subject(NamedTuple):
 def _subject(given: Any) -> _Subject:
     if isinstance(given, list | tuple) and given and all(isinstance(x, Result) for x in given):
         first = _subject(given[0])
-        if any(x.problem is None or x.problem.tree != first.tree for x in given):
+        if any(x.problem is None or x.problem.network != first.network for x in given):
             raise InputError("the results in one plot must be on the same network")
         return first._replace(runners_up=given[1:])
     if isinstance(given, Network | Problem):
-        return _Subject(given if isinstance(given, Network) else given.tree, "")
+        return _Subject(given if isinstance(given, Network) else given.network, "")
     # A Failure is known by its fields, since drawing does not depend on validation.
     if isinstance(getattr(given, "expected", None), Result):
         best, rival = given.expected, given.result
         title = f"{given.solver}: {given.kind}"
         if best.path and rival and rival.path:
             title += f", {rival.objective:.6g} against {best.objective:.6g}"
-        return _Subject(given.problem.tree, title, best.path, rival, True)
+        return _Subject(given.problem.network, title, best.path, rival, True)
     if not isinstance(given, Result) or given.problem is None:
         hint = "; use its own plot()" if type(given).__name__ in ("Sweep", "Study") else ""
         raise InputError(
@@ -98,26 +98,26 @@ def _subject(given: Any) -> _Subject:
             f": objective {given.objective:.6g}, length {given.metrics.length:.6g}, "
             f"utilization {given.metrics.utilization:.2f}"
         )
-    return _Subject(given.problem.tree, title, given.path)
+    return _Subject(given.problem.network, title, given.path)
 
 
 def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
-    tree = subject.tree
-    mapped = layouts.map_layout(tree)
-    is_hanging = mapped is None and isinstance(tree, Tree)
-    points = layouts.distance_layout(tree) if mapped is None else mapped
-    edges = points[edge_places(tree).T]
-    _draw_tree(axes, tree, points, edges)
-    route = None if subject.core is None else locate(tree, subject.core)
-    lines = [] if route is None else [_draw_core(axes, route, points, len(tree))]
+    network = subject.network
+    mapped = layouts.map_layout(network)
+    is_hanging = mapped is None and isinstance(network, Tree)
+    points = layouts.distance_layout(network) if mapped is None else mapped
+    edges = points[edge_places(network).T]
+    _draw_network(axes, network, points, edges)
+    route = None if subject.core is None else locate(network, subject.core)
+    lines = [] if route is None else [_draw_core(axes, route, points, len(network))]
     if subject.rival is not None and subject.rival.path is not None:
-        lines.append(line := line_of(locate(tree, subject.rival.path), points))
+        lines.append(line := line_of(locate(network, subject.rival.path), points))
         style: Any = {"marker": "s", "markevery": [0, -1], "markersize": 9, "fillstyle": "none"}
         axes.plot(*line.T, "--", color=RIVAL, zorder=4, label="the solver's path", **style)
 
     for rank, other in enumerate(subject.runners_up, 2):
         if other.path is not None:
-            lines.append(line := line_of(locate(tree, other.path), points))
+            lines.append(line := line_of(locate(network, other.path), points))
             _draw_runner_up(axes, line, rank, other.objective)
 
     axes.margins(0.1)
@@ -130,20 +130,20 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
         axes.set_axis_off()
         axes.set_aspect(layouts.aspect(points), adjustable="datalim")
         _draw_scale_bar(
-            axes, points, None if mapped is None else layouts.length_per_height(tree, points)
+            axes, points, None if mapped is None else layouts.length_per_height(network, points)
         )
-    caveat = "on the minimum spanning tree only" if arrays_of(tree).is_spanning_tree else ""
+    caveat = "on the minimum spanning tree only" if arrays_of(network).is_spanning_tree else ""
     title = "\n".join(filter(None, (subject.title, caveat)))
     axes.set_title(title, fontsize=11, parse_math=False, wrap="$" not in title)
     if own_figure is not None:
         own_figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
 
-    radii = np.maximum(np.sqrt(_areas(tree)) / 2, 1.2 if len(tree) <= 200 else 0)
+    radii = np.maximum(np.sqrt(_areas(network)) / 2, 1.2 if len(network) <= 200 else 0)
     ends = [[*line[end], 6] for line in lines for end in (0, -1)]
     discs = np.array(ends).reshape(-1, 3)
     discs = np.concatenate([discs, np.column_stack([points, radii])])
-    with_numbers = len(tree) <= (MAX_LABELLED if subject.is_counterexample else MAX_NUMBERED)
-    wanted = _labels(tree, points, radii, route, with_numbers)
+    with_numbers = len(network) <= (MAX_LABELLED if subject.is_counterexample else MAX_NUMBERED)
+    wanted = _labels(network, points, radii, route, with_numbers)
     if wanted:
         labels.place(axes, wanted, discs, lines, edges[:MAX_VECTOR])
 
@@ -182,15 +182,15 @@ def _draw_scale_bar(axes: Axes, points: Floats, per_height: float | None) -> Non
         axes.add_artist(bar)
 
 
-def _areas(tree: Network) -> Floats:
-    weight = arrays_of(tree).weight
+def _areas(network: Network) -> Floats:
+    weight = arrays_of(network).weight
     return weight / weight.max() * min(380.0, 6000 / (weight.sum() / weight.max()))
 
 
-def _draw_tree(axes: Axes, tree: Network, points: Floats, segments: Floats) -> None:
+def _draw_network(axes: Axes, network: Network, points: Floats, segments: Floats) -> None:
     from matplotlib.collections import LineCollection
 
-    n, pixels = len(tree), len(tree) > MAX_VECTOR
+    n, pixels = len(network), len(network) > MAX_VECTOR
     # Many edges go into one broken line, since an object for each takes too long.
     broken = np.concatenate([segments, np.full((len(segments), 1, 2), np.nan)], axis=1).reshape(
         -1, 2
@@ -200,7 +200,7 @@ def _draw_tree(axes: Axes, tree: Network, points: Floats, segments: Floats) -> N
     axes.add_collection(
         LineCollection(lines, colors=EDGE, linewidths=width, zorder=1, rasterized=pixels)
     )
-    areas = _areas(tree)
+    areas = _areas(network)
     shown = areas > (0.05 if pixels else 0)
     axes.scatter(
         points[shown, 0],
@@ -232,25 +232,25 @@ def _draw_core(axes: Axes, route: Route, points: Floats, n: int) -> Floats:
 
 
 def _labels(
-    tree: Network, points: Floats, radii: Floats, route: Route | None, with_numbers: bool
+    network: Network, points: Floats, radii: Floats, route: Route | None, with_numbers: bool
 ) -> list[labels.Label]:
-    """The core's ends come first, then in a small tree each vertex and edge that finds room."""
-    arrays = arrays_of(tree)
+    """The core's ends come first, then in a small network each vertex and edge that finds room."""
+    arrays = arrays_of(network)
     held = [] if route is None else route.held.tolist()
     places = ends = [*held[:1], *held[-1:]]
-    if len(tree) <= MAX_LABELLED:
+    if len(network) <= MAX_LABELLED:
         places = [*ends, *held, *np.argsort(-arrays.weight, kind="stable").tolist()]
-    found, style = [], {"fontsize": 9 if len(tree) <= 20 else 7.5}
+    found, style = [], {"fontsize": 9 if len(network) <= 20 else 7.5}
     for place in dict.fromkeys(places):
-        text = str(label_at(tree, place))[:30]
-        if with_numbers and tree.rate is not None:
-            text += f"\nrate {tree.rate[arrays.vertex[place]]:.4g}"
+        text = str(label_at(network, place))[:30]
+        if with_numbers and network.rate is not None:
+            text += f"\nrate {network.rate[arrays.vertex[place]]:.4g}"
         if with_numbers and arrays.service[place]:
             text += f"\nservice {arrays.service[place]:.4g}"
         radius = max(radii[place], 6 if place in ends or with_numbers else 2.5)
         found.append(labels.Label(text, points[place], radius, style, 6 if place in ends else 4))
     for pair, length in (
-        zip(edge_places(tree).T, arrays.length, strict=True) if with_numbers else ()
+        zip(edge_places(network).T, arrays.length, strict=True) if with_numbers else ()
     ):
         middle, text = points[pair].mean(axis=0), f"length {length:.4g}"
         found.append(labels.Label(text, middle, 4, style | {"color": "#555b62"}, 5))

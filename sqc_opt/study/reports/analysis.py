@@ -110,7 +110,7 @@ class Analysis:
         return [*([text] if self.disputed else []), *self.caveats()]
 
     def caveats(self) -> list[str]:
-        names = [x.name for x in self.plan.instances if spanning_tree_warning(x.tree)]
+        names = [x.name for x in self.plan.instances if spanning_tree_warning(x.network)]
         text = f"These were solved on their minimum spanning trees only: {listing(names)}."
         return [Caveat(text)] if names else []
 

@@ -58,7 +58,7 @@ def draw(
         optimum.set_xticks(across, list(map(written, values)), parse_math=False)
     cells = [x for row in results for x in row]
     if cells[0].problem is not None:
-        figures.caveat_above(figure, spanning_tree_warning(cells[0].problem.tree))
+        figures.caveat_above(figure, spanning_tree_warning(cells[0].problem.network))
     is_proved = all(x.status == Status.OPTIMAL for x in cells if x.path)
     label = first.replace("_", " ")
     if has_mixed_ends(varied, cells):

@@ -32,18 +32,18 @@ _INCIDENTAL = (
 )
 
 
-def tree_digest(tree: Network, with_positions: bool = True) -> str:
-    digest = hashlib.sha256(repr(tree.vertices).encode())
-    for array in (*arrays_of(tree)[:3], tree.rate, tree.service):
+def network_digest(network: Network, with_positions: bool = True) -> str:
+    digest = hashlib.sha256(repr(network.vertices).encode())
+    for array in (*arrays_of(network)[:3], network.rate, network.service):
         digest.update(b"" if array is None else array.tobytes())
-    if with_positions and (points := arrays_of(tree).coordinates) is not None:
+    if with_positions and (points := arrays_of(network).coordinates) is not None:
         digest.update(points.tobytes())
     return digest.hexdigest()
 
 
 def keys_of(plan: Plan, with_files: bool = True) -> list[str]:
     """By run. Results in format version 2 have them without the user's files."""
-    trees, methods = {x.name: tree_digest(x.tree) for x in plan.instances}, {}
+    networks, methods = {x.name: network_digest(x.network) for x in plan.instances}, {}
     for one in plan.contenders:
         methods[one.name] = digest((one.method, one.solver, one.parameters))
         if with_files:
@@ -53,7 +53,7 @@ def keys_of(plan: Plan, with_files: bool = True) -> list[str]:
         digest(
             (
                 (__version__, plan.time_limit, run.seed),
-                (trees[run.instance.name], stated_settings(run.problem)),
+                (networks[run.instance.name], stated_settings(run.problem)),
                 methods[run.contender.name],
             )
         )
@@ -110,9 +110,9 @@ def _contents(value: Any, reached: list[Any]) -> Any:
         reached.append(value.__name__)
         return [value.__name__]
     if isinstance(value, Network):
-        return [tree_digest(value)]
+        return [network_digest(value)]
     if isinstance(value, Problem):
-        return [value.tree, stated_settings(value)]
+        return [value.network, stated_settings(value)]
     if isinstance(value, types.CodeType):
         reached.append(value)
         shape = value.co_argcount, value.co_kwonlyargcount, value.co_exceptiontable

@@ -10,7 +10,7 @@ from typing import Any
 
 from sqc_opt.model.problem import Problem, stated_settings
 from sqc_opt.study.plan import Instance, Plan
-from sqc_opt.study.storage.keys import files_of, keys_of, tree_digest
+from sqc_opt.study.storage.keys import files_of, keys_of, network_digest
 from sqc_opt.study.storage.own_code import file_digest
 
 _NO_ANSWER = ("the process died", "every Dask worker", "ModuleNotFoundError")
@@ -73,5 +73,5 @@ def _digest(value: Any) -> str:
 
 
 def _instance_entry(instance: Instance) -> Any:
-    settings = instance.settings and stated_settings(Problem(instance.tree, **instance.settings))
-    return instance.name, settings, tree_digest(instance.tree, with_positions=False)
+    settings = instance.settings and stated_settings(Problem(instance.network, **instance.settings))
+    return instance.name, settings, network_digest(instance.network, with_positions=False)
