@@ -70,11 +70,13 @@ def suggestion(wanted: object, known: Iterable[object]) -> str:
     """'; did you mean …?' with the nearest of `known`, or nothing where none is near."""
     from rapidfuzz import process
 
-    def plain(text: str) -> str:
+    def normalised(text: str) -> str:
         return text.casefold().strip().lstrip("0") or text
 
     options = list(known)
-    match = process.extractOne(str(wanted), map(str, options), processor=plain, score_cutoff=40)
+    match = process.extractOne(
+        str(wanted), map(str, options), processor=normalised, score_cutoff=40
+    )
     return f"; did you mean {options[match[2]]!r}?" if match else ""
 
 

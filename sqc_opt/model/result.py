@@ -65,7 +65,7 @@ class Result:
         The method's own counts, and its time by phase under keys that end in `_seconds`.
         `compiled` is False if over a fifth of the time went to kernels that ran as plain Python.
     message
-        In plain words, anything but a plain optimum.
+        An explanation of anything but an ordinary optimum.
     problem
         The problem that was solved.
     """

@@ -19,7 +19,7 @@ from sqc_opt.model.view import Prices, View, as_tree_view
 
 
 class Rule(NamedTuple):
-    plainest: Mapping[str, Any]  # its keywords, with the values that ask least of a solver
+    simplest: Mapping[str, Any]  # its keywords, with the values that ask least of a solver
     breach: Callable[[View, Route, Metrics], str | None]  # how a path breaks it, if it does
 
 
@@ -82,8 +82,8 @@ RULES = (
     Rule({"avoid": ()}, _avoid),
     *(Rule({cap.setting: None}, cap.breach) for cap in CAPS),
 )
-# The plainest value of each rule's keywords, the rarest rule first.
-PLAINEST = {key: value for rule in RULES[::-1] for key, value in rule.plainest.items()}
+# The simplest value of each rule's keywords, the rarest rule first.
+SIMPLEST = {key: value for rule in RULES[::-1] for key, value in rule.simplest.items()}
 
 
 def broken_rules(view: View, route: Route, metrics: Metrics) -> list[str]:

@@ -9,7 +9,7 @@ from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network.annealing import without_a_search
 from sqc_opt.solvers.network.bnb import CyclicBranchAndBound
-from sqc_opt.solvers.network.search import Keeper
+from sqc_opt.solvers.network.pool import SolutionPool
 from sqc_opt.solvers.outcome import Outcome
 
 
@@ -42,7 +42,7 @@ def diverse_paths(
             return
         # Each search gets an equal part of the time that is left.
         for found in method.fill(
-            Keeper(view, 1, differs), Clock(clock.remaining / (count - rank)), stats
+            SolutionPool(view, 1, differs), Clock(clock.remaining / (count - rank)), stats
         ):
             assert found.route is not None
             chosen.append(lengths(found.route.places.tolist()))

@@ -1,4 +1,4 @@
-"""Users' own solvers and plain functions, with every answer checked against the problem."""
+"""Users' own solvers and functions, with every answer checked against the problem."""
 
 import dataclasses
 import functools

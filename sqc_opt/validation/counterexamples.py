@@ -17,7 +17,7 @@ from sqc_opt.model import checks, storage
 from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.problem import DEFAULTS, RELATIVE, SETTINGS, NoWork, Problem, stated_settings
 from sqc_opt.model.result import Result, jsonable
-from sqc_opt.model.rules import PLAINEST
+from sqc_opt.model.rules import SIMPLEST
 from sqc_opt.model.settings import named_vertices
 from sqc_opt.model.view import TreeView
 from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, method_class, resolve
@@ -154,7 +154,7 @@ def search(
     tried, failure, held = 0, None, {RELATIVE.get(key, key): x for key, x in settings.items()}
 
     def first_covered(problem: Problem) -> tuple[Failure | None, bool]:
-        for variant in _plainer(problem, held):
+        for variant in _simpler(problem, held):
             with contextlib.suppress(UnsupportedProblem):
                 return examine(solver, variant, standard), True
         return None, False
@@ -211,10 +211,10 @@ def _pinned(problems: Iterator[Problem], settings: dict[str, Any]) -> Iterator[P
                 yield problem.replace(**drawn | settings)
 
 
-def _plainer(problem: Problem, pinned: dict[str, Any]) -> Iterator[Problem]:
+def _simpler(problem: Problem, pinned: dict[str, Any]) -> Iterator[Problem]:
     """The problem, then with ever fewer rules, so that a narrow solver is tried as often."""
     yield problem
-    for key, value in ({key: DEFAULTS[key] for key in samples.DRAWS} | PLAINEST).items():
+    for key, value in ({key: DEFAULTS[key] for key in samples.DRAWS} | SIMPLEST).items():
         if key not in pinned and getattr(problem, key) != value:
             problem = dataclasses.replace(problem, **{key: value})
             yield problem

@@ -8,14 +8,14 @@ from sqc_opt._errors import InputError
 from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.network import assemble
 from sqc_opt.model.problem import DEFAULTS, Problem, settings_of, view_of
-from sqc_opt.model.rules import PLAINEST
+from sqc_opt.model.rules import SIMPLEST
 from sqc_opt.model.settings import named_vertices, relabelled
 from sqc_opt.validation.samples import DRAWS
 
-_PLAIN = {
+_SIMPLE = {
     key: DEFAULTS[key]
     for key in ("alpha1", "alpha2", "speed", "beta", *DRAWS)
-    if key not in PLAINEST
+    if key not in SIMPLEST
 }
 
 
@@ -91,19 +91,19 @@ def _simpler(parts: _Parts) -> Iterator[_Parts]:
     def changed(**new: Any) -> _Parts:
         return parts._replace(settings=settings | new)
 
-    yield from (changed(**{key: x}) for key, x in PLAINEST.items() if settings[key] != x)
+    yield from (changed(**{key: x}) for key, x in SIMPLEST.items() if settings[key] != x)
     for label in settings["avoid"]:
         yield changed(avoid=tuple(x for x in settings["avoid"] if x != label))
     if settings["ends"] == "continuous":
         yield changed(ends="anchored")
-    yield from (changed(**{key: x}) for key, x in _PLAIN.items() if settings[key] != x)
-    for key in ("length", "max_length", "arrival_rate", "max_wait", "max_utilization", *_PLAIN):
-        if isinstance(settings[key], float) and settings[key] != _PLAIN.get(key):
+    yield from (changed(**{key: x}) for key, x in _SIMPLE.items() if settings[key] != x)
+    for key in ("length", "max_length", "arrival_rate", "max_wait", "max_utilization", *_SIMPLE):
+        if isinstance(settings[key], float) and settings[key] != _SIMPLE.get(key):
             yield from (changed(**{key: x}) for x in _rounder(settings[key]))
-    for name, plain in (("service", 0.0), ("rate", 1.0), ("length", 1.0)):
+    for name, simple in (("service", 0.0), ("rate", 1.0), ("length", 1.0)):
         numbers = getattr(parts, name)
         for i, number in enumerate(numbers):
-            for x in () if number == plain else (plain, *_rounder(number)):
+            for x in () if number == simple else (simple, *_rounder(number)):
                 change: Any = {name: [*numbers[:i], x, *numbers[i + 1 :]]}
                 yield parts._replace(**change)
 

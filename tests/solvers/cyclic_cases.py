@@ -13,7 +13,7 @@ from sqc_opt.model.problem import view_of
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network import bounds, station_bound
-from sqc_opt.solvers.network.costs import net_of
+from sqc_opt.solvers.network.costs import kernel_data
 from sqc_opt.solvers.registry import resolve
 from sqc_opt.validation import samples
 
@@ -37,7 +37,11 @@ def check(seed, method=None):
         assert math.isclose(other.objective, first.objective, rel_tol=1e-6), (seed, first, other)
     if first.status == "optimal":
         view = view_of(problem)
-        bound = station_bound.least_cost(view, net_of(view, Clock(None))[0]) if seed % 4 == 0 else 0
+        bound = (
+            station_bound.least_cost(view, kernel_data(view, Clock(None))[0])
+            if seed % 4 == 0
+            else 0
+        )
         assert bound <= first.objective * (1 + 1e-8) + 1e-14, (seed, first, bound)
     return str(first.status)
 
@@ -174,7 +178,7 @@ def check_awkward(seed, methods=METHODS, has_cycles=True):
 
     if has_cycles and listed:  # the bounds of a search that is cut short
         view, best = view_of(problem), min(sure.values(), default=math.inf) * (1 + 1e-8)
-        net = net_of(view, Clock(None))[0]
+        net = kernel_data(view, Clock(None))[0]
         for is_exact in (True, False):
             assert (
                 bounds.least_cost(view, bounds.mean_trip(view, net, is_exact), np.zeros(1)) <= best

@@ -106,7 +106,7 @@ def test_the_bound_by_stations_improves_on_the_plain_one():
         x for x in records("cycles.jsonl") if x["proved"] and "max_length" not in x["problem"]
     )
     view = view_of(sqc.Problem(sqc.example(case["network"]), **case["problem"]))
-    net = costs.net_of(view, Clock(None))[0]
+    net = costs.kernel_data(view, Clock(None))[0]
     plain = bounds.least_cost(view, bounds.mean_trip(view, net, True), np.zeros(1))[0]
     assert 1.4 * plain < station_bound.least_cost(view, net) < case["objective"]
 

@@ -94,7 +94,7 @@ def test_the_preparation_ends_with_the_time(monkeypatch, searches):
     monkeypatch.setattr(graphs, "LINKS_AT_ONCE", 1)
     view = view_of(sqc.Problem(large_network("grid", 400), arrival_rate=0.01))
     count_looks(monkeypatch, last=6)
-    net, is_exact = costs.net_of(view, Clock(None))
+    net, is_exact = costs.kernel_data(view, Clock(None))
     assert (len(net.weight), is_exact, sum(searches)) == (5, False, 6)
     assert net.weight.sum() == pytest.approx(1)
 
@@ -114,7 +114,7 @@ def hub_with_few_customers(n, **settings):
 
 def test_a_hubs_links_count_as_work():
     view = view_of(hub_with_few_customers(20_000, through=0, max_length=1.0))
-    net = costs.net_of(view, Clock(None))[0]
+    net = costs.kernel_data(view, Clock(None))[0]
     annealer = annealing.Annealer(view, net, 0, Clock(None))
     next(annealer.runs())
     assert annealer.moves * moves.MOST_LINKS / 2 < annealing.SLICE
@@ -154,7 +154,7 @@ def test_pairs_of_legs_are_priced_in_slices(monkeypatch):
 
 def test_a_path_that_breaks_a_cap_is_cut_back_in_few_searches(searches):
     view = view_of(sqc.Problem(large_network("ring", 3000), arrival_rate=1e-5, max_wait=1e-4))
-    annealer = annealing.Annealer(view, costs.net_of(view, Clock(None))[0], 0, Clock(None))
+    annealer = annealing.Annealer(view, costs.kernel_data(view, Clock(None))[0], 0, Clock(None))
     annealer.best = [view.network._place(x) for x in range(2900)]
     searches.clear()
     assert 1 < len(annealer.best_route().places) < 20 and len(searches) < 30

@@ -1,4 +1,4 @@
 """The methods for networks with cycles, on which the problem is NP-hard.
 
-`exhaustive` stands alone. For `bnb`, read in turn costs, annealing, legs, bounds, search, bnb.
+`exhaustive` stands alone. For `bnb`, read costs, annealing, legs, bounds, pool, search, bnb.
 """

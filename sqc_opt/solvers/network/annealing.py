@@ -17,7 +17,7 @@ from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.network import moves
 from sqc_opt.solvers.network.base import CyclicMethod
-from sqc_opt.solvers.network.costs import Line, Net, cost_of, net_of
+from sqc_opt.solvers.network.costs import KernelData, Line, cost_of, kernel_data
 from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.slices import run_slice
 
@@ -46,7 +46,7 @@ class Anneal(CyclicMethod):
             return Outcome(None, finished=False)
         if (settled := without_a_search(view)) is not None:
             return settled
-        annealer = Annealer(view, net_of(view, clock)[0], self.seed or 0, clock)
+        annealer = Annealer(view, kernel_data(view, clock)[0], self.seed or 0, clock)
         clock.lap("prepare")
         for _ in annealer.runs(RUNS):
             if clock.expired:
@@ -67,7 +67,10 @@ def small_ring(max_length: float | None = None) -> View:
 
 
 def without_a_search(view: View) -> Outcome | None:
-    """No path has a lower ρ or Q than a single vertex. If that will not do, none will."""
+    """The outcome of an infeasible or unstable problem, or None if a search is needed.
+
+    No path has a lower ρ or Q than a single vertex, so a single vertex decides that.
+    """
     if (place := view.vertex_rules.allowed_alone()) is None:
         return Outcome(None)
     single = along(view.network, [place])
@@ -79,10 +82,10 @@ def without_a_search(view: View) -> Outcome | None:
 class Annealer:
     """Ever longer runs. Every other one begins afresh, and the rest at the best path, less hot."""
 
-    def __init__(self, view: View, net: Net, seed: int, clock: Clock) -> None:
-        self.view, self.net, self.clock, self.moves = view, net, clock, 0
-        self.chain = moves.Chain.on(net, seed)
-        access = np.where(view.vertex_rules.avoided, math.inf, net.to_customers @ net.weight)
+    def __init__(self, view: View, data: KernelData, seed: int, clock: Clock) -> None:
+        self.view, self.data, self.clock, self.moves = view, data, clock, 0
+        self.chain = moves.Chain.on(data, seed)
+        access = np.where(view.vertex_rules.avoided, math.inf, data.to_customers @ data.weight)
         held = view.vertex_rules.sole_held
         self._single = [int(access.argmin()) if held is None else held]
         self._begin(self._single)
@@ -108,7 +111,7 @@ class Annealer:
             while not is_done:
                 started, before = self.clock.elapsed, self.cost
                 left = chain.counts[moves.MOVES_LEFT]
-                is_done = run_slice(moves.anneal, (self.net, chain), SLICE, self.clock)
+                is_done = run_slice(moves.anneal, (self.data, chain), SLICE, self.clock)
                 spent += self.clock.elapsed - started
                 self.moves += int(left - chain.counts[moves.MOVES_LEFT])
                 if self.cost < before:
@@ -123,7 +126,7 @@ class Annealer:
         chain.position[0], chain.owner[0] = -1, -1  # so each customer is served anew
         chain.position[0, places] = range(size)
         chain.counts[moves.SIZE] = size
-        chain.figures[moves.COST] = cost = _price(self.net, chain.path, size)
+        chain.figures[moves.COST] = cost = _price(self.data, chain.path, size)
         chain.figures[moves.BEST_COST] = min(self.cost, cost)
 
     def best_route(self) -> Route:
@@ -143,5 +146,5 @@ class Annealer:
 
 
 @_kernels.kernel(compile_seconds=2, row_seconds=1e-4)
-def _price(net: Net, line: Line, size: int) -> float:
-    return cost_of(net, line, size, False)
+def _price(data: KernelData, line: Line, size: int) -> float:
+    return cost_of(data, line, size, False)

@@ -14,8 +14,9 @@ from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.network import bounds, station_bound
 from sqc_opt.solvers.network.annealing import Annealer, small_ring, without_a_search
 from sqc_opt.solvers.network.base import CyclicMethod
-from sqc_opt.solvers.network.costs import net_of
-from sqc_opt.solvers.network.search import PRUNING_GAP, Keeper, Search
+from sqc_opt.solvers.network.costs import kernel_data
+from sqc_opt.solvers.network.pool import SolutionPool
+from sqc_opt.solvers.network.search import PRUNING_GAP, Search
 from sqc_opt.solvers.outcome import Outcome
 
 FIRST_SLICES = 4
@@ -33,14 +34,14 @@ class CyclicBranchAndBound(CyclicMethod):
     def compile(self) -> None:
         with _kernels.forced(compiled=True):
             for most in (None, 2):
-                self.fill(Keeper(small_ring(most), count=9), Clock(None), {})
+                self.fill(SolutionPool(small_ring(most), count=9), Clock(None), {})
 
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
         if clock.expired:
             return Outcome(None, finished=False)
         if (settled := without_a_search(view)) is not None:
             return settled
-        return next(iter(self.fill(Keeper(view), clock, stats)), Outcome(None, 0.0, False))
+        return next(iter(self.fill(SolutionPool(view), clock, stats)), Outcome(None, 0.0, False))
 
     def best_paths(
         self, view: View, count: int, clock: Clock, stats: dict[str, Any]
@@ -48,30 +49,30 @@ class CyclicBranchAndBound(CyclicMethod):
         """The best `count` paths, each with the bound on the first."""
         if without_a_search(view) is not None:
             return []
-        return self.fill(Keeper(view, count), clock, stats)
+        return self.fill(SolutionPool(view, count), clock, stats)
 
-    def fill(self, keeper: Keeper, clock: Clock, stats: dict[str, Any]) -> list[Outcome]:
+    def fill(self, pool: SolutionPool, clock: Clock, stats: dict[str, Any]) -> list[Outcome]:
         """Search for the pool's best paths, and return them, each with the bound on the first."""
-        view = keeper.view
-        net, is_exact = net_of(view, clock)
-        annealer = Annealer(view, net, 0, clock)
+        view = pool.view
+        data, is_exact = kernel_data(view, clock)
+        annealer = Annealer(view, data, 0, clock)
         progress = _Progress(clock)
         if not is_exact:  # which a proof needs
-            least = bounds.least_cost(view, bounds.mean_trip(view, net, False), np.zeros(1))[0]
+            least = bounds.least_cost(view, bounds.mean_trip(view, data, False), np.zeros(1))[0]
             clock.lap("prepare")
             for _ in itertools.takewhile(lambda _: not clock.expired, annealer.runs()):
                 progress.show(annealer.cost, least)
             stats["moves"] = annealer.moves
             clock.lap("search")
             route = annealer.best_route()
-            return [Outcome(route, least * SAFE, False)] if keeper.wanted(route.places) else []
+            return [Outcome(route, least * SAFE, False)] if pool.wanted(route.places) else []
 
-        search = Search(view, net, keeper, clock)
+        search = Search(view, data, pool, clock)
         annealing, steps = annealer.runs(), search.steps()
         clock.lap("prepare")
         slices, searching, started, can_search = 0, 0.0, clock.elapsed, True
         floor: float | None = None
-        while not (search.is_finished or clock.remaining <= _reserve(keeper)):
+        while not (search.is_finished or clock.remaining <= _reserve(pool)):
             now = clock.elapsed
             is_due = searching < _share(search, searching, clock) * (now - started)
             if can_search and slices >= FIRST_SLICES and is_due:
@@ -81,23 +82,23 @@ class CyclicBranchAndBound(CyclicMethod):
                 slices += 1
                 next(annealing)
                 # On a large network, an evaluation takes longer than a slice.
-                if keeper.seconds < 0.1 + 0.1 * now:
-                    keeper.offer(annealer.best, annealer.cost)
+                if pool.seconds < 0.1 + 0.1 * now:
+                    pool.offer(annealer.best, annealer.cost)
             if floor is None and now > started + SECONDS_BEFORE_A_BOUND and clock.remaining > 1:
-                floor = station_bound.least_cost(view, net)
-            progress.show(min(annealer.cost, keeper.best), max(search.open.min(), floor or 0))
-        keeper.offer(annealer.best, annealer.cost)
+                floor = station_bound.least_cost(view, data)
+            progress.show(min(annealer.cost, pool.best), max(search.open.min(), floor or 0))
+        pool.offer(annealer.best, annealer.cost)
         stats |= {"moves": annealer.moves, **search.counts}
         clock.lap("search")
-        least = min(max(float(search.open.min()), floor or 0), keeper.best) * SAFE
+        least = min(max(float(search.open.min()), floor or 0), pool.best) * SAFE
         return [
             Outcome(along(view.network, path), least, search.is_finished, is_runner_up=rank > 0)
-            for rank, path in enumerate(keeper.paths)
+            for rank, path in enumerate(pool.paths)
         ]
 
 
 class _Progress:
-    """Shown only while the limit is the method's own, since the user has not chosen to wait."""
+    """Reports the gap, but only under the method's own limit, which the user did not choose."""
 
     def __init__(self, clock: Clock) -> None:
         self.clock, self.due = clock, SECONDS_BETWEEN_REPORTS
@@ -109,14 +110,14 @@ class _Progress:
             print(f"sqc-opt: {now:.0f} s of 60: {text}", file=sys.stderr)
 
 
-def _reserve(keeper: Keeper) -> float:
+def _reserve(pool: SolutionPool) -> float:
     """The time to leave for evaluating the paths again, less a second that may be overrun."""
-    each = keeper.seconds / max(keeper.evaluations, 1)
+    each = pool.seconds / max(pool.evaluations, 1)
     # Under max_wait, a result also checks the real wait.
-    return max(0.0, len(keeper.paths) * each * (2 if keeper.view.max_wait == np.inf else 8) - 1)
+    return max(0.0, len(pool.paths) * each * (2 if pool.view.max_wait == np.inf else 8) - 1)
 
 
 def _share(search: Search, searching: float, clock: Clock) -> float:
-    """Of the time, for the exact search: most, unless it is unlikely to finish."""
+    """The exact search's share of the time: most, unless it is unlikely to finish."""
     needed = searching / max(search.share_done, 1e-3)
     return 0.85 if searching < 1.5 or needed < 4 * clock.remaining else 0.05

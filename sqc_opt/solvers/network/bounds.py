@@ -9,7 +9,7 @@ from sqc_opt.model.arrays import links_of
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.tolerances import rounding
 from sqc_opt.model.view import View
-from sqc_opt.solvers.network.costs import TIE, Net
+from sqc_opt.solvers.network.costs import TIE, KernelData
 
 
 def queue_line(view: View, travel: float) -> tuple[float, float]:
@@ -33,25 +33,25 @@ def queue_line(view: View, travel: float) -> tuple[float, float]:
     return prices.constant + prices.queue * wait - slope * travel - error, prices.travel + slope
 
 
-def mean_trip(view: View, net: Net, is_exact: bool) -> float:
-    """At most Δ, the mean time between two customers, and at most 2 T1 + T2 of any path."""
+def mean_trip(view: View, data: KernelData, is_exact: bool) -> float:
+    """A lower bound on Δ, the mean time between two customers, and on any path's 2 T1 + T2."""
     # A station that only ties with the nearest is a little farther than T1 counts.
-    weight, blur = view.weight, TIE + net.rounding
+    weight, blur = view.weight, TIE + data.rounding
     if is_exact:
-        return float(weight @ net.to_customers @ net.weight) / blur
+        return float(weight @ data.to_customers @ data.weight) / blur
     # Two customers are at least as far apart as their distances from a third vertex.
     away, best = np.zeros(1), 0.0
     for _ in range(4):
         away = graphs.distances(links_of(view.network), int(away.argmax()))
         shares = weight[order := away.argsort()]
         behind, beyond = shares.cumsum()[:-1], shares[::-1].cumsum()[-2::-1]
-        error = net.rounding * weight @ away  # a difference has the errors of both its terms
+        error = data.rounding * weight @ away  # a difference has the errors of both its terms
         best = max(best, 2 * float(behind * beyond @ np.diff(away[order]) - error))
     return best / view.speed / blur
 
 
 def least_cost(view: View, spread: float, access: Floats) -> Floats:
-    """Of the paths whose T1 is at least `access`. Every path has 2 T1 + T2 ≥ Δ, the `spread`."""
+    """A bound on F for the paths with T1 ≥ `access`, from 2 T1 + T2 ≥ Δ, which is `spread`."""
     best = np.zeros_like(access)
     for travel in np.linspace(0, spread, 9):
         constant, slope = queue_line(view, travel)
@@ -62,15 +62,15 @@ def least_cost(view: View, spread: float, access: Floats) -> Floats:
     return best
 
 
-def least_access(view: View, net: Net) -> Floats:
-    """By place, of the paths whose most central vertex it is: ∞ if none can meet the rules."""
+def least_access(view: View, data: KernelData) -> Floats:
+    """By place, a bound on T1 for the paths centred there, or ∞ if none can meet the rules."""
     n, is_open = len(view.network), ~view.vertex_rules.avoided
-    edge, fits = np.zeros(n), net.time <= net.longest
-    np.maximum.at(edge, np.repeat(np.arange(n), np.diff(net.first))[fits], net.time[fits])
+    edge, fits = np.zeros(n), data.time <= data.longest
+    np.maximum.at(edge, np.repeat(np.arange(n), np.diff(data.first))[fits], data.time[fits])
     # Rounded up, so that a distance less the reach is rounded down, however little is left.
-    reach = (1 + net.rounding) * (net.longest + edge) / 2
+    reach = (1 + data.rounding) * (data.longest + edge) / 2
     if (held := view.vertex_rules.sole_held) is not None:
         is_open &= graphs.distances(links_of(view.network), held) / view.speed <= reach
-    blocks = np.array_split(np.arange(n), 1 + net.to_customers.size // 1_000_000)
-    access = [np.maximum(0, net.to_customers[x] - reach[x, None]) @ net.weight for x in blocks]
+    blocks = np.array_split(np.arange(n), 1 + data.to_customers.size // 1_000_000)
+    access = [np.maximum(0, data.to_customers[x] - reach[x, None]) @ data.weight for x in blocks]
     return np.where(is_open, np.concatenate(access), math.inf)

@@ -20,16 +20,18 @@ TIE = 1 + TIE_TOLERANCE
 SHARED, DOUBTFUL = -1, -2  # in place of a customer's one station
 
 
-class Net(NamedTuple):
-    """Lengths are times here, and the prices are per time."""
+class KernelData(NamedTuple):
+    """A problem as the kernels read it. Lengths are times here, and the prices are per time."""
 
-    first: Indices  # by place, where its links begin in the next two; avoided vertices have none
+    first: (
+        Indices  # by place, where its links begin in `head` and `time`; avoided vertices have none
+    )
     head: Indices
     time: Floats
     to_customers: Floats  # by place and customer
-    to_places: Floats  # the same, turned
+    to_places: Floats  # by customer and place
     weight: Floats  # by customer, w
-    work: Floats  # and w G
+    work: Floats  # by customer, w G
     through: int  # or −1
     rounding: float  # the relative error of a sum, for which every test makes an allowance
     longest: float  # with that allowance, so no path is lost that the definition admits
@@ -60,8 +62,11 @@ class Line(NamedTuple):
         return cls(np.zeros(n, np.int64), *np.zeros((4, n)))
 
 
-def net_of(view: View, clock: Clock) -> tuple[Net, bool]:
-    """With whether it is exact. If there is no room or time for that, customers come in groups."""
+def kernel_data(view: View, clock: Clock) -> tuple[KernelData, bool]:
+    """The kernels' form of a problem, and whether it is exact.
+
+    It is not where there is no room or time for all distances, and customers come in groups.
+    """
     links, n, weight = links_of(view.network), len(view.network), view.weight
     customers, group = np.flatnonzero(weight), np.cumsum(weight > 0) - 1
     # A search of the network takes about this long for each link.
@@ -85,7 +90,7 @@ def net_of(view: View, clock: Clock) -> tuple[Net, bool]:
     is_open = ~(view.vertex_rules.avoided[tails] | view.vertex_rules.avoided[links.indices])
     shares = (np.bincount(np.maximum(group, 0), x) for x in (weight, weight * view.service))
     prices, slack = view.prices, 1 + RULE_TOLERANCE
-    data: Any = (
+    fields: Any = (
         np.searchsorted(tails[is_open], np.arange(n + 1)),
         links.indices[is_open].astype(np.int64),
         links.data[is_open] / view.speed,
@@ -101,39 +106,39 @@ def net_of(view: View, clock: Clock) -> tuple[Net, bool]:
         slack * view.max_wait,
         slack * view.max_utilization,
     )
-    return Net(*data), is_exact
+    return KernelData(*fields), is_exact
 
 
 @inlined
-def serve(net: Net, line: Line, size: int, customer: int) -> tuple[float, int]:
+def serve(data: KernelData, line: Line, size: int, customer: int) -> tuple[float, int]:
     """Add a customer to its nearest stations. Return its distance, and its station.
 
     In place of several it returns SHARED, or DOUBTFUL if rounding may have decided which they are.
     """
-    away, least, second, best = net.to_places[customer], math.inf, math.inf, 0
+    away, least, second, best = data.to_places[customer], math.inf, math.inf, 0
     for station in range(size):
         distance = away[line.places[station]]
         if distance < second:
             second = max(least, distance)
             if distance < least:
                 least, best = distance, station
-    if second > least * (TIE + net.rounding):
-        line.served[best] += net.weight[customer]
-        line.work[best] += net.work[customer]
+    if second > least * (TIE + data.rounding):
+        line.served[best] += data.weight[customer]
+        line.work[best] += data.work[customer]
         return least, best
     count, is_doubtful = 0, False
     for station in range(size):
         count += away[line.places[station]] <= least * TIE
-        is_doubtful |= abs(away[line.places[station]] - least * TIE) < least * net.rounding
+        is_doubtful |= abs(away[line.places[station]] - least * TIE) < least * data.rounding
     for station in range(size):
         if away[line.places[station]] <= least * TIE:
-            line.served[station] += net.weight[customer] / count
-            line.work[station] += net.work[customer] / count
+            line.served[station] += data.weight[customer] / count
+            line.work[station] += data.work[customer] / count
     return least, DOUBTFUL if is_doubtful else SHARED
 
 
 @helper
-def cost_of(net: Net, line: Line, size: int, is_bound: bool) -> float:
+def cost_of(data: KernelData, line: Line, size: int, is_bound: bool) -> float:
     """F, or ∞ if the path breaks a cap or overloads a queue that has a price.
 
     As a bound it is 0 where a tie is doubtful, since F jumps there.
@@ -141,16 +146,16 @@ def cost_of(net: Net, line: Line, size: int, is_bound: bool) -> float:
     for station in range(size):
         line.served[station] = line.work[station] = 0.0
     access = 0.0
-    for customer in range(len(net.weight)):
-        distance, station = serve(net, line, size, customer)
+    for customer in range(len(data.weight)):
+        distance, station = serve(data, line, size, customer)
         if is_bound and station == DOUBTFUL:
             return 0.0
-        access += net.weight[customer] * distance
-    return cost_when_served(net, line, size, access)
+        access += data.weight[customer] * distance
+    return cost_when_served(data, line, size, access)
 
 
 @helper
-def cost_when_served(net: Net, line: Line, size: int, access: float) -> float:
+def cost_when_served(data: KernelData, line: Line, size: int, access: float) -> float:
     """No sum subtracts, so a figure that is 0 comes out as 0, and a small one keeps its digits."""
     line.ahead[size - 1] = ahead = beyond = length = 0.0
     for station in range(size - 1, 0, -1):
@@ -163,7 +168,7 @@ def cost_when_served(net: Net, line: Line, size: int, access: float) -> float:
         served, trip = line.served[station], offset + line.ahead[station]
         travel += served * trip
         moment += 2 * line.work[station] * trip + served * (
-            2 * pairs if net.is_full else trip * trip
+            2 * pairs if data.is_full else trip * trip
         )
         behind += served
         if station < size - 1:
@@ -172,13 +177,16 @@ def cost_when_served(net: Net, line: Line, size: int, access: float) -> float:
             pairs += gap * (2 * offset + behind * gap)
             offset += behind * gap
     # Both are rounded down, for the caps, and because 1 − ρ magnifies an error in ρ.
-    rate = net.rate * (1 - net.rounding)
-    load, wait = rate * (travel + net.service), math.inf
+    rate = data.rate * (1 - data.rounding)
+    load, wait = rate * (travel + data.service), math.inf
     if load < FULL_LOAD:
-        wait = rate * (moment + net.service_square) / (2 * (1 - load))
-    if load > net.max_load or wait > net.max_wait:
+        wait = rate * (moment + data.service_square) / (2 * (1 - load))
+    if load > data.max_load or wait > data.max_wait:
         return math.inf
     cost = (
-        net.constant + net.per_length * length + net.per_access * access + net.per_travel * travel
+        data.constant
+        + data.per_length * length
+        + data.per_access * access
+        + data.per_travel * travel
     )
-    return cost + net.per_wait * wait if net.per_wait > 0 else cost
+    return cost + data.per_wait * wait if data.per_wait > 0 else cost

@@ -13,7 +13,7 @@ import numpy as np
 
 from sqc_opt._kernels import helper, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.solvers.network.costs import TIE, Line, Net, cost_of
+from sqc_opt.solvers.network.costs import TIE, KernelData, Line, cost_of
 
 DEPTH, LISTED, FIRST, SECOND, SIZE, WORK = range(6)  # of `counts`
 MORE, DONE, FOUND, FULL = range(4)  # why a kernel has returned
@@ -34,9 +34,9 @@ class Walker(NamedTuple):
         link, is_held = np.zeros((2, n), np.int64)
         return cls(Line.empty(n), link, np.zeros(n), is_held, np.zeros(6, np.int64))
 
-    def begin(self, net: Net, place: int) -> None:
+    def begin(self, data: KernelData, place: int) -> None:
         self.is_held[:], self.counts[:] = 0, 0
-        self.line.places[0], self.link[0], self.is_held[place] = place, net.first[place], 1
+        self.line.places[0], self.link[0], self.is_held[place] = place, data.first[place], 1
 
 
 class Legs(NamedTuple):
@@ -56,24 +56,24 @@ class Legs(NamedTuple):
 
 
 @helper
-def _advance(net: Net, walker: Walker, is_half: bool) -> int:
+def _advance(data: KernelData, walker: Walker, is_half: bool) -> int:
     """Go on to the next path, and return its number of vertices, or 0 if there is none."""
     line, depth = walker.line, walker.counts[DEPTH]
     while depth >= 0:
         link = walker.link[depth]
-        if link == net.first[line.places[depth] + 1]:
+        if link == data.first[line.places[depth] + 1]:
             walker.is_held[line.places[depth]] = 0
             depth -= 1
             continue
         walker.link[depth] += 1
         walker.counts[WORK] -= 1
-        place, reached = net.head[link], walker.reached[depth] + net.time[link]
+        place, reached = data.head[link], walker.reached[depth] + data.time[link]
         # From a path's most central vertex, a leg exceeds the other by at most its own first edge.
         needed = 2 * reached - (line.gaps[0] if depth else reached) if is_half else reached
         # Twice a leg has twice its rounding.
-        if not walker.is_held[place] and needed <= net.longest * (1 + net.rounding * is_half):
-            line.gaps[depth], depth = net.time[link], depth + 1
-            line.places[depth], walker.link[depth] = place, net.first[place]
+        if not walker.is_held[place] and needed <= data.longest * (1 + data.rounding * is_half):
+            line.gaps[depth], depth = data.time[link], depth + 1
+            line.places[depth], walker.link[depth] = place, data.first[place]
             walker.reached[depth], walker.is_held[place] = reached, 1
             break
     walker.counts[DEPTH] = depth
@@ -81,35 +81,36 @@ def _advance(net: Net, walker: Walker, is_half: bool) -> int:
 
 
 @kernel(compile_seconds=3, row_seconds=1e-3)
-def scan(net: Net, walker: Walker, limit: Floats, work: int) -> int:
+def scan(data: KernelData, walker: Walker, limit: Floats, work: int) -> int:
     """Price the paths from the vertex until one is below limit[0]. limit[1] gets its cost."""
     line, walker.counts[WORK] = walker.line, work
     while walker.counts[WORK] > 0:
-        size = _advance(net, walker, False)
+        size = _advance(data, walker, False)
         if not size:
             return DONE
         walker.counts[WORK] -= 5
         if line.places[0] < line.places[size - 1] and (
-            net.through < 0 or walker.is_held[net.through]
+            data.through < 0 or walker.is_held[data.through]
         ):
-            walker.counts[WORK] -= size * len(net.weight)
-            limit[1] = cost_of(net, line, size, True)
+            walker.counts[WORK] -= size * len(data.weight)
+            limit[1] = cost_of(data, line, size, True)
             if limit[1] < limit[0]:
                 return FOUND
     return MORE
 
 
 @kernel(compile_seconds=3, row_seconds=1e-3)
-def list_legs(net: Net, walker: Walker, legs: Legs, per_travel: float, work: int) -> int:
+def list_legs(data: KernelData, walker: Walker, legs: Legs, per_travel: float, work: int) -> int:
     """T2 = Σ 2 W (1 − W) x over a path's edges, with W the share that is served beyond an edge.
 
     The other leg can only take customers away, so 1 − W is at least what this leg alone leaves
-    behind. That makes T2 a toll on each customer, by its station. Ties go the cheaper way.
+    behind. So each customer adds a part of T2 that depends only on its station. A customer with
+    several nearest stations takes the cheapest.
     """
-    line, count, walker.counts[WORK] = walker.line, len(net.weight), work
+    line, count, walker.counts[WORK] = walker.line, len(data.weight), work
     while walker.counts[WORK] > 0:
         leg = walker.counts[LISTED]
-        size = _advance(net, walker, True) if leg else int64(1)
+        size = _advance(data, walker, True) if leg else int64(1)
         if not size:
             return DONE
         if leg == len(legs.parent) or size > len(legs.nearest):
@@ -120,40 +121,42 @@ def list_legs(net: Net, walker: Walker, legs: Legs, per_travel: float, work: int
         legs.place[leg], legs.length[leg] = line.places[last], walker.reached[last]
         legs.gap[leg] = line.gaps[last - 1] if leg else 0.0
         legs.opening[leg] = line.gaps[0] if leg else 0.0
-        _serve_on_leg(net, line, legs, last)
+        _serve_on_leg(data, line, legs, last)
         behind = line.work[0] = 0.0
-        for station in range(last):  # `work` takes the tolls
+        for station in range(
+            last
+        ):  # `work` takes the part of T2 that a customer at the station adds
             behind += line.served[station]
             line.work[station + 1] = line.work[station] + 2 * behind * line.gaps[station]
         costs, nearest, first = legs.costs[leg], legs.nearest[last], legs.first[last]
         for i in range(count):
-            toll = per_travel * line.work[first[i]]
-            costs[i] = net.weight[i] * (net.per_access * nearest[i] + toll)
+            travel_cost = per_travel * line.work[first[i]]
+            costs[i] = data.weight[i] * (data.per_access * nearest[i] + travel_cost)
     return MORE
 
 
 @helper
-def _serve_on_leg(net: Net, line: Line, legs: Legs, last: int) -> None:
+def _serve_on_leg(data: KernelData, line: Line, legs: Legs, last: int) -> None:
     """Fill in the rows of the leg's last station from those of the one before."""
-    away, before = net.to_customers[line.places[last]], max(last - 1, 0)
+    away, before = data.to_customers[line.places[last]], max(last - 1, 0)
     for station in range(last + 1):
         line.served[station] = 0.0
-    tie = TIE + net.rounding  # a doubtful tie counts as one, which can only lower the tolls
+    tie = TIE + data.rounding  # a doubtful tie counts as one, which can only lower the costs
     for i in range(len(away)):
         least, first, final = away[i], last, last
         if last and legs.nearest[before, i] <= least * tie:
             least, first = min(least, legs.nearest[before, i]), legs.first[before, i]
             final = last if away[i] <= least * tie else legs.final[before, i]
         legs.nearest[last, i], legs.first[last, i], legs.final[last, i] = least, first, final
-        line.served[final] += net.weight[i]
+        line.served[final] += data.weight[i]
 
 
 @helper
-def _best_saver(net: Net, legs: Legs, some: Indices, count: int, prices: Floats) -> int:
+def _best_saver(data: KernelData, legs: Legs, some: Indices, count: int, prices: Floats) -> int:
     best = some[0]
     for index in range(count):
         leg = some[index]
-        costs, even, odd = legs.costs[leg], -net.per_length * legs.length[leg], 0.0
+        costs, even, odd = legs.costs[leg], -data.per_length * legs.length[leg], 0.0
         for i in range(0, len(prices) - 1, 2):  # two sums run side by side in the processor
             even += max(prices[i] - costs[i], 0.0)
             odd += max(prices[i + 1] - costs[i + 1], 0.0)
@@ -183,19 +186,21 @@ def _shortest(legs: Legs, some: Indices, count: int) -> float:
 
 @kernel(compile_seconds=2, row_seconds=1e-3)
 def thin(
-    net: Net, legs: Legs, a: Indices, b: Indices, prices: Floats, limit: float
+    data: KernelData, legs: Legs, a: Indices, b: Indices, prices: Floats, limit: float
 ) -> tuple[int, int]:
     """Move the legs that may be in a pair below the limit to the front, and count them."""
     count_a, count_b = int64(len(a)), int64(len(b))
-    longest = net.longest * (1 + net.rounding)  # what a leg leaves of it has the error of the whole
+    longest = data.longest * (
+        1 + data.rounding
+    )  # what a leg leaves of it has the error of the whole
     for turn in range(PRICE_ROUNDS):
-        best_a = _best_saver(net, legs, a, count_a, prices)
-        best_b = _best_saver(net, legs, b, count_b, prices)
+        best_a = _best_saver(data, legs, a, count_a, prices)
+        best_b = _best_saver(data, legs, b, count_b, prices)
         total, before = 0.0, count_a + count_b
         for i in range(len(prices)):
             total += prices[i]
         # The savings can cancel the prices to far less than the error of these.
-        needed = total - limit - net.rounding * (total + abs(limit))
+        needed = total - limit - data.rounding * (total + abs(limit))
         count_a = _kept(
             legs, a, count_a, needed - legs.saving[best_b], longest - _shortest(legs, b, count_b)
         )
@@ -234,34 +239,34 @@ def _joined(legs: Legs, walker: Walker, one: int, other: int) -> int:
 
 @kernel(compile_seconds=3, row_seconds=1e-3)
 def pair_up(
-    net: Net, walker: Walker, legs: Legs, a: Indices, b: Indices, limit: Floats, work: int
+    data: KernelData, walker: Walker, legs: Legs, a: Indices, b: Indices, limit: Floats, work: int
 ) -> int:
     """As `scan`, for pairs of legs whose bound is below limit[2]. counts[SIZE] gets the size."""
     counts, line = walker.counts, walker.line
     while counts[FIRST] < len(a):
         if work <= 0:
             return MORE
-        work -= 5 + len(net.weight)
+        work -= 5 + len(data.weight)
         one, other = a[counts[FIRST]], b[counts[SECOND]]
         counts[SECOND] = (counts[SECOND] + 1) % len(b)
         counts[FIRST] += counts[SECOND] == 0
         length, lead = legs.length[one] + legs.length[other], legs.length[one] - legs.length[other]
         # A path that is off centre here is met at another vertex.
         opening = legs.opening[one if lead > 0 else other]
-        is_central = abs(lead) <= opening + net.rounding * length  # the error of a difference
-        if length > net.longest or not is_central:
+        is_central = abs(lead) <= opening + data.rounding * length  # the error of a difference
+        if length > data.longest or not is_central:
             continue
-        bound = net.per_length * length
-        for i in range(len(net.weight)):
+        bound = data.per_length * length
+        for i in range(len(data.weight)):
             bound += min(legs.costs[one, i], legs.costs[other, i])
         if bound >= limit[2]:
             continue
-        size, is_through = _joined(legs, walker, one, other), net.through < 0
-        work -= size * len(net.weight) if size else len(legs.nearest)
+        size, is_through = _joined(legs, walker, one, other), data.through < 0
+        work -= size * len(data.weight) if size else len(legs.nearest)
         for station in range(size):
-            is_through = is_through or line.places[station] == net.through
+            is_through = is_through or line.places[station] == data.through
         if size and is_through:
-            limit[1], counts[SIZE] = cost_of(net, line, size, True), size
+            limit[1], counts[SIZE] = cost_of(data, line, size, True), size
             if limit[1] < limit[0]:
                 return FOUND
     return DONE

@@ -1,6 +1,6 @@
 """The kernel of annealing. A move leaves the path on a walk, which ends freely or rejoins it.
 
-Most helpers are inlined, since a call copies every field of a Net and a Chain.
+Most helpers are inlined, since a call copies every field of a KernelData and a Chain.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from sqc_opt._kernels import helper, inlined, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.solvers.network.costs import TIE, Line, Net, cost_when_served, serve
+from sqc_opt.solvers.network.costs import TIE, KernelData, Line, cost_when_served, serve
 
 SIZE, BEST_SIZE, RANDOM, MOVES_LEFT, WORK = range(5)  # of `counts`
 COST, BEST_COST, HEAT, COOLING = range(4)  # of `figures`
@@ -31,8 +31,8 @@ class Chain(NamedTuple):
     figures: Floats
 
     @classmethod
-    def on(cls, net: Net, seed: int) -> "Chain":
-        (n, m), whole = net.to_customers.shape, np.int64
+    def on(cls, data: KernelData, seed: int) -> "Chain":
+        (n, m), whole = data.to_customers.shape, np.int64
         chain = cls(
             Line.empty(n),
             Line.empty(n),
@@ -41,7 +41,7 @@ class Chain(NamedTuple):
             np.full((3, n), -1, whole),
             np.zeros((3, m)),
             np.zeros((2, m), whole),
-            net.to_customers.argmin(axis=1),
+            data.to_customers.argmin(axis=1),
             np.zeros(5, whole),
             np.full(4, math.inf),
         )
@@ -63,9 +63,9 @@ def _some(chain: Chain, most: int) -> int:
 
 
 @inlined
-def _step(net: Net, chain: Chain, place: int, target: int, noise: float) -> int:
+def _step(data: KernelData, chain: Chain, place: int, target: int, noise: float) -> int:
     """A link out of the place: toward a customer, or any if there is no target."""
-    best, least, first, stop = int64(-1), math.inf, net.first[place], net.first[place + 1]
+    best, least, first, stop = int64(-1), math.inf, data.first[place], data.first[place + 1]
     stride = int64(1)
     if stop - first > MOST_LINKS:  # a walk can come by a hub hundreds of times
         stride += (stop - first) // MOST_LINKS
@@ -75,7 +75,7 @@ def _step(net: Net, chain: Chain, place: int, target: int, noise: float) -> int:
     while link < stop:  # a range with a step would divide
         score = _chance(chain)
         if target >= 0:
-            score = net.time[link] * (1 + noise * score) + net.to_places[target, net.head[link]]
+            score = data.time[link] * (1 + noise * score) + data.to_places[target, data.head[link]]
         if score < least:
             best, least = link, score
         link += stride
@@ -83,7 +83,7 @@ def _step(net: Net, chain: Chain, place: int, target: int, noise: float) -> int:
 
 
 @inlined
-def _wander(net: Net, chain: Chain, start: int, stop: int) -> tuple[int, int, int]:
+def _wander(data: KernelData, chain: Chain, start: int, stop: int) -> tuple[int, int, int]:
     """Leave the path at the station `start` for a customer, and then head for `stop`.
 
     Loops are erased. Returns where it left, its size, and the station that it met or −1.
@@ -91,17 +91,17 @@ def _wander(net: Net, chain: Chain, start: int, stop: int) -> tuple[int, int, in
     path, walk, seen, size = chain.path, chain.walk, chain.position[2], int64(0)
     place, target, met = path.places[start], int64(-1), int64(-1)
     if _chance(chain) < 0.7:
-        target = int64(_chance(chain) * len(net.weight))
+        target = int64(_chance(chain) * len(data.weight))
     outward, noise = 1 + _some(chain, int64(2 * math.sqrt(len(seen)))), 3 * _chance(chain) ** 2
     for count in range(outward if stop < 0 else 4 * outward + 30):
         if count == outward:
             target = chain.anchor[path.places[stop]]
-        if target >= 0 and net.to_places[target, place] == 0:
+        if target >= 0 and data.to_places[target, place] == 0:
             target = int64(-1)
-        link = _step(net, chain, place, target, noise)
+        link = _step(data, chain, place, target, noise)
         if link < 0:
             break
-        place, station = net.head[link], chain.position[0, net.head[link]]
+        place, station = data.head[link], chain.position[0, data.head[link]]
         kept = seen[place] + 1 if seen[place] >= 0 else (0 if station == start else size)
         while size > kept:
             size -= 1
@@ -109,10 +109,10 @@ def _wander(net: Net, chain: Chain, start: int, stop: int) -> tuple[int, int, in
         if station >= 0 and size == 0 and abs(station - start) <= 1:
             start = station  # it has only gone along the path
         elif station >= 0:
-            walk.gaps[size], met = net.time[link], station
+            walk.gaps[size], met = data.time[link], station
             break
         elif seen[place] < 0:
-            walk.places[size], walk.gaps[size], seen[place] = place, net.time[link], size
+            walk.places[size], walk.gaps[size], seen[place] = place, data.time[link], size
             size += 1
     for index in range(size):
         seen[walk.places[index]] = -1
@@ -132,7 +132,7 @@ def _append(trial: Line, size: int, path: Line, first: int, last: int) -> int:
 
 
 @inlined
-def _propose(net: Net, chain: Chain) -> int:
+def _propose(data: KernelData, chain: Chain) -> int:
     """Write a changed path into the trial, and return its size, or 0."""
     path, trial, walk, last = chain.path, chain.trial, chain.walk, chain.counts[SIZE] - 1
     kind, is_forward = _chance(chain), _chance(chain) < 0.5
@@ -145,7 +145,7 @@ def _propose(net: Net, chain: Chain) -> int:
     else:
         start = start if kind < 0.45 else int64(_chance(chain) * (last + 1))
         stop = min(last, max(0, start + (1 + _some(chain, last)) * (1 if is_forward else -1)))
-    start, count, met = _wander(net, chain, start, stop)
+    start, count, met = _wander(data, chain, start, stop)
     if met < 0 and (count == 0 or stop >= 0):
         return 0
     is_turned = met >= 0 and start == tip and _chance(chain) < 0.7
@@ -173,16 +173,16 @@ def _length(line: Line, first: int, size: int) -> float:
 
 
 @inlined
-def _shortened(net: Net, chain: Chain, size: int) -> int:
+def _shortened(data: KernelData, chain: Chain, size: int) -> int:
     """Cut the trial back to the greatest length, mostly where it begins."""
     trial, first, from_start = chain.trial, int64(0), 1.5 * _chance(chain)
     length = _length(trial, first, size)
-    while length > net.longest:
+    while length > data.longest:
         if _chance(chain) < from_start:
             length, first = length - trial.gaps[first], first + 1
         else:
             length, size = length - trial.gaps[size - 2], size - 1
-        if length <= net.longest or first == size - 1:
+        if length <= data.longest or first == size - 1:
             length = _length(trial, first, size)  # subtracting a long edge loses the short ones
     for station in range(first, size if first else 0):
         trial.places[station - first] = trial.places[station]
@@ -191,10 +191,10 @@ def _shortened(net: Net, chain: Chain, size: int) -> int:
 
 
 @inlined
-def _trial_cost(net: Net, chain: Chain, size: int) -> float:
+def _trial_cost(data: KernelData, chain: Chain, size: int) -> float:
     """Only customers who have lost their station, or may have a new one, look at all stations."""
     trial, position, fresh = chain.trial, chain.position[1], chain.nearest[2]
-    if net.through >= 0 and position[net.through] < 0:
+    if data.through >= 0 and position[data.through] < 0:
         return math.inf
     for customer in range(len(fresh)):
         fresh[customer] = math.inf
@@ -202,23 +202,23 @@ def _trial_cost(net: Net, chain: Chain, size: int) -> float:
     for station in range(size):
         trial.served[station] = trial.work[station] = 0.0
         if chain.position[0, trial.places[station]] < 0:
-            away, looks = net.to_customers[trial.places[station]], looks + len(fresh)
+            away, looks = data.to_customers[trial.places[station]], looks + len(fresh)
             for customer in range(len(fresh)):
                 fresh[customer] = min(fresh[customer], away[customer])
     access = 0.0
     for customer in range(len(fresh)):
         distance, owner = chain.nearest[0, customer], chain.owner[0, customer]
         if owner >= 0 and position[owner] >= 0 and fresh[customer] > distance * TIE:
-            trial.served[position[owner]] += net.weight[customer]
-            trial.work[position[owner]] += net.work[customer]
+            trial.served[position[owner]] += data.weight[customer]
+            trial.work[position[owner]] += data.work[customer]
         else:
-            distance, station = serve(net, trial, size, customer)
+            distance, station = serve(data, trial, size, customer)
             owner = trial.places[station] if station >= 0 else -1
             looks += size if station >= 0 else 3 * size
         chain.nearest[1, customer], chain.owner[1, customer] = distance, owner
-        access += net.weight[customer] * distance
+        access += data.weight[customer] * distance
     chain.counts[WORK] -= looks // 8
-    return cost_when_served(net, trial, size, access)
+    return cost_when_served(data, trial, size, access)
 
 
 @inlined
@@ -240,17 +240,17 @@ def _accept(chain: Chain, size: int, cost: float) -> None:
 
 
 @kernel(compile_seconds=6, row_seconds=1e-3)
-def anneal(net: Net, chain: Chain, work: int) -> bool:
+def anneal(data: KernelData, chain: Chain, work: int) -> bool:
     """Make moves for about this much work. Return whether none are left."""
     figures, chain.counts[WORK] = chain.figures, work
     while chain.counts[MOVES_LEFT] > 0 and chain.counts[WORK] > 0:
         chain.counts[MOVES_LEFT] -= 1
         figures[HEAT] *= figures[COOLING]
-        size = _shortened(net, chain, _propose(net, chain))
-        chain.counts[WORK] -= 30 + (size + len(net.weight) if size else 0)
+        size = _shortened(data, chain, _propose(data, chain))
+        chain.counts[WORK] -= 30 + (size + len(data.weight) if size else 0)
         for station in range(size):
             chain.position[1, chain.trial.places[station]] = station
-        cost = _trial_cost(net, chain, size) if size else math.inf
+        cost = _trial_cost(data, chain, size) if size else math.inf
         for station in range(size):
             chain.position[1, chain.trial.places[station]] = -1
         if cost < figures[COST] * (1 - figures[HEAT] * math.log(_chance(chain))):

@@ -3,21 +3,20 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from sqc_opt import _kernels
 from sqc_opt.model.checks import Indices
-from sqc_opt.model.metrics import measure, priced
+from sqc_opt.model.metrics import measure
 from sqc_opt.model.route import along
-from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network import bounds, legs
-from sqc_opt.solvers.network.costs import Net
+from sqc_opt.solvers.network.costs import KernelData
 from sqc_opt.solvers.network.legs import Legs, Walker
+from sqc_opt.solvers.network.pool import SolutionPool
 from sqc_opt.solvers.slices import PLAIN_SLOWDOWN
 
 # What cannot gain this share is dropped. It allows for the errors that are a share of F: that of
@@ -29,49 +28,14 @@ SLICE, PAIRS_AT_ONCE = 5_000_000, 600
 FEW_BRANCHES = 12
 
 
-class Keeper:
-    """The best `count` distinct paths so far among those that are `wanted`, the best first.
-
-    The kernels only propose paths. Here the definitions decide on their rules and their cost.
-    """
-
-    def __init__(
-        self, view: View, count: int = 1, wanted: Callable[[Any], bool] = lambda _: True
-    ) -> None:
-        self.view, self.count, self.wanted = view, count, wanted
-        self.paths: dict[tuple[int, ...], float] = {}
-        self.evaluations, self.seconds = 0, 0.0  # and what they took
-
-    @property
-    def threshold(self) -> float:
-        return next(reversed(self.paths.values())) if len(self.paths) == self.count else math.inf
-
-    @property
-    def best(self) -> float:
-        return next(iter(self.paths.values()), math.inf)
-
-    def offer(self, places: Any, estimate: float) -> None:
-        path = min(tuple(places), tuple(places)[::-1])
-        if estimate >= self.threshold or path in self.paths or not self.wanted(path):
-            return
-        view, started = self.view, _kernels.now()
-        found = measure(view, route := along(view.network, path))
-        self.evaluations += 1
-        self.seconds += _kernels.now() - started
-        cost = priced(view.prices, found)
-        if cost < self.threshold and not broken_rules(view, route, found):
-            ranked = sorted([*self.paths.items(), (path, cost)], key=lambda pair: pair[1])
-            self.paths = dict(ranked[: self.count])
-
-
 class Search:
-    def __init__(self, view: View, net: Net, keeper: Keeper, clock: Clock) -> None:
-        self.view, self.net, self.keeper, self.clock = view, net, keeper, clock
+    def __init__(self, view: View, data: KernelData, pool: SolutionPool, clock: Clock) -> None:
+        self.view, self.data, self.pool, self.clock = view, data, pool, clock
         self.walker, self.limits = Walker.on(len(view.network)), np.zeros(3)
-        spread = bounds.mean_trip(view, net, is_exact=True)
-        self.is_by_halves = net.longest < math.inf
+        spread = bounds.mean_trip(view, data, is_exact=True)
+        self.is_by_halves = data.longest < math.inf
         access = (
-            bounds.least_access(view, net)
+            bounds.least_access(view, data)
             if self.is_by_halves
             else np.where(view.vertex_rules.avoided, math.inf, 0)
         )
@@ -88,7 +52,7 @@ class Search:
 
     @property
     def limit(self) -> float:
-        return self.keeper.threshold * (1 - PRUNING_GAP)
+        return self.pool.threshold * (1 - PRUNING_GAP)
 
     @property
     def is_finished(self) -> bool:
@@ -101,7 +65,7 @@ class Search:
 
     def steps(self) -> Iterator[None]:
         """A centre with too many legs stays open, and ends the search."""
-        single = self.net.to_customers @ self.net.weight
+        single = self.data.to_customers @ self.data.weight
         alone = self.view.prices.constant + self.view.prices.access * single
         if self.view.queue_weight:
             alone += (
@@ -112,7 +76,7 @@ class Search:
             if self.open[place] >= self.limit:
                 continue
             if self.view.vertex_rules.sole_held in (None, place):
-                self.keeper.offer([place], alone[place])
+                self.pool.offer([place], alone[place])
             if self.is_by_halves and not (yield from self._by_halves(place)):
                 return
             if not self.is_by_halves:
@@ -128,23 +92,23 @@ class Search:
     def _scan(self, place: int) -> Iterator[None]:
         """With a free length there are no halves, so each path is priced from its first vertex."""
         walker, ending = self.walker, legs.MORE
-        walker.begin(self.net, place)
+        walker.begin(self.data, place)
         while ending != legs.DONE:
             self.limits[0] = self.limit
-            if (ending := self._slice(legs.scan, self.net, walker, self.limits)) == legs.FOUND:
-                self.keeper.offer(
+            if (ending := self._slice(legs.scan, self.data, walker, self.limits)) == legs.FOUND:
+                self.pool.offer(
                     walker.line.places[: walker.counts[legs.DEPTH] + 1].tolist(), self.limits[1]
                 )
             yield
 
     def _by_halves(self, centre: int) -> Any:
-        """Every path is two legs from its most central vertex. Returns whether those had room."""
-        net, walker, ending = self.net, self.walker, legs.MORE
-        constant, per_travel = self._line_at(next(iter(self.keeper.paths), (centre,)))
-        listed = self._legs = self._legs or _room_for_legs(net)
-        walker.begin(net, centre)
+        """Every path is two legs from its most central vertex. Returns whether all legs fit."""
+        data, walker, ending = self.data, self.walker, legs.MORE
+        constant, per_travel = self._line_at(next(iter(self.pool.paths), (centre,)))
+        listed = self._legs = self._legs or _room_for_legs(data)
+        walker.begin(data, centre)
         while ending == legs.MORE:
-            ending = self._slice(legs.list_legs, net, walker, listed, float(per_travel))
+            ending = self._slice(legs.list_legs, data, walker, listed, float(per_travel))
             yield
         if ending == legs.FULL:
             return False
@@ -157,12 +121,12 @@ class Search:
         return True
 
     def _by_prices(self, listed: Legs, a: Indices, b: Indices, constant: float) -> Iterator[None]:
-        net, waiting = self.net, [(a, b, listed.costs[0])]
+        data, waiting = self.data, [(a, b, listed.costs[0])]
         while waiting:
             a, b, prices = waiting.pop()
             a, b, prices = a.copy(), b.copy(), prices.copy()
             self.counts["nodes"] += 1
-            kept = legs.thin(net, listed, a, b, prices, float(self.limit - constant))
+            kept = legs.thin(data, listed, a, b, prices, float(self.limit - constant))
             a, b = sorted((a[: kept[0]], b[: kept[1]]), key=len)
             if len(a) * len(b) > PAIRS_AT_ONCE and len(a) > 1:
                 waiting += [(a, half, prices) for half in _halves(listed, b)]
@@ -175,12 +139,12 @@ class Search:
         walker.counts[:] = 0
         while True:
             self.limits[[0, 2]] = self.limit, self.limit - constant
-            ending = self._slice(legs.pair_up, self.net, walker, listed, a, b, self.limits)
+            ending = self._slice(legs.pair_up, self.data, walker, listed, a, b, self.limits)
             if ending == legs.DONE:
                 return
             if ending == legs.FOUND:
                 size = walker.counts[legs.SIZE]
-                self.keeper.offer(walker.line.places[:size].tolist(), self.limits[1])
+                self.pool.offer(walker.line.places[:size].tolist(), self.limits[1])
             yield
 
 
@@ -196,9 +160,9 @@ def _pairs_of_branches(starts: list[int]) -> Iterator[tuple[Indices, Indices]]:
         yield from reversed(list(itertools.combinations(branches, 2)))
 
 
-def _room_for_legs(net: Net) -> Legs:
+def _room_for_legs(data: KernelData) -> Legs:
     """Memory is taken only as it is filled."""
-    n, customers = net.to_customers.shape
+    n, customers = data.to_customers.shape
     most, depth = min(MOST_COSTS // (customers + 6), 4 ** min(n, 12)), min(n, MOST_STATIONS)
     kinds = [np.int64] * 2 + [np.float64] * 4
     columns: Any = [np.empty((most, customers)), *(np.empty(most, kind) for kind in kinds)]

@@ -121,7 +121,7 @@ def enclose(goal: Goal, legs: NDArray[Any], order: Indices, side: Side) -> tuple
         reach = leg.start + leg.edge
         if reach < side.low or (leg.start if side.is_open else reach) > side.high:
             continue
-        if goal.is_tolled and leg.edge > 0 and not side.is_open:
+        if goal.has_reduced_costs and leg.edge > 0 and not side.is_open:
             continue
         order[position], order[kept] = order[kept], index
         kept += 1

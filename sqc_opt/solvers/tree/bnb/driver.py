@@ -13,7 +13,7 @@ from sqc_opt.solvers.slices import run_slice
 from sqc_opt.solvers.tree.bnb import goal as goals
 from sqc_opt.solvers.tree.bnb.components import fill_access
 from sqc_opt.solvers.tree.bnb.goal import PRUNING_GAP, ROUNDING, Goal
-from sqc_opt.solvers.tree.bnb.reduced_costs import NO_TOLLS, ReducedCosts
+from sqc_opt.solvers.tree.bnb.reduced_costs import NO_REDUCED_COSTS, ReducedCosts
 from sqc_opt.solvers.tree.bnb.search import advance, workspace
 from sqc_opt.solvers.tree.bnb.shortlist import Shortlist
 from sqc_opt.solvers.tree.bnb.state import COUNTS, STATE
@@ -28,11 +28,11 @@ class Search:
         view: TreeView,
         clock: Clock,
         shortlist: Shortlist | None = None,
-        tolls: ReducedCosts = NO_TOLLS,
+        reduced: ReducedCosts = NO_REDUCED_COSTS,
     ) -> None:
         self.view, self.clock, self.shortlist = view, clock, shortlist
         self._batch = 0 if shortlist is None else min(shortlist.size, 200_000)
-        self.space = workspace(view.vertex_rules.avoided, self._batch, tolls)
+        self.space = workspace(view.vertex_rules.avoided, self._batch, reduced)
         rooted, self.states = view.rooted, np.zeros(1, STATE)
         self.state = self.states[0]
         self.state["best"], self.state["best_separator"] = math.inf, -1
@@ -120,8 +120,8 @@ class Search:
         length = float(self.view.rooted.length.sum())
         per_length = goal.length_price + (goal.access_price + goal.travel_price) * goal.pace
         ceiling = 2 * (goal.constant + per_length * length)
-        if goal.is_tolled:
-            ceiling += 4 * self.space.listing.tolls.size(self.view.rooted)
+        if goal.has_reduced_costs:
+            ceiling += 4 * self.space.listing.reduced.size(self.view.rooted)
         if goal.queue_price:
             trip = length * goal.pace + math.sqrt(goal.service_square)
             ceiling += 2 * goal.queue_price * goal.rate * trip * trip / (1 - FULL_LOAD)

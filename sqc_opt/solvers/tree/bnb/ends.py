@@ -106,8 +106,12 @@ def fit_ends(goal: Goal, a: Leg, b: Leg) -> Fit:
     least_b = 0.0 if goal.open_ends >= 1 else b.edge
     before = a.start + b.start
     is_short = before + a.edge + b.edge < goal.shortest
-    # Under tolls, only a leg with no length left to choose holds its last vertex.
-    if is_short or before + least_a + least_b > goal.longest or (goal.is_tolled and least_a > 0):
+    # Under reduced costs, only a leg with no length left to choose holds its last vertex.
+    if (
+        is_short
+        or before + least_a + least_b > goal.longest
+        or (goal.has_reduced_costs and least_a > 0)
+    ):
         return Fit(math.inf, -1.0, -1.0)
     if goal.open_ends == 0:
         return _fit_at(goal, a, b, a.edge, b.edge)

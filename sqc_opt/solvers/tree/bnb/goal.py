@@ -1,4 +1,4 @@
-"""What one search minimises, in the plain numbers that kernels take."""
+"""What one search minimises, in the bare numbers that kernels take."""
 
 import math
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class Goal(NamedTuple):
     max_wait: float  # ∞ without a cap, as is the next
     most_travel: float  # the T2 at which ρ is at its cap
     lists: bool  # whether every path below the cutoff is wanted, and not only the best
-    is_tolled: bool  # whether tolls stand for the prices of length, access and travel
+    has_reduced_costs: bool  # whether they replace the prices of length, access and travel
     time_price: float  # about what a unit of time adds to the cost, to compare the two
     allowance: float  # an edge that only adds to the cost is still listed if it adds less than this
 
@@ -59,7 +59,7 @@ def least_objective(view: TreeView) -> Goal:
         max_wait=view.max_wait,
         most_travel=view.max_utilization / view.rate - view.mean_service,
         lists=False,
-        is_tolled=False,
+        has_reduced_costs=False,
         time_price=view.prices.access + view.prices.travel,
         allowance=0.0,
     )

@@ -26,7 +26,7 @@ LEG = np.dtype(
         ("square", "f8"),  # S2 of the leg alone, less that of a single vertex
         ("square_slope", "f8"),
         ("branch", "i4"),
-        ("tip", "i4"),  # the place at the far end of the last edge, or n + its arc; see tolls.py
+        ("tip", "i4"),  # the far place of the last edge, or n + its arc; see reduced_costs.py
     ]
 )
 Leg = Any  # one record of that type
@@ -51,7 +51,7 @@ class Listing(NamedTuple):
     removed: NDArray[np.bool_]  # former separators
     avoided: NDArray[np.bool_]
     least_waste: Floats  # one number: the least that an edge which was left out would have added
-    tolls: ReducedCosts
+    reduced: ReducedCosts
 
 
 @helper
@@ -143,9 +143,9 @@ def _extend(
     sums, trip = sums_at(goal, before, before.edge), listing.trip[near]
     if listing.avoided[tip]:
         return 0, False
-    if goal.is_tolled:
-        # Lemma 2 does not hold under tolls. The best saving that is left beyond takes its place.
-        marginal = waste = -1.0 if goal.exact or upward else listing.tolls.onward[edge]
+    if goal.has_reduced_costs:
+        # Lemma 2 fails under reduced costs. The best saving that is left beyond takes its place.
+        marginal = waste = -1.0 if goal.exact or upward else listing.reduced.onward[edge]
     else:
         marginal = -1.0 if goal.exact else _marginal_cost(goal, sums, trip, beyond)
         waste = marginal * tree.length[edge]
@@ -180,27 +180,27 @@ def _extend(
         or waits_too_long(goal, whole.travel, goal.service_square + whole.square)
         or (
             goal.exact
-            and not goal.is_tolled
+            and not goal.has_reduced_costs
             and _least_cost(goal, whole) + steepest * (goal.longest - whole.length) >= room
         )
     )
-    if goal.is_tolled:
-        return _pay_tolls(goal, listing, index, edge, upward, hopeless)
+    if goal.has_reduced_costs:
+        return _add_reduced_costs(goal, listing, index, edge, upward, hopeless)
     return int64(goal.open_ends > 0 or not hopeless), not hopeless
 
 
 @helper
-def _pay_tolls(
+def _add_reduced_costs(
     goal: Goal, listing: Listing, index: int, edge: int, upward: bool, hopeless: bool
 ) -> tuple[int, bool]:
     """Make two legs of one: that which stops short of its tip, then that which holds it."""
-    short, tolls, n = listing.legs[index], listing.tolls, len(listing.removed)
+    short, reduced, n = listing.legs[index], listing.reduced, len(listing.removed)
     tip, whole = short.tip, sums_at(goal, short, short.edge)
     count = int64(goal.open_ends > 0 and short.edge > 0)
     if count:
         arc = n + edge if upward else edge
-        short.tip, short.linear_slope = n + arc, tolls.arc[arc]
-    if hopeless or tolls.vertex[tip] == math.inf:
+        short.tip, short.linear_slope = n + arc, reduced.arc[arc]
+    if hopeless or reduced.vertex[tip] == math.inf:
         return count, False
     leg, listing.leg_to[tip] = listing.legs[index + count], index + count
     leg.start, leg.travel, leg.lean, leg.square = (
@@ -209,7 +209,7 @@ def _pay_tolls(
         whole.lean,
         whole.square,
     )
-    leg.linear = short.linear + (tolls.edge[edge] + tolls.vertex[tip])
+    leg.linear = short.linear + (reduced.edge[edge] + reduced.vertex[tip])
     leg.branch, leg.tip = short.branch, tip
     leg.edge = leg.travel_slope = leg.lean_slope = leg.linear_slope = leg.square_slope = 0.0
     return count + 1, True

@@ -69,23 +69,24 @@ class BranchAndBound(Method[TreeView]):
 
 
 def cheapest_under(
-    view: TreeView, tolls: ReducedCosts, shortlist: Shortlist, least: float | None, clock: Clock
+    view: TreeView, reduced: ReducedCosts, shortlist: Shortlist, least: float | None, clock: Clock
 ) -> float:
-    """Fill the shortlist under tolls and the view's price of Q. Return the allowance for rounding.
+    """Fill the shortlist under reduced costs and the view's price of Q.
 
-    Unless the `least` cost is given, paths that a shorter one beats are passed over.
+    It returns the allowance for rounding. Unless the `least` cost is given, paths that a
+    shorter one beats are passed over.
     """
-    size, rooted = tolls.size(view.rooted), view.rooted
+    size, rooted = reduced.size(view.rooted), view.rooted
     spread = (
         2 * float((rooted.weight_below * (1 - rooted.weight_below)) @ rooted.length) / view.speed
     )
     goal = goals.least_objective(view)._replace(
         lists=True,
-        is_tolled=True,
+        has_reduced_costs=True,
         time_price=view.queue_weight + size / (spread or 1),
         allowance=0.0 if least is None else float(shortlist.threshold - least),
     )
-    search = Search(view, clock, shortlist, tolls)
+    search = Search(view, clock, shortlist, reduced)
     search.state["best"] = shortlist.threshold
     if not search.run(goal):
         raise TimeoutError

@@ -1,8 +1,8 @@
-"""Prices on single vertices and edges, which a user's own rows put on a path.
+"""The reduced costs of single vertices and edges, under the dual prices of a user's own rows.
 
-They take the place of the prices of length, access and travel. A vertex's toll makes the cost jump
-where an end reaches it, so an edge gives two legs: one that holds the far vertex and has no length
-left to choose, and one that stops anywhere short of it.
+They take the place of the prices of length, access and travel. A vertex's reduced cost makes a
+path's cost jump where an end reaches it, so an edge gives two legs: one that holds the far vertex
+and has no length left to choose, and one that stops anywhere short of it.
 """
 
 import math
@@ -32,13 +32,13 @@ class ReducedCosts(NamedTuple):
         return cls(vertex, edge, arc, onward)
 
     def size(self, tree: Rooted) -> float:
-        """More than the tolls of any path add up to, in absolute value."""
+        """More than the reduced costs of any path add up to, in absolute value."""
         steps = (self.vertex + self.edge)[np.isfinite(self.vertex)]
         steps = np.append(steps, self.arc * np.resize(tree.length, len(self.arc)))
         return float(abs(steps).sum() + abs(self.vertex[np.isfinite(self.vertex)]).max(initial=0))
 
 
-NO_TOLLS = ReducedCosts(*np.empty((4, 0)))
+NO_REDUCED_COSTS = ReducedCosts(*np.empty((4, 0)))
 
 
 @kernel()
@@ -49,8 +49,8 @@ def _add_ways_on(parent: Indices, step: Floats, best_below: Floats, onward: Floa
 
 
 @helper
-def least_tolls(
-    tree: Rooted, tolls: ReducedCosts, members: Indices, size: int, removed: Any, saving: Floats
+def least_reduced_cost(
+    tree: Rooted, reduced: ReducedCosts, members: Indices, size: int, removed: Any, saving: Floats
 ) -> float:
     """The least that a path of a component pays: at its top, less the two best savings below."""
     n, least = len(tree.parent), math.inf
@@ -59,12 +59,12 @@ def least_tolls(
     for index in range(size - 1, -1, -1):
         place = members[index]
         above, edge = tree.parent[place], tree.length[place]
-        saved = -min(0.0, tolls.arc[place]) * edge if len(tolls.arc) else 0.0
+        saved = -min(0.0, reduced.arc[place]) * edge if len(reduced.arc) else 0.0
         if not removed[place]:
-            climb = min(0.0, tolls.arc[n + place]) * edge if len(tolls.arc) else 0.0
-            least = min(least, tolls.vertex[place] - saving[place] + climb)
-            saved = max(saved, saving[place] - tolls.vertex[place] - tolls.edge[place])
+            climb = min(0.0, reduced.arc[n + place]) * edge if len(reduced.arc) else 0.0
+            least = min(least, reduced.vertex[place] - saving[place] + climb)
+            saved = max(saved, saving[place] - reduced.vertex[place] - reduced.edge[place])
         if index > 0:
-            least = min(least, tolls.vertex[above] - saving[above] - saved)
+            least = min(least, reduced.vertex[above] - saving[above] - saved)
             saving[above] = max(saving[above], saved)
     return least

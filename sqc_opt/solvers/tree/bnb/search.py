@@ -14,7 +14,7 @@ from sqc_opt.solvers.tree.bnb.goal import Goal
 from sqc_opt.solvers.tree.bnb.legs import LEG, Listing, list_legs
 from sqc_opt.solvers.tree.bnb.matching import CELLS_PER_LEG, keep_matched
 from sqc_opt.solvers.tree.bnb.pairs import visit
-from sqc_opt.solvers.tree.bnb.reduced_costs import ReducedCosts, least_tolls
+from sqc_opt.solvers.tree.bnb.reduced_costs import ReducedCosts, least_reduced_cost
 from sqc_opt.solvers.tree.bnb.state import (
     FEW_PAIRS,
     FIND,
@@ -38,10 +38,10 @@ class Workspace(NamedTuple):
     table: NDArray[np.uint8]
 
 
-def workspace(avoided: NDArray[np.bool_], finds: int, tolls: ReducedCosts) -> Workspace:
+def workspace(avoided: NDArray[np.bool_], finds: int, reduced: ReducedCosts) -> Workspace:
     """Room for the worst case. Pages that the search never touches cost nothing."""
     n = len(avoided)
-    most = (2 * n if len(tolls.arc) else n) + 2  # legs
+    most = (2 * n if len(reduced.arc) else n) + 2  # legs
     removed, legs = np.zeros(n, np.bool_), np.empty(most, LEG)
     # Surveying a component, listing its legs and pairing them take turns, and so share memory.
     order, keys = np.empty(2 * most, np.int32), np.empty(2 * most)
@@ -50,7 +50,7 @@ def workspace(avoided: NDArray[np.bool_], finds: int, tolls: ReducedCosts) -> Wo
         Components(
             np.empty(n), removed, avoided, pending, order[:n], order[n:], keys[:n], keys[n:]
         ),
-        Listing(legs, order[:n], keys[:n], removed, avoided, np.full(1, math.inf), tolls),
+        Listing(legs, order[:n], keys[:n], removed, avoided, np.full(1, math.inf), reduced),
         Pairs(legs, order, keys, nodes, np.empty(finds + FEW_PAIRS, FIND)),
         np.empty(CELLS_PER_LEG * (n + 2), np.uint8),
     )
@@ -68,7 +68,7 @@ def advance(
         if state.pending_nodes > 0:
             visit(goal, space.pairs, state)
         elif state.pending_components > 0:
-            separator = _next_separator(tree, goal, space.parts, space.listing.tolls, state)
+            separator = _next_separator(tree, goal, space.parts, space.listing.reduced, state)
             if separator >= 0:
                 state.separator = separator
                 count = list_legs(tree, goal, space.listing, separator, cutoff(state) - state.base)
@@ -80,16 +80,16 @@ def advance(
 
 @helper
 def _next_separator(
-    tree: Rooted, goal: Goal, parts: Components, tolls: ReducedCosts, state: State
+    tree: Rooted, goal: Goal, parts: Components, reduced: ReducedCosts, state: State
 ) -> int:
     """Take a component off the stack. Return its separator, or −1 if no path in it can win."""
     state.pending_components -= 1
     top = int64(parts.pending[state.pending_components])
     bound, separator, size = survey(tree, goal, parts, top)
     state.work += 5 + size
-    if goal.is_tolled and bound < math.inf:
-        bound = goal.constant + least_tolls(
-            tree, tolls, parts.members, size, parts.removed, parts.saving
+    if goal.has_reduced_costs and bound < math.inf:
+        bound = goal.constant + least_reduced_cost(
+            tree, reduced, parts.members, size, parts.removed, parts.saving
         )
     if state.floor == -math.inf:
         # The median comes first: its paths are usually the best, and then they prune the rest.
@@ -101,8 +101,8 @@ def _next_separator(
     if goal.through < 0:
         split_off(tree, goal, parts, top, separator, state)
     state.base = vertex_cost(goal, parts.access[separator])
-    if goal.is_tolled:
-        state.base += tolls.vertex[separator]
+    if goal.has_reduced_costs:
+        state.base += reduced.vertex[separator]
     return -1 if parts.avoided[separator] or state.base == math.inf else separator
 
 

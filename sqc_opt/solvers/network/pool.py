@@ -1,0 +1,46 @@
+"""The best paths that a search has found so far."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from sqc_opt import _kernels
+from sqc_opt.model.metrics import measure, priced
+from sqc_opt.model.route import along
+from sqc_opt.model.rules import broken_rules
+from sqc_opt.model.view import View
+
+
+class SolutionPool:
+    """The best `count` distinct paths so far among those that are `wanted`, the best first.
+
+    The kernels only propose paths. Here the definitions decide on their rules and their cost.
+    """
+
+    def __init__(
+        self, view: View, count: int = 1, wanted: Callable[[Any], bool] = lambda _: True
+    ) -> None:
+        self.view, self.count, self.wanted = view, count, wanted
+        self.paths: dict[tuple[int, ...], float] = {}
+        self.evaluations, self.seconds = 0, 0.0  # the time is that of the evaluations
+
+    @property
+    def threshold(self) -> float:
+        return next(reversed(self.paths.values())) if len(self.paths) == self.count else math.inf
+
+    @property
+    def best(self) -> float:
+        return next(iter(self.paths.values()), math.inf)
+
+    def offer(self, places: Any, estimate: float) -> None:
+        path = min(tuple(places), tuple(places)[::-1])
+        if estimate >= self.threshold or path in self.paths or not self.wanted(path):
+            return
+        view, started = self.view, _kernels.now()
+        found = measure(view, route := along(view.network, path))
+        self.evaluations += 1
+        self.seconds += _kernels.now() - started
+        cost = priced(view.prices, found)
+        if cost < self.threshold and not broken_rules(view, route, found):
+            ranked = sorted([*self.paths.items(), (path, cost)], key=lambda pair: pair[1])
+            self.paths = dict(ranked[: self.count])
