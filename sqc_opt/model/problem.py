@@ -202,11 +202,12 @@ class Problem:
         access, travel = self.alpha2 * (1 - self.beta), self.alpha2 * self.beta
         rate = self.arrival_rate or network._total_rate
         assert rate is not None
+        fields = dataclasses.fields(self)[1:]
         cap = self.max_length if self.length is None else self.length
         return _view_maker(network, self.service, service)(
             weight=weight,
             service=service,
-            in_use=frozenset(key for key, x in DEFAULTS.items() if getattr(self, key) != x),
+            in_use=frozenset(x.name for x in fields if getattr(self, x.name) != x.default),
             alpha1=self.alpha1,
             alpha2=self.alpha2,
             beta=self.beta,

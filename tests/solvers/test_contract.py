@@ -5,6 +5,7 @@ import math
 import signal
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from cyclic_cases import METHODS
 from support import (
@@ -21,6 +22,9 @@ from support import (
 )
 
 import sqc_opt as sqc
+from sqc_opt.model.view import CyclicView, TreeView
+from sqc_opt.solvers.mip.formulations.table import FORMULATIONS
+from sqc_opt.solvers.registry import method_class
 
 every_method = pytest.mark.parametrize("method", ALL)
 exact_methods = pytest.mark.parametrize("method", EXACT)
@@ -236,17 +240,59 @@ class ProblemWithNewRule(sqc.Problem):
     max_turns: int | None = None
 
 
-@every_method
-def test_a_rule_that_a_method_has_not_declared_is_refused(method):
-    assert sqc.solve(ProblemWithNewRule(example1()), method).path is not None
-    with pytest.raises(sqc.UnsupportedProblem, match=f"{method} does not cover max_turns"):
-        sqc.solve(ProblemWithNewRule(example1(), max_turns=2), method)
+def with_new_rule(has_cycles, **settings):
+    edges = [(0, 1, 1), (1, 2, 2), (1, 3, 3), *[(2, 0, 2)] * has_cycles]
+    network = sqc.Network.from_arrays(*zip(*edges, strict=True))
+    return ProblemWithNewRule(network, arrival_rate=0.1, **settings)
 
 
-@pytest.mark.parametrize("formulation", ["paths", "edges"])
-def test_a_rule_that_a_formulation_has_not_declared_is_refused(formulation):
-    with pytest.raises(sqc.UnsupportedProblem, match="does not cover max_turns"):
-        sqc.CoreBlock(problem=ProblemWithNewRule(example1(), max_turns=2), formulation=formulation)
+both_kinds = pytest.mark.parametrize("has_cycles", [False, True], ids=["tree", "cycles"])
+
+
+def assert_refuses_the_new_rule(run, name, has_cycles, takes_cycles):
+    words = "does not cover max_turns"
+    if has_cycles and not takes_cycles:
+        words = "works only on a tree"
+    else:
+        assert run(with_new_rule(has_cycles))
+    with pytest.raises(sqc.UnsupportedProblem, match=f"{name}.* {words}"):
+        run(with_new_rule(has_cycles, max_turns=2))
+
+
+@both_kinds
+@pytest.mark.parametrize("method", sqc.methods())
+def test_a_rule_that_a_method_has_not_declared_is_refused(method, has_cycles):
+    takes_cycles = method in (*METHODS, "anneal")
+    assert_refuses_the_new_rule(
+        lambda x: sqc.solve(x, method).path, method, has_cycles, takes_cycles
+    )
+
+
+@both_kinds
+@pytest.mark.parametrize("max_overlap", [None, 0.5])
+def test_alternatives_refuse_a_rule_that_bnb_has_not_declared(max_overlap, has_cycles):
+    def run(problem):
+        return sqc.alternatives(problem, 2, max_overlap=max_overlap)
+
+    assert_refuses_the_new_rule(run, "bnb", has_cycles, takes_cycles=True)
+
+
+@both_kinds
+@pytest.mark.parametrize("formulation", [None, *sorted({x.name for x in FORMULATIONS})])
+def test_a_rule_that_a_formulation_has_not_declared_is_refused(formulation, has_cycles):
+    def run(problem):
+        model = pyo.ConcreteModel()
+        model.core = sqc.CoreBlock(problem=problem, formulation=formulation)
+        return len(model.core.on_path)
+
+    takes_cycles = any(x.for_cycles and formulation in (None, x.name) for x in FORMULATIONS)
+    assert_refuses_the_new_rule(run, formulation or "", has_cycles, takes_cycles)
+
+
+def test_no_two_methods_or_formulations_share_the_settings_covered():
+    classes = {method_class(x, kind) for x in sqc.methods() for kind in (TreeView, CyclicView)}
+    assert len({id(x.covers) for x in classes}) == len(classes) == 10
+    assert len({id(x.formulation.covers) for x in FORMULATIONS}) == len(FORMULATIONS)
 
 
 @exact_methods
