@@ -1,5 +1,5 @@
-"""Released pickles of objects that hold a caveat name this module."""
+"""Released pickles of assignments and studies name this module."""
 
-from sqc_opt.formatting.cells import Caveat
+from sqc_opt.formatting.cells import Caveat, Symbolic
 
-__all__ = ["Caveat"]
+__all__ = ["Caveat", "Symbolic"]

@@ -15,6 +15,7 @@ import sqc_opt as sqc
 
 FOLDER = DATA / "released"
 SECOND = FOLDER / "374b6b4"
+THIRD = FOLDER / "5d5bf13"
 RELEASES = [json.loads(x.read_text()) for x in sorted(FOLDER.rglob("surface.json"))]
 
 # Defaults that still do what they did, wherever that was no error.
@@ -110,11 +111,51 @@ def test_pickles_and_a_problem_file_with_every_setting():
     assert "minimum spanning tree" in again.message
 
 
-def test_study_results_in_format_version_2_and_the_files_of_a_study(folder):
-    shutil.copytree(DATA / "study-v2", folder, dirs_exist_ok=True)
-    released = json.loads((SECOND / "study.json").read_text())
+@pytest.fixture(scope="module")
+def with_cycles():
+    return pickle.loads((THIRD / "objects.pickle").read_bytes())
+
+
+def test_pickles_and_a_problem_file_with_cycles(with_cycles):
+    network, problem, path, result = (
+        with_cycles[x] for x in ("network", "problem", "path", "result")
+    )
+    assert (type(network), len(network.edges)) == (sqc.Network, 7)
+    assert problem == result.problem == sqc.Problem.load(THIRD / "problem.json")
+    assert (problem.network, problem.through, problem.avoid) == (network, 1, (4,))
+    again = sqc.solve(problem)
+    assert path == result.path == again.path
+    assert vars(result.metrics) == pytest.approx(vars(again.metrics), rel=1e-12)
+    assert [x.path for x in with_cycles["alternatives"]] == [
+        x.path for x in sqc.alternatives(problem, 3)
+    ]
+    assert with_cycles["annealed"].path == sqc.solve(problem, "anneal", seed=3).path
+
+
+def test_pickled_assignments(with_cycles):
+    again = sqc.assignments(with_cycles["problem"], with_cycles["path"])
+    for served in (with_cycles["assignments"], pickle.loads(pickle.dumps(again))):
+        assert dict(served) == dict(again)
+        assert served.to_pandas().equals(again.to_pandas())
+    assert "on the minimum spanning tree" in repr(with_cycles["assignments_on_tree"])
+
+
+def test_pickled_reports(with_cycles):
+    assert with_cycles["report"].agree
+    assert with_cycles["verdict"].optimal
+    assert with_cycles["failure"].solver == "sqlc-printed"
+    assert len(with_cycles["sweep"].to_pandas()) == 1
+    study = pickle.loads((THIRD / "study.pickle").read_bytes())
+    assert (study.agree, len(study.to_pandas())) == (True, 4)
+    assert "bnb" in str(study)
+
+
+@pytest.mark.parametrize(("version", "release", "runs"), [(2, SECOND, 6), (3, THIRD, 12)])
+def test_study_results_and_the_files_of_a_study(version, release, runs, folder):
+    shutil.copytree(DATA / f"study-v{version}", folder, dirs_exist_ok=True)
+    released = json.loads((release / "study.json").read_text())
     study = sqc.run_study("study.toml", out=".")
-    assert study.reused == len(study.records) == 6
+    assert study.reused == len(study.records) == runs
     assert set(released["record"]) <= study.records[0].keys()
     assert set(released["files"]) <= {x.name for x in folder.iterdir()}
     for name, columns in released["columns"].items():
