@@ -17,7 +17,7 @@ from sqc_opt.solvers.registry import resolve
 
 
 def why_infeasible(model: BlockData, is_infeasible: Callable[[Clock], bool], clock: Clock) -> str:
-    """For a model that is known to be. `is_infeasible` is False unless it has a proof in time."""
+    """Say why an infeasible model is so. `is_infeasible` is True only with a proof in time."""
     cores = cores_of(model)
     for core in cores:
         result = resolve("bnb").solve(core.block.problem, clock.remaining)
@@ -55,7 +55,7 @@ def why_infeasible(model: BlockData, is_infeasible: Callable[[Clock], bool], clo
 def _least_conflict(
     kept: list[Any], suspects: list[Any], conflicts: Callable[..., bool]
 ) -> list[Any]:
-    """Of suspects that conflict with `kept`, those that are needed, by Junker's QuickXplain."""
+    """A minimal set of the suspects that conflicts with `kept`, by Junker's QuickXplain."""
     if len(suspects) == 1:
         return suspects
     first, second = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]

@@ -95,7 +95,7 @@ def pinned_for_good(model: BlockData) -> str:
 
 
 def _transformed_cores(model: BlockData) -> list[tuple[Core, str]]:
-    """Those whose rows a transformation has rewritten, so that they are now like the user's."""
+    """The cores whose rows a transformation has rewritten, so that they count as the user's."""
     found = []
     for block in model.block_data_objects(descend_into=(pyo.Block, Disjunct)):
         if not isinstance(block, CoreBlockData):
@@ -128,7 +128,7 @@ def beyond_one_core(model: BlockData) -> str | None:
 
 
 def fixed_ends_caveat(model: BlockData) -> str:
-    """For a model that is more than a core and its cost."""
+    """The warning that ends cannot move, for a model that is more than a core and its cost."""
     names = [
         core.name
         for core in cores_of(model)

@@ -112,7 +112,7 @@ class PathPricer(_Pricer):
     def cheapest(
         self, weights: Floats, count: int, below: float, clock: Clock, least: float | None = None
     ) -> Priced:
-        """Unless the `least` price is given, those that a shorter path beats are passed over."""
+        """The cheapest candidates. Without the `least` price, it omits any that a part beats."""
         n, prices, view = self.data.size, weights @ self.matrix, self.view
         vertex, edge = prices[:n], prices[n : 2 * n]
         arcs = prices[2 * n : 4 * n if view.open_ends else 0]
@@ -137,7 +137,7 @@ class PathPricer(_Pricer):
         return Priced(finds, first, rest)
 
     def distinct(self, candidates: Candidates) -> Candidates:
-        """Of those that can meet the length, the first that differ in more than their offsets."""
+        """The candidates that can meet the length, without repeats at other offsets."""
         longest = candidates["length"] + self._stop[self.ends(candidates)[1]].sum(axis=0)
         candidates = candidates[longest >= self.view.shortest]
         return candidates[first_of_each(candidates)]
@@ -157,7 +157,7 @@ class PathPricer(_Pricer):
         return np.array([np.ones(len(candidates)), *np.minimum(found, stop)])
 
     def is_shifted(self, candidates: Candidates) -> Any:
-        """Where one end has made up for the other's margin, which may break a cap."""
+        """By candidate, whether one end makes up for the other's margin, which may break a cap."""
         found = np.array([candidates["covered_a"], candidates["covered_b"]])
         return (self.offsets(candidates)[1:] > found).any(axis=0)
 

@@ -47,10 +47,7 @@ def formulation_for(view: View, name: str | None) -> type[Formulation]:
             f"the {name} formulation {reason or 'works only on a network with cycles'}"
         )
     for entry in entries:
-        formulation = entry.formulation
-        reason = refusal_of(view, formulation.covers, entry.for_cycles) or formulation.limitation(
-            view
-        )
-        if reason is None:
-            return formulation
+        reason = refusal_of(view, entry.formulation.covers, entry.for_cycles)
+        if (reason := reason or entry.formulation.limitation(view)) is None:
+            return entry.formulation
     raise UnsupportedProblem(f"the {entry.name} formulation {reason}")

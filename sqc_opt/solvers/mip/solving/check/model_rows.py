@@ -75,7 +75,7 @@ class Rows:
         self.variables = list((declared | self.used).values())
 
     def _unusual_kinds(self, forms: list[Linear]) -> dict[int, Kind]:
-        """By id: of the variables of the cores, and of the nonlinear terms."""
+        """The kind of each variable of a core or of a nonlinear term, by the variable's id."""
         rough = [x for form in forms if form.rest is not None for x in variables_in(form.rest)]
         rough += [x for core in self.cores for x in core.snapshot.variables]
         kinds = {id(x): Kind.ROUGH for x in rough if not x.is_integer()}
@@ -129,7 +129,7 @@ class Rows:
         return np.array([self._units.get(id(x), 1.0) for x in variables])
 
     def reader(self) -> Reader | None:
-        """With the objective and the user's rows. None if fixed values alone break one."""
+        """A reader of the objective and the user's rows, or None if fixed values break a row."""
         if (reader := self._current_reader()) is None or not self._levers:
             return reader
         # A continuous variable that stands in for a fixed binary is as good as fixed itself.
@@ -168,7 +168,7 @@ class Rows:
 
     @functools.cached_property
     def _holding(self) -> dict[int, list[Row]]:
-        """By the id of a free variable: the rows that hold it."""
+        """The rows that hold each free variable, by the variable's id."""
         found = defaultdict(list)
         for row in self.users:
             for i in np.flatnonzero(row.kinds == Kind.FREE):
@@ -176,7 +176,7 @@ class Rows:
         return found
 
     def tied_to(self, *variables: Any, past_big_terms: bool = False) -> list[Any]:
-        """These, and all that the rows link to them through free variables."""
+        """These variables, and all that the rows link to them through free variables."""
         found, seen = list(variables), set(map(id, variables))
         for x in found:
             for row in (row for row in self._holding.get(id(x), ()) if id(row) not in seen):
@@ -187,7 +187,7 @@ class Rows:
         return found
 
     def _used_variables(self) -> dict[int, Any]:
-        """By id, those in the objective and in the user's rows."""
+        """The variables of the objective and of the user's rows, by id."""
         found = list(self.members)
         for form in (self.cost, *(row.form for row in self.users)):
             found += (
@@ -272,7 +272,7 @@ class Rows:
 
 
 def _is_own_row_broken(row: Any) -> bool:
-    """Its terms are near 1, but for the trips to customers of very little weight."""
+    """Whether the values break a row of a block. Its terms are near 1, unless a weight is tiny."""
     if (excess := excess_of(row)) <= 10 * FEASIBILITY:
         return False
     return not excess <= RULE_TOLERANCE * abs(Linear.of(row.body, row).terms()).sum() < math.inf

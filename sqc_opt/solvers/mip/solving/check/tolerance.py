@@ -20,7 +20,7 @@ LONG_ROW = 200
 
 
 class Kind(enum.IntEnum):
-    """Of a variable. It says how exact the variable's terms are."""
+    """The kind of a variable, which says how exact its terms are."""
 
     INTEGER = 0
     FREE = 1  # continuous and the user's; completion.py can give it all its digits
@@ -33,7 +33,7 @@ _ERRORS = np.array([0, 0, RULE_TOLERANCE, FEASIBILITY, FEASIBILITY])  # by kind,
 
 
 class Row(NamedTuple):
-    """One of the user's, or one of a block's that the user has changed."""
+    """A row of the user's, or a block's row that the user has changed."""
 
     constraint: Any
     form: Linear
@@ -64,7 +64,7 @@ class Row(NamedTuple):
         return (self.kinds == Kind.INTEGER) | (self.kinds == Kind.FIGURE)
 
     def limits(self) -> tuple[float, float]:
-        """With its constant moved over to them."""
+        """The row's two limits, with its constant moved over to them."""
         low, high, constant = self.constraint.lb, self.constraint.ub, self.form.constant
         return (
             -math.inf if low is None else low - constant,
@@ -111,7 +111,7 @@ class Row(NamedTuple):
 
 
 def excess_of(constraint: Any) -> float:
-    """From the expression as written, in which M (1 − y) is exactly 0."""
+    """By how much the values miss a constraint as written, in which M (1 − y) is exactly 0."""
     low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
     if not math.isfinite(value := value_of(body)):
         return math.inf

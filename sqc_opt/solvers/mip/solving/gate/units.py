@@ -14,7 +14,7 @@ from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.mip.solving.gate.matrix_form import MatrixForm
 
 # A unit passes along a chain of rows by one row in each sweep. So many entries are read at most.
-MOST_WORK = 30_000_000
+MOST_WORK = 5_000_000
 # A unit that is known already stays, unless some row needs one that is this much larger. Around a
 # cycle of rows that could go on for ever, so it happens only a few times to each column.
 TOO_SMALL, MOST_RAISES = 1e3, 4

@@ -1,4 +1,4 @@
-"""One queue of branch-and-bound nodes for all that branches: the MIP's loop, and the decomposition.
+"""The queue of branch-and-bound nodes, for both the MIP and the decomposition.
 
 Where a solver's tolerance on integers hides a broken row, the variable at fault is fixed at its
 value in one node, and kept below and above that in two others. A fixed variable is a constant,
