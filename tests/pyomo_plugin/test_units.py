@@ -254,6 +254,10 @@ def test_rows_that_are_nearly_parallel(method, angle):
     assert model.objective() == pytest.approx(OPTIMUM)
 
 
+def test_a_gap_under_a_cap_on_the_wait_is_not_blamed_on_pushing_it_up():
+    assert other_units.check(7056, method="mip") in ("optimal", "not proved")
+
+
 @both_routes
 def test_a_gap_that_the_relaxation_leaves_is_explained(method):
     case = other_units.random_case(2200)  # its optimum is 1e-12 of the lengths that it sums

@@ -215,10 +215,19 @@ class Rows:
         )
 
     def may_reward(self, variable: Any) -> bool:
-        """Whether raising this variable could pay."""
-        terms = zip(self.cost.coefficients, self.cost.variables, strict=True)
-        priced = any(x is variable and self.sign * price < 0 for price, x in terms)
-        return priced or self.has_row_with(variable)
+        """Whether raising this variable could lower the objective, or help to meet a row."""
+        sides = [(self.sign, self.cost)]
+        for row in self.users:
+            limits = (1, row.constraint.ub), (-1, row.constraint.lb)
+            sides += [(sign, row.form) for sign, limit in limits if limit is not None]
+        return any(
+            any(x is variable for x in variables_in(form.rest))
+            or any(
+                x is variable and sign * c < 0
+                for c, x in zip(form.coefficients, form.variables, strict=True)
+            )
+            for sign, form in sides
+        )
 
     def value(self) -> float:
         """The objective in the user's units, as one to minimise."""
