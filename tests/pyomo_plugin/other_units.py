@@ -84,7 +84,7 @@ def scan(graph, settings):
 
 def figures_of_answer(graph, settings, path, metre):
     """Of a `Path` of the scaled network. Each end inside an edge becomes a vertex."""
-    graph, stops = graph.copy(), list(path.vertices)
+    whole, graph, stops = graph.size("length"), graph.copy(), list(path.vertices)
     inner = [(x, at) for x, at in ((path.start, 0), (path.end, len(graph))) if x.toward is not None]
     for number, (end, at) in enumerate(inner):
         # Of a path inside one edge, the second end lies on what the first has left of that edge.
@@ -93,7 +93,7 @@ def figures_of_answer(graph, settings, path, metre):
         graph.remove_edge(end.vertex, toward)
         graph.add_edge(end.vertex, new, **edge | {"length": end.offset / metre})
         rest = edge["length"] - end.offset / metre
-        is_rounding = not path.vertices and rest < 1e-14 * edge["length"]  # of a single point
+        is_rounding = not path.vertices and rest < 1e-14 * whole  # of a single point
         graph.add_edge(new, toward, **edge | {"length": 0 if is_rounding else max(0, rest)})
         stops.insert(at, new)
     return figures_of(graph, distances_in(graph), settings, stops)

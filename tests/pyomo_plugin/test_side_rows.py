@@ -49,6 +49,10 @@ def test_rounding_in_a_figure_that_dwarfs_its_row():
     assert side_rows.check(765, method="auto") == "optimal by decomposition"
 
 
+def test_a_limit_whose_fraction_is_lost_beside_its_big_m():
+    assert side_rows.check(3425, method="mip") == "optimal"
+
+
 def test_a_big_term_at_a_whole_number_excuses_nothing():
     assert side_rows.check(4528, method="mip") in ("optimal", "iterationLimit")
 

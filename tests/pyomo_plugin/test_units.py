@@ -254,6 +254,10 @@ def test_rows_that_are_nearly_parallel(method, angle):
     assert model.objective() == pytest.approx(OPTIMUM)
 
 
+def test_a_closing_mip_in_which_one_variable_alone_has_a_cost():
+    assert other_units.check(5612, method="auto") == "optimal"
+
+
 def test_a_gap_under_a_cap_on_the_wait_is_not_blamed_on_pushing_it_up():
     assert other_units.check(7056, method="mip") in ("optimal", "not proved")
 

@@ -83,7 +83,8 @@ class Reader:
         self._values += values
         self._counts.append(len(columns))
         low, high = -math.inf if low is None else low, math.inf if high is None else high
-        error = FIGURE_ERROR * abs(constant) if constant % 1 else 0.0
+        # A large constant can be whole only because it has lost a fraction, as in 1e15 + 0.01.
+        error = FIGURE_ERROR * abs(constant) if constant % 1 or abs(constant) > 1e3 else 0.0
         self._limits.append((low - constant, high - constant, error))
         self.owners.append(owner)
         return constant

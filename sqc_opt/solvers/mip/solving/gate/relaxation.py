@@ -139,13 +139,21 @@ def _with_safe_rows(
     """
     sizes = abs(form.value)
     largest = form.row_maxima(sizes)
+    # A limit far beyond the row's terms is dropped, and a nearer one counts toward its size: beside
+    # a limit of 1e9, rounding alone would exceed the solver's tolerance.
+    reach = 2 * MOST_UNITS * largest
+    low = np.where(form.low < -reach, -math.inf, form.low)
+    form = form._replace(low=low, high=np.where(form.high > reach, math.inf, form.high))
+    limit_size = np.nan_to_num(np.abs([form.low, form.high]), posinf=0).max(axis=0)
+    largest = np.maximum(largest, (largest > 0) * limit_size / numerics.largest)
     is_one_sided = np.isinf(form.low) | np.isinf(form.high)
     big_m = form.row_maxima(sizes * form.is_integer[form.column]) * is_one_sided
     is_small = sizes < largest[form.row] * numerics.smallest / numerics.largest
     is_small |= (sizes < big_m[form.row] / numerics.big_m) & ~form.is_whole[form.column]
     is_small &= (form.row > 0) & ~np.isin(form.column, list(form.functions))
     smallest = -form.row_maxima(np.where(is_small, -math.inf, -sizes), -math.inf)
-    smallest[largest == 0], largest[largest == 0] = 1, 1
+    largest[largest == 0] = 1
+    smallest = np.minimum(smallest, largest)
     middle = np.sqrt(smallest * largest)
     is_wide = (largest > NARROW_RATIO * smallest) | (form.row_sums(is_small) > 0)
     is_wide |= rounding > 1e-11 * middle
@@ -159,7 +167,7 @@ def _with_safe_rows(
         limit = (limit - form.row_sums(left_out) + is_wide * rounding) / scale
         limit += is_wide * numerics.margin
         is_idle = (form.row_sums(kept) / scale <= limit) | (form.row_sums(~is_small) == 0)
-        limits.append(np.where(is_idle | (limit > MOST_UNITS * numerics.largest), math.inf, limit))
+        limits.append(np.where(is_idle, math.inf, limit))
     high, low = limits[0], -limits[1]
 
     is_kept: Any = np.isfinite(low) | np.isfinite(high)

@@ -91,7 +91,9 @@ def _needed_units(form: MatrixForm, unit: Floats, noise: Floats) -> Floats:
         deficit = np.minimum((form.row_sums(burden) - limit)[form.row] - burden, largest[form.row])
         deficit[deficit <= noise[form.row]] = 0
         is_reward = (form.row == 0) & (limit[0] == 0) & (relief < math.inf)
-        deficit = np.maximum(deficit, np.where(is_reward, relief / MOST_UNITS, 0))
+        # With no other cost to weigh it against, a reward counts over the column's whole range.
+        rewarded = np.where(deficit > 0, relief / MOST_UNITS, relief)
+        deficit = np.maximum(deficit, np.where(is_reward, rewarded, 0))
         needed = np.maximum(needed, form.column_maxima((relief > 0) * deficit / abs(value)))
     return needed
 
