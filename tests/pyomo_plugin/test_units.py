@@ -49,7 +49,7 @@ def test_random_problems_in_other_units(method):
             "highs": (6613,),
             "scip": (47, 91, 97, 232, 271, 292, 1082, 1901),
             "cbc": (295, 461, 1179, 1330, 1553),
-            "glpk": (232, 377),
+            "glpk": (232, 377, 714, 864),
             "gurobi": (7, 28, 91, 148),
         }.items()
     ],

@@ -107,7 +107,18 @@ class Backend:
             # Its solution, or the start, missed its own tolerance by a hair.
             self.options.ours |= interface.looser
             return self._round(relaxation, clock, None)
-        ending = self._ending(answer, time.perf_counter() - started >= 0.95 * seconds)
+        is_late = time.perf_counter() - started >= 0.95 * seconds
+        is_unconfirmed = not interface.confirming.items() <= self.options.ours.items()
+        if answer.values is None and is_unconfirmed and not is_late:
+            usual, self.options.ours = (
+                self.options.ours,
+                self.options.ours | {**interface.confirming},
+            )
+            try:
+                return self._round(relaxation, clock, None)
+            finally:
+                self.options.ours = usual
+        ending = self._ending(answer, is_late)
         if ending == Ending.INFEASIBLE and interface is CBC and relaxation.has_endless_reward:
             ending = Ending.UNBOUNDED  # CBC can take the one for the other
         if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED):

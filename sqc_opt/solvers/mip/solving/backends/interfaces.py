@@ -120,6 +120,8 @@ class Interface(NamedTuple):
     options: Options = MappingProxyType({})
     # For a second try, after a failure with those.
     looser: Options = MappingProxyType({})
+    # For a second search after one without a solution, as this solver may only have stalled.
+    confirming: Options = MappingProxyType({})
     # The option for each of these, then other spellings.
     relative_gap: str = ""
     absolute_gap: str = ""
@@ -232,7 +234,9 @@ GLPK = Interface(
     install="apt install glpk-utils, or conda install -c conda-forge glpk",
     is_linear_only=True,
     own_gap=GLPK_GAP,
-    numerics=Numerics(big_m=1e4),  # its tolerance on integers is 1e-5, and cannot be set
+    # Its tolerance on integers is 1e-5, and its simplex method stalls on larger coefficients.
+    numerics=Numerics(smallest=1e-5, largest=100, big_m=1e4),
+    confirming={"dual": ""},
     options={"nointopt": "", "nopresol": ""},  # its presolve called feasible models infeasible
     relative_gap="mipgap",
     seconds="tmlim",
