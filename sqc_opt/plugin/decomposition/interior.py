@@ -48,12 +48,7 @@ def _needed(rows: Rows) -> list[Any]:
     defined = (x for core in rows.cores for some in core.definitions for x in some.defined)
     if any(id(x) in rows.used and not rows.is_integer(x) for x in defined):
         return [triple[0] for triple in triples]
-    sides = [(rows.sign, rows.cost)] + [
-        (sign, row.form)
-        for row in rows.users
-        for sign, limit in ((1, row.constraint.ub), (-1, row.constraint.lb))
-        if limit is not None
-    ]
+    sides = rows.sides()
     column = {key: i for i, key in enumerate({id(x) for triple in triples for x in triple})}
     entries = [
         (sign * coefficient, number, column[id(x)])

@@ -13,7 +13,7 @@ from sqc_opt.model.view import Prices, View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.block import empty_block
 from sqc_opt.solvers.mip.formulations.by_columns import MAX_COLUMNS
-from sqc_opt.solvers.mip.formulations.components import OutOfTime, load
+from sqc_opt.solvers.mip.formulations.components import load
 from sqc_opt.solvers.mip.formulations.edges.formulation import Edges
 from sqc_opt.solvers.mip.formulations.edges.neighbourhood import least_cost, widened
 from sqc_opt.solvers.mip.formulations.network_paths.formulation import NetworkPaths
@@ -67,7 +67,7 @@ class _MipMethod(Method[View]):
         def checkpoint() -> None:
             # Handing a model to the solver takes longer than building it, and cannot be stopped.
             if clock.remaining <= clock.elapsed - started - 0.1 or clock.expired:
-                raise OutOfTime
+                raise TimeoutError
 
         model = pyo.ConcreteModel()
         try:
@@ -75,7 +75,7 @@ class _MipMethod(Method[View]):
             model.core = empty_block()
             core = Core.built(model.core, form, checkpoint)
             checkpoint()
-        except OutOfTime:
+        except TimeoutError:
             clock.lap("build")
             return Outcome(None, finished=False)
         for rows in form.rows_for_users(core.block):

@@ -14,14 +14,10 @@ from pyomo.core.expr.visitor import IdentifyVariableVisitor
 from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.network import Network
 
-# Called now and then during a long build. It raises OutOfTime to give up.
+# Called now and then during a long build. It raises a TimeoutError to give up.
 Checkpoint = Callable[[], None]
 Values = list[tuple[Any, float | None]]
 Terms = list[tuple[float, Any]]  # coefficients with their variables
-
-
-class OutOfTime(Exception):
-    pass
 
 
 def linear(terms: Iterable[tuple[float, Any]], constant: float = 0.0) -> Any:

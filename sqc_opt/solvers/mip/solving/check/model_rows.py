@@ -214,19 +214,24 @@ class Rows:
             x is variable for form in forms for x in (*form.variables, *variables_in(form.rest))
         )
 
+    def sides(self) -> list[tuple[int, Linear]]:
+        """The objective and each limit of a user's row, as a sign and a form to be kept low."""
+        return [(self.sign, self.cost)] + [
+            (sign, row.form)
+            for row in self.users
+            for sign, limit in ((1, row.constraint.ub), (-1, row.constraint.lb))
+            if limit is not None
+        ]
+
     def may_reward(self, variable: Any) -> bool:
         """Whether raising this variable could lower the objective, or help to meet a row."""
-        sides = [(self.sign, self.cost)]
-        for row in self.users:
-            limits = (1, row.constraint.ub), (-1, row.constraint.lb)
-            sides += [(sign, row.form) for sign, limit in limits if limit is not None]
         return any(
             any(x is variable for x in variables_in(form.rest))
             or any(
                 x is variable and sign * c < 0
                 for c, x in zip(form.coefficients, form.variables, strict=True)
             )
-            for sign, form in sides
+            for sign, form in self.sides()
         )
 
     def value(self) -> float:
