@@ -46,7 +46,12 @@ class Problem:
         "vertex", "anchored" (one end may lie inside an edge) or "continuous" (both may).
         The default is "anchored" with `length` and "vertex" otherwise.
     through
-        A vertex that the path must hold.
+        A vertex that the path must hold. It means the same as one stop.
+    terminals
+        One or two vertices, each of which is an end of the path. With one, that vertex alone is
+        a path too.
+    stops
+        Vertices that the path must hold, in any order.
     avoid
         Vertices that the path must not hold or head for. Their customers are still served.
     max_wait, max_utilization
@@ -77,6 +82,8 @@ class Problem:
     avoid: Iterable[Hashable] = ()
     max_wait: float | None = None
     max_utilization: float | None = None
+    terminals: Iterable[Hashable] = ()
+    stops: Iterable[Hashable] = ()
 
     # Written out, since a dataclass cannot take one field under two names.
     def __init__(
@@ -99,6 +106,8 @@ class Problem:
         avoid: Iterable[Hashable] = avoid,
         max_wait: float | None = max_wait,
         max_utilization: float | None = max_utilization,
+        terminals: Iterable[Hashable] = terminals,
+        stops: Iterable[Hashable] = stops,
     ) -> None:
         given = locals()
         vars(self)["tree"] = _one_network(tree, network)
@@ -143,10 +152,9 @@ class Problem:
             tidy["through"] = self.network._label_at(
                 self.network._place(self.through, "through vertex")
             )
-        is_one = isinstance(self.avoid, str | bytes) or not isinstance(self.avoid, Iterable)
-        given: Any = () if self.avoid is None else [self.avoid] if is_one else self.avoid
-        places = dict.fromkeys(self.network._place(label, "avoided vertex") for label in given)
-        tidy["avoid"] = tuple(map(self.network._label_at, places))
+        for name, what in (("avoid", "avoided vertex"), ("stops", "stop")):
+            tidy[name] = tuple(dict.fromkeys(_labels(self.network, tidy[name], what)))
+        tidy["terminals"] = _terminals(self.network, self.terminals)
         if self.through is not None and self.through in tidy["avoid"]:
             raise InputError(f"the vertex {self.through!r} is both through and avoided; choose one")
 
@@ -237,6 +245,28 @@ def _one_network(tree: Any, network: Any, default: Network | None = None) -> Any
     return next((x for x in (tree, network) if x is not None), default)
 
 
+def _labels(network: Network, given: Any, what: str) -> list[Hashable]:
+    """The network's own labels for a collection of vertices, for one vertex, or for None."""
+    is_one = isinstance(given, str | bytes) or not isinstance(given, Iterable)
+    listed = () if given is None else [given] if is_one else given
+    return [network._label_at(network._place(label, what)) for label in listed]
+
+
+def _terminals(network: Network, given: Any) -> tuple[Hashable, ...]:
+    labels = _labels(network, given, "terminal")
+    if len(labels) > 2:
+        raise InputError(
+            f"{len(labels)} terminals are given, but a path has two ends; "
+            "give the vertices between them as stops"
+        )
+    if len(labels) == 2 and labels[0] == labels[1]:
+        raise InputError(
+            f"the terminal {labels[0]!r} is given twice, but a path cannot return to its start; "
+            "give it once to leave the other end free"
+        )
+    return tuple(labels)
+
+
 def _view_maker(network: Network, for_all: float | None, service: Floats) -> Callable[..., View]:
     """The class of view for a network, given its own fields. `for_all` is `Problem.service`."""
     if not isinstance(network, Tree):
@@ -253,7 +283,8 @@ def _vertex_rules(problem: Problem) -> VertexRules:
     avoided = np.zeros(len(network), np.bool_)
     avoided[[network._place(label) for label in problem.avoid]] = True
     held = () if problem.through is None else (network._place(problem.through),)
-    return VertexRules(checks.frozen(avoided), held)
+    held += tuple(x for x in map(network._place, problem.stops) if x not in held)
+    return VertexRules(checks.frozen(avoided), held, tuple(map(network._place, problem.terminals)))
 
 
 DEFAULTS: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(Problem)[1:]}

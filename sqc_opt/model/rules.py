@@ -78,7 +78,7 @@ CAPS = (
 RULES = (
     Rule({"length": None, "max_length": None}, _length),
     Rule({"ends": "vertex"}, _ends),
-    Rule({"through": None}, _held),
+    Rule({"through": None, "stops": (), "terminals": ()}, _held),
     Rule({"avoid": ()}, _avoid),
     *(Rule({cap.setting: None}, cap.breach) for cap in CAPS),
 )

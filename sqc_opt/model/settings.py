@@ -9,6 +9,8 @@ from sqc_opt.model.network import Network
 PAPERS_SETTINGS = frozenset(
     ("alpha1", "alpha2", "beta", "speed", "arrival_rate", "length", "max_length", "ends", "through")
 )
+# The settings whose value is a collection of vertices.
+VERTEX_LISTS = ("avoid", "terminals", "stops")
 
 
 def relabelled(settings: Mapping[str, Any], new_label: Callable[[Any], Any]) -> dict[str, Any]:
@@ -16,10 +18,11 @@ def relabelled(settings: Mapping[str, Any], new_label: Callable[[Any], Any]) -> 
     changed = dict(settings)
     if changed.get("through") is not None:
         changed["through"] = new_label(changed["through"])
-    if isinstance(avoid := changed.get("avoid"), list | tuple):
-        changed["avoid"] = tuple(map(new_label, avoid))
-    elif avoid is not None:
-        changed["avoid"] = (new_label(avoid),)
+    for key in VERTEX_LISTS:
+        if isinstance(given := changed.get(key), list | tuple):
+            changed[key] = tuple(map(new_label, given))
+        elif given is not None:
+            changed[key] = (new_label(given),)
     return changed
 
 

@@ -20,6 +20,11 @@ class VertexRules(NamedTuple):
         return self._replace(held=(*self.held, *held), not_held=(*self.not_held, *not_held))
 
     @property
+    def required(self) -> tuple[int, ...]:
+        """Each vertex that a path must hold, once: the terminals, and then the others."""
+        return tuple(dict.fromkeys((*self.terminals, *self.held)))
+
+    @property
     def sole_held(self) -> int | None:
         """The one vertex that a path must hold, if any, for code that knows that and `avoided`.
 
@@ -33,7 +38,8 @@ class VertexRules(NamedTuple):
         return self.held[0] if self.held else None
 
     def allowed_alone(self) -> int | None:
-        """A vertex that meets these rules as a path by itself, or None if all are avoided."""
-        if (held := self.sole_held) is not None:
-            return held
-        return None if self.avoided.all() else int(self.avoided.argmin())
+        """A vertex that meets these rules as a path by itself, or None if none does."""
+        is_closed = self.avoided.copy()
+        is_closed[list(self.not_held)] = True
+        place, *others = self.required or (int(is_closed.argmin()),)
+        return None if others or is_closed[place] else place

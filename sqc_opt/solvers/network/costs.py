@@ -32,7 +32,8 @@ class KernelData(NamedTuple):
     to_places: Floats  # by customer and place
     weight: Floats  # by customer, w
     work: Floats  # by customer, w G
-    through: int  # or −1
+    required: Indices  # the places that a path must hold, the terminals first
+    terminals: int  # how many of those are ends of the path
     rounding: float  # the relative error of a sum, for which every test makes an allowance
     longest: float  # with that allowance, so no path is lost that the definition admits
     constant: float
@@ -97,7 +98,8 @@ def kernel_data(view: View, clock: Clock) -> tuple[KernelData, bool]:
         np.ascontiguousarray(to_places.T),
         to_places,
         *(np.pad(x, (0, len(customers) - len(x))) for x in shares),
-        -1 if (held := view.vertex_rules.sole_held) is None else held,
+        np.array(view.vertex_rules.required, np.int64),
+        len(view.vertex_rules.terminals),
         rounding(n),
         (1 + rounding(n)) * view.longest / view.speed,
         *map(float, (prices.constant, prices.length * view.speed, *prices[2:])),
@@ -107,6 +109,19 @@ def kernel_data(view: View, clock: Clock) -> tuple[KernelData, bool]:
         slack * view.max_utilization,
     )
     return KernelData(*fields), is_exact
+
+
+@helper
+def meets_vertex_rules(data: KernelData, line: Line, size: int) -> bool:
+    """Whether a path ends at the terminals and holds the stops."""
+    for index in range(len(data.required)):
+        # A step of size − 1 visits only the two ends.
+        step, is_held = max(size - 1, 1) if index < data.terminals else 1, False
+        for station in range(0, size, step):
+            is_held = is_held or line.places[station] == data.required[index]
+        if not is_held:
+            return False
+    return True
 
 
 @inlined

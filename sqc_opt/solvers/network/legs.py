@@ -13,7 +13,7 @@ import numpy as np
 
 from sqc_opt._kernels import helper, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.solvers.network.costs import TIE, KernelData, Line, cost_of
+from sqc_opt.solvers.network.costs import TIE, KernelData, Line, cost_of, meets_vertex_rules
 
 DEPTH, LISTED, FIRST, SECOND, SIZE, WORK = range(6)  # of `counts`
 MORE, DONE, FOUND, FULL = range(4)  # why a kernel has returned
@@ -89,9 +89,7 @@ def scan(data: KernelData, walker: Walker, limit: Floats, work: int) -> int:
         if not size:
             return DONE
         walker.counts[WORK] -= 5
-        if line.places[0] < line.places[size - 1] and (
-            data.through < 0 or walker.is_held[data.through]
-        ):
+        if line.places[0] < line.places[size - 1] and meets_vertex_rules(data, line, size):
             walker.counts[WORK] -= size * len(data.weight)
             limit[1] = cost_of(data, line, size, True)
             if limit[1] < limit[0]:
@@ -261,11 +259,9 @@ def pair_up(
             bound += min(legs.costs[one, i], legs.costs[other, i])
         if bound >= limit[2]:
             continue
-        size, is_through = _joined(legs, walker, one, other), data.through < 0
+        size = _joined(legs, walker, one, other)
         work -= size * len(data.weight) if size else len(legs.nearest)
-        for station in range(size):
-            is_through = is_through or line.places[station] == data.through
-        if size and is_through:
+        if size and meets_vertex_rules(data, line, size):
             limit[1], counts[SIZE] = cost_of(data, line, size, True), size
             if limit[1] < limit[0]:
                 return FOUND

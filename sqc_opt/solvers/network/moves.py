@@ -10,7 +10,14 @@ import numpy as np
 
 from sqc_opt._kernels import helper, inlined, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.solvers.network.costs import TIE, KernelData, Line, cost_when_served, serve
+from sqc_opt.solvers.network.costs import (
+    TIE,
+    KernelData,
+    Line,
+    cost_when_served,
+    meets_vertex_rules,
+    serve,
+)
 
 SIZE, BEST_SIZE, RANDOM, MOVES_LEFT, WORK = range(5)  # of `counts`
 COST, BEST_COST, HEAT, COOLING = range(4)  # of `figures`
@@ -194,7 +201,7 @@ def _shortened(data: KernelData, chain: Chain, size: int) -> int:
 def _trial_cost(data: KernelData, chain: Chain, size: int) -> float:
     """Only customers who have lost their station, or may have a new one, look at all stations."""
     trial, position, fresh = chain.trial, chain.position[1], chain.nearest[2]
-    if data.through >= 0 and position[data.through] < 0:
+    if not meets_vertex_rules(data, trial, size):
         return math.inf
     for customer in range(len(fresh)):
         fresh[customer] = math.inf
