@@ -1,21 +1,17 @@
 """The rules that say which paths count, each with its check and its message.
 
 A new rule is a keyword of `Problem`, a field of `View` and an entry here. Every method then
-refuses it, until the method lists it in its `covers`.
+refuses it, until the method lists it in its `covers`. causes.py says why no path meets it.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from sqc_opt.model import checks, rooting
 from sqc_opt.model.arrays import label_at
-from sqc_opt.model.metrics import Metrics, measure
-from sqc_opt.model.route import Route, at_vertex
+from sqc_opt.model.metrics import Metrics
+from sqc_opt.model.route import Route
 from sqc_opt.model.tolerances import RULE_TOLERANCE
-from sqc_opt.model.view import Prices, View, as_tree_view
+from sqc_opt.model.view import Prices, View
 
 
 class Rule(NamedTuple):
@@ -89,74 +85,3 @@ SIMPLEST = {key: value for rule in RULES[::-1] for key, value in rule.simplest.i
 def broken_rules(view: View, route: Route, metrics: Metrics) -> list[str]:
     """The rules that a path breaks, in words."""
     return [words for rule in RULES if (words := rule.breach(view, route, metrics))]
-
-
-def why_no_path(view: View, best_route: Callable[[View], Route | None]) -> str:
-    """Which rule binds, and what value could be met. `best_route` solves a variant of the view."""
-
-    def best(variant: View) -> Metrics | None:
-        route = None
-        if variant.length:
-            route = best_route(variant)
-        elif (place := variant.vertex_rules.allowed_alone()) is not None:
-            route = at_vertex(place)  # no path is less loaded than a single vertex
-        metrics = None if route is None else measure(variant, route)
-        return (
-            None
-            if route is None or metrics is None or broken_rules(variant, route, metrics)
-            else metrics
-        )
-
-    caps = [cap for cap in CAPS if getattr(view, cap.setting) < math.inf]
-    uncapped = view.replace(max_wait=math.inf, max_utilization=math.inf)
-    # Each cap with the other in force. If neither can be met by itself, each without the other.
-    for others in (view, uncapped)[: len(caps)]:
-        sentences = []
-        for cap in caps:
-            lifted: Any = {cap.setting: math.inf}
-            if (found := best(others.replace(prices=cap.prices, **lifted))) is not None:
-                sentences.append(_why_cap_binds(view, cap, getattr(found, cap.figure)))
-        if sentences:
-            return " ".join(sentences)
-    avoided = view.vertex_rules.avoided
-    all_open = view.vertex_rules._replace(avoided=checks.frozen(np.zeros_like(avoided)))
-    if avoided.any() and best(uncapped.replace(vertex_rules=all_open, prices=Prices())):
-        return _why_avoid_binds(view)
-    return _why_length_binds(view)
-
-
-def _why_cap_binds(view: View, cap: Cap, least: float) -> str:
-    opening = f"No path meets {cap.setting} = {getattr(view, cap.setting):.10g}"
-    if least == math.inf:
-        return f"{opening}: every one that meets the other rules overloads the queue."
-    return f"{opening}: the least {cap.figure} that can be met is {least:.10g}."
-
-
-def _why_avoid_binds(view: View) -> str:
-    if view.vertex_rules.avoided.all():
-        return "No path meets avoid: it lists every vertex."
-    # While one vertex is left, only an exact length can fail, and only a tree takes one.
-    rooted = as_tree_view(view).rooted
-    parent, closed = rooted.parent, view.vertex_rules.avoided
-    lengths = checks.frozen(np.where(closed | closed[parent], -math.inf, rooted.length))
-    longest = rooting.longest_path(parent, lengths, np.zeros(len(parent)))
-    names = checks.listing(repr(label_at(view.network, x)) for x in np.flatnonzero(closed).tolist())
-    opening = f"No path of length {view.length_cap:.10g} meets avoid = {names}"
-    if view.shortest > longest:
-        return f"{opening}: the longest path that avoids them has length {longest:.10g}."
-    return f"{opening} together with the other rules, though one exists without avoid."
-
-
-def _why_length_binds(view: View) -> str:
-    diameter = view.network.diameter
-    held = view.vertex_rules.sole_held
-    through = "" if held is None else f" through {label_at(view.network, held)!r}"
-    wanted = f"has length {view.length_cap:.10g}"
-    if view.shortest > diameter:
-        return f"No path{through} {wanted}: the tree's diameter is {diameter:.10g}."
-    if view.ends == "vertex":
-        return (
-            f"No path{through} between two vertices {wanted} (the tree's diameter is "
-            f'{diameter:.10g}). Try ends="anchored", or max_length.'
-        )
-    return f"No path{through} {wanted}, though the tree's diameter is {diameter:.10g}."

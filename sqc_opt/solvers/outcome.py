@@ -26,11 +26,12 @@ class Outcome(NamedTuple):
     caveat: str = ""  # why the search proves nothing, for a method that is not exact
     is_runner_up: bool = False  # so that its gap is no failure to prove
     is_own_limit: bool = False  # whether a search that did not finish had no limit of the user's
+    gave_up: bool = False  # whether a heuristic ended without a path before its time was up
 
 
 def conclude(view: View, outcome: Outcome, why_none: Callable[[], str] = str) -> Result:
     """`why_none` explains a problem in which no path meets the rules."""
-    route, bound, finished, caveat, is_runner_up, is_own_limit = outcome
+    route, bound, finished, caveat, is_runner_up, is_own_limit, gave_up = outcome
     metrics = None if route is None else measure(view, route)
     if route is not None and metrics is not None and (broken := broken_rules(view, route, metrics)):
         raise SolverError(f"the path found fails the re-check: {'; '.join(broken)}")
@@ -39,7 +40,7 @@ def conclude(view: View, outcome: Outcome, why_none: Callable[[], str] = str) ->
 
     if route is None or metrics is None or metrics.objective == math.inf:
         if not finished:
-            status, note = Status.TIME_LIMIT, "The time limit came before any path was found."
+            status, note = Status.TIME_LIMIT, _why_none_found(is_own_limit, gave_up)
         elif metrics is None:
             status, note, bound = Status.INFEASIBLE, why_none(), math.inf
         else:
@@ -83,6 +84,13 @@ def _joined(view: View, *sentences: str) -> str:
     return " ".join(filter(None, (*sentences, spanning_tree_warning(view.network))))
 
 
+def _why_none_found(is_own_limit: bool, gave_up: bool) -> str:
+    if gave_up:
+        return "It found no path that meets the rules at a finite cost, though one may exist."
+    limit = "The search's own time limit of a minute" if is_own_limit else "The time limit"
+    return f"{limit} came before any path was found."
+
+
 def _why_unstable(view: View, least_loaded: Metrics) -> str:
     return (
         f"Every allowed path overloads the queue at arrival rate {view.rate:.6g}. The least "
@@ -92,7 +100,7 @@ def _why_unstable(view: View, least_loaded: Metrics) -> str:
 
 def _why_single_vertex(view: View, route: Route) -> str:
     """Why the optimum on a tree has length 0. With cycles, Lemma 2 gives no such reason."""
-    if not isinstance(view, TreeView):
+    if not isinstance(view, TreeView) or len(view.vertex_rules.required) > 1:
         return ""
     if route.length > 0 or view.length_cap == 0 or view.network.diameter == 0:
         return ""

@@ -6,12 +6,12 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar, cast, runtime_chec
 
 from sqc_opt import _kernels
 from sqc_opt._errors import UnsupportedProblem
+from sqc_opt.model.causes import why_no_path
 from sqc_opt.model.metrics import evaluate
 from sqc_opt.model.network import Tree
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.result import Result
 from sqc_opt.model.route import Route
-from sqc_opt.model.rules import why_no_path
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock, checked_time_limit
 from sqc_opt.solvers.coverage import refusal_of
@@ -96,10 +96,7 @@ class Method(Generic[ViewKind]):
                 raise TimeoutError
             return outcome.route
 
-        try:
-            return why_no_path(view, best_route)
-        except TimeoutError:
-            return "No path meets the rules. The time limit came before it was known which binds."
+        return why_no_path(view, best_route, lambda: clock.expired)
 
     def solve(self, problem: Problem, time_limit: float | None = None) -> Result:
         checked_time_limit(time_limit)

@@ -10,17 +10,11 @@ import numpy as np
 
 from sqc_opt._kernels import helper, inlined, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.solvers.network.costs import (
-    TIE,
-    KernelData,
-    Line,
-    cost_when_served,
-    meets_vertex_rules,
-    serve,
-)
+from sqc_opt.solvers.network.costs import TIE, KernelData, Line, cost_when_served, serve
 
 SIZE, BEST_SIZE, RANDOM, MOVES_LEFT, WORK = range(5)  # of `counts`
 COST, BEST_COST, HEAT, COOLING = range(4)  # of `figures`
+FREE, STOP, TERMINAL = range(3)  # of `role`
 MOST_LINKS = 256  # that a step chooses from
 _PRIME = 2**31 - 1
 
@@ -34,6 +28,7 @@ class Chain(NamedTuple):
     nearest: Floats  # three rows, by customer: how far the path, the trial and new vertices are
     owner: Indices  # two rows, by customer: the place of its one station on each, or −1
     anchor: Indices  # by place, the nearest customer
+    role: Indices  # by place
     counts: Indices
     figures: Floats
 
@@ -42,16 +37,19 @@ class Chain(NamedTuple):
         (n, m), whole = data.to_customers.shape, np.int64
         chain = cls(
             Line.empty(n),
-            Line.empty(n),
+            Line.empty(2 * n),  # the two walks of a reversal may cross
             Line.empty(n),
             np.zeros(n, whole),
             np.full((3, n), -1, whole),
             np.zeros((3, m)),
             np.zeros((2, m), whole),
             data.to_customers.argmin(axis=1),
+            np.full(n, FREE, whole),
             np.zeros(5, whole),
             np.full(4, math.inf),
         )
+        chain.role[data.required] = STOP
+        chain.role[data.required[: data.terminals]] = TERMINAL
         chain.counts[RANDOM] = np.random.RandomState(seed % 2**32).randint(1, _PRIME)
         return chain
 
@@ -138,37 +136,68 @@ def _append(trial: Line, size: int, path: Line, first: int, last: int) -> int:
     return size
 
 
+@helper
+def _append_walk(trial: Line, size: int, walk: Line, count: int) -> int:
+    """With the gap that follows it, which counts only if the walk has met the path."""
+    for index in range(count):
+        trial.gaps[size - 1], trial.places[size] = walk.gaps[index], walk.places[index]
+        size += 1
+    trial.gaps[size - 1] = walk.gaps[count]
+    return size
+
+
+@inlined
+def _near(chain: Chain, station: int, way: int) -> int:
+    """A station further along the path in this direction, mostly a near one."""
+    last = chain.counts[SIZE] - 1
+    return min(last, max(0, station + (1 + _some(chain, last)) * way))
+
+
 @inlined
 def _propose(data: KernelData, chain: Chain) -> int:
-    """Write a changed path into the trial, and return its size, or 0."""
+    """Write a changed path into the trial, and return its size, or 0. A terminal stays an end."""
     path, trial, walk, last = chain.path, chain.trial, chain.walk, chain.counts[SIZE] - 1
     kind, is_forward = _chance(chain), _chance(chain) < 0.5
+    if data.terminals == 2:
+        kind = 0.45 + 0.55 * kind
+    elif data.terminals == 1 and kind < 0.45:
+        is_forward = chain.role[path.places[0]] == TERMINAL
     tail, tip = (int64(0), last) if is_forward else (last, int64(0))
-    start, stop = tip, int64(-1)
+    start, stop, way = tip, int64(-1), int64(1 if is_forward else -1)
     if kind < 0.4:  # cut the tip back, and let it grow anew
-        start += _some(chain, last) * (-1 if is_forward else 1)
+        start -= _some(chain, last) * way
         if kind < 0.07:
             return _append(trial, int64(0), path, tail, start) if start != tip else 0
     else:
         start = start if kind < 0.45 else int64(_chance(chain) * (last + 1))
-        stop = min(last, max(0, start + (1 + _some(chain, last)) * (1 if is_forward else -1)))
-    start, count, met = _wander(data, chain, start, stop)
-    if met < 0 and (count == 0 or stop >= 0):
-        return 0
-    is_turned = met >= 0 and start == tip and _chance(chain) < 0.7
-    if met >= 0 and not is_turned:
-        tail, tip = (int64(0), last) if met > start else (last, int64(0))
-    if is_turned:  # the tip joins the path, which opens just beyond that station
-        size = _append(trial, int64(0), path, met + (1 if tip > met else -1), tip)
-    else:
-        size = _append(trial, int64(0), path, tail, start)
-    for index in range(count):
-        trial.gaps[size - 1], trial.places[size] = walk.gaps[index], walk.places[index]
-        size += 1
-    if met >= 0:
-        trial.gaps[size - 1] = walk.gaps[count]
-        size = _append(trial, size, path, met, tail if is_turned else tip)
-    return size
+        stop = _near(chain, start, way)
+    # A reversal takes two walks, and the path between them backwards. It reorders the stops.
+    is_reversal, size = kind > 0.85 and len(data.required) > max(data.terminals, 1), int64(0)
+    left = joined = int64(-1)  # the stations at the ends of its first walk
+    while True:
+        start, count, met = _wander(data, chain, start, stop)
+        if met < 0 and (count == 0 or stop >= 0):
+            return 0
+        if joined >= 0:
+            if not way * left < way * start <= way * joined < way * met:
+                return 0
+            size = _append_walk(trial, _append(trial, size, path, joined, start), walk, count)
+            return _append(trial, size, path, met, tip)
+        is_turned = met >= 0 and start == tip and chain.role[path.places[tip]] != TERMINAL
+        is_turned = is_turned and _chance(chain) < 0.7
+        if met >= 0 and not is_turned:
+            tail, tip, way = (int64(0), last, 1) if met > start else (last, int64(0), -1)
+        if is_turned:  # the tip joins the path, which opens just beyond that station
+            size = _append(trial, size, path, met + (1 if tip > met else -1), tip)
+        else:
+            size = _append(trial, size, path, tail, start)
+        size = _append_walk(trial, size, walk, count)
+        if met < 0:
+            return size
+        if is_turned or not is_reversal or met == tip:
+            return _append(trial, size, path, met, tail if is_turned else tip)
+        left, joined = start, met
+        start, stop = left + way * (1 + _some(chain, abs(met - left) - 1)), _near(chain, met, way)
 
 
 @inlined
@@ -181,11 +210,15 @@ def _length(line: Line, first: int, size: int) -> float:
 
 @inlined
 def _shortened(data: KernelData, chain: Chain, size: int) -> int:
-    """Cut the trial back to the greatest length, mostly where it begins."""
+    """Cut the trial back to the greatest length, mostly where it begins. 0 if stops forbid it."""
     trial, first, from_start = chain.trial, int64(0), 1.5 * _chance(chain)
     length = _length(trial, first, size)
     while length > data.longest:
-        if _chance(chain) < from_start:
+        is_start_free = chain.role[trial.places[first]] == FREE
+        is_end_free = chain.role[trial.places[size - 1]] == FREE
+        if not (is_start_free or is_end_free):
+            return 0
+        if is_start_free and (_chance(chain) < from_start or not is_end_free):
             length, first = length - trial.gaps[first], first + 1
         else:
             length, size = length - trial.gaps[size - 2], size - 1
@@ -198,11 +231,22 @@ def _shortened(data: KernelData, chain: Chain, size: int) -> int:
 
 
 @inlined
+def _is_allowed(data: KernelData, chain: Chain, size: int) -> bool:
+    """Whether the trial is simple, ends at the terminals and holds the stops."""
+    position, is_allowed = chain.position[1], size > 0
+    for index in range(len(data.required)):
+        station = position[data.required[index]]
+        is_allowed &= station >= 0 and not (index < data.terminals and 0 < station < size - 1)
+    for station in range(size if len(data.required) > 1 else 0):
+        is_allowed &= position[chain.trial.places[station]] == station
+    chain.counts[WORK] -= len(data.required)
+    return is_allowed
+
+
+@inlined
 def _trial_cost(data: KernelData, chain: Chain, size: int) -> float:
     """Only customers who have lost their station, or may have a new one, look at all stations."""
     trial, position, fresh = chain.trial, chain.position[1], chain.nearest[2]
-    if not meets_vertex_rules(data, trial, size):
-        return math.inf
     for customer in range(len(fresh)):
         fresh[customer] = math.inf
     looks = 0  # at a distance, of which several make a unit of work
@@ -257,7 +301,7 @@ def anneal(data: KernelData, chain: Chain, work: int) -> bool:
         chain.counts[WORK] -= 30 + (size + len(data.weight) if size else 0)
         for station in range(size):
             chain.position[1, chain.trial.places[station]] = station
-        cost = _trial_cost(data, chain, size) if size else math.inf
+        cost = _trial_cost(data, chain, size) if _is_allowed(data, chain, size) else math.inf
         for station in range(size):
             chain.position[1, chain.trial.places[station]] = -1
         if cost < figures[COST] * (1 - figures[HEAT] * math.log(_chance(chain))):
