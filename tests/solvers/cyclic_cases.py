@@ -14,7 +14,7 @@ from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network import bounds, station_bound
 from sqc_opt.solvers.network.costs import kernel_data
-from sqc_opt.solvers.registry import resolve
+from sqc_opt.solvers.registry import EXACT_METHODS, resolve
 from sqc_opt.validation import samples
 
 METHODS = ("bnb", "path-mip", "exhaustive")
@@ -29,13 +29,50 @@ def random_problem(seed, has_cycles=True):
     return samples.with_settings(problem, samples.DRAWS if seed % 3 else (), chance)
 
 
-def check(seed, method=None):
-    problem = random_problem(seed)
-    first, *others = (sqc.solve(problem, name) for name in METHODS)
+def with_corridor(problem, seed):
+    """With terminals or stops, mostly on one path, which may be too long or not avoid enough."""
+    chance, graph = random.Random(f"corridor {seed}"), problem.network.to_networkx()
+    path = [chance.choice(list(graph))]
+    for _ in range(chance.randint(1, 8)):
+        onward = [x for x in graph[path[-1]] if x not in path]
+        path += chance.sample(onward, min(len(onward), 1))
+    terminals = [path[0], path[-1]][: chance.randint(0, 2)]
+    among = path if chance.random() < 0.75 else list(graph)
+    stops = chance.sample(among, min(len(among), chance.randint(0 if terminals else 2, 4)))
+    problem = problem.replace(terminals=terminals, stops=stops)
+    if chance.random() < 0.3:  # the other rules then stay as they were drawn
+        return problem
+    length = sqc.evaluate(problem, path).length * chance.choice([1, 1, 1.3, 2])
+    return problem.replace(
+        through=problem.through if problem.through in path else None,
+        avoid=[x for x in problem.avoid if x not in path],
+        length=None if problem.length is None else length,
+        max_length=None if problem.max_length is None else length,
+    )
+
+
+def corridor_problem(seed):
+    """Every other one is on a tree, with any kind of ends and perhaps an exact length."""
+    if seed % 2:
+        return with_corridor(random_problem(seed), seed)
+    chance = random.Random(seed)
+    problem = samples.random_problem(samples.random_edges(chance.randint(3, 11), chance), chance)
+    problem = samples.with_settings(problem, samples.DRAWS if seed % 3 else (), chance)
+    return with_corridor(problem, seed)
+
+
+def exact_methods(problem):
+    """Those that must take any small problem on its kind of network."""
+    return METHODS if view_of(problem).has_cycles else [x for x in EXACT_METHODS if x != "sqlc"]
+
+
+def check(seed, method=None, has_corridor=False):
+    problem = corridor_problem(seed) if has_corridor else random_problem(seed)
+    first, *others = (sqc.solve(problem, name) for name in exact_methods(problem))
     for other in others:
         assert other.status == first.status != "feasible", (seed, first, other)
         assert math.isclose(other.objective, first.objective, rel_tol=1e-6), (seed, first, other)
-    if first.status == "optimal":
+    if first.status == "optimal" and view_of(problem).has_cycles:
         view = view_of(problem)
         bound = (
             station_bound.least_cost(view, kernel_data(view, Clock(None))[0])
@@ -50,6 +87,12 @@ def all_paths(problem):
     graph = problem.network.to_networkx()
     pairs = itertools.combinations(graph, 2)
     return [[x] for x in graph] + [x for a, b in pairs for x in nx.all_simple_paths(graph, a, b)]
+
+
+def meets_vertex_rules(problem, path):
+    is_held = problem.through in (None, *path) and set(problem.stops) <= set(path)
+    is_ended = set(problem.terminals) <= {path[0], path[-1]}
+    return is_held and is_ended and set(path).isdisjoint(problem.avoid)
 
 
 def awkward_problem(seed, has_cycles=True):
@@ -108,7 +151,7 @@ def exact_costs(problem):
     square = (1 + Fraction(problem.service_cv) ** 2) * sum(w * g * g for _, w, g in customers)
     may, sure = {}, {}
     for path in all_paths(problem):
-        if problem.through not in (None, *path) or set(path) & set(problem.avoid):
+        if not meets_vertex_rules(problem, path):
             continue
         gaps = (graph.edges[edge]["weight"] for edge in itertools.pairwise(path))
         at = dict(zip(path, itertools.accumulate(gaps, initial=0), strict=True))
@@ -156,9 +199,10 @@ def assert_true(result, may, sure):
     assert result.status != "unstable" or may, result
 
 
-def check_awkward(seed, methods=METHODS, has_cycles=True):
+def check_awkward(seed, methods=METHODS, has_cycles=True, has_corridor=False):
     """Returns each method's status. Any of them may be `feasible`, but none may be false."""
     problem = awkward_problem(seed, has_cycles)
+    problem = with_corridor(problem, seed) if has_corridor else problem
     may, sure = exact_costs(problem)
     results = {
         name: sqc.solve(problem, name) for name in methods if resolve(name).supports(problem)

@@ -1,16 +1,18 @@
 """`exhaustive` on a network with cycles: every simple path, priced by the definitions."""
 
-import itertools
+import contextlib
+import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from sqc_opt.model.arrays import arrays_of, edge_places
-from sqc_opt.model.checks import Floats
+from sqc_opt.model import graphs
+from sqc_opt.model.arrays import arrays_of, edge_places, links_of
+from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.metrics import measure, priced
 from sqc_opt.model.route import along
 from sqc_opt.model.rules import broken_rules
@@ -19,92 +21,122 @@ from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.network.base import CyclicMethod
+from sqc_opt.solvers.network.simple_paths import SimplePaths
 from sqc_opt.solvers.outcome import Outcome
 
-MOST_VERTICES, PRACTICAL_WALKS = 200, 300_000
-# Walks at a time. On a large network they are longer and have more customers, so they are fewer.
-BATCH, BATCH_VERTICES = 4_000, 150_000
+# A larger network is taken only if terminals or stops leave few paths.
+MOST_VERTICES = 200
+# Of paths on that many vertices, of work in listing them, and of distances from their vertices.
+PRACTICAL_PATHS, PRACTICAL_WORK, MOST_DISTANCES = 150_000, 1_000_000, 25_000_000
+# Paths at a time. On a large network they are longer and have more customers, so they are fewer.
+BATCH, BATCH_VERTICES, BATCH_WORK = 2_000, 75_000, 20_000
 # A path must gain this share to be looked at, so that paths which tie are not all evaluated.
 GAIN = 1e-10
-
-Walk = tuple[list[int], list[float], float]  # its vertices, its edges' lengths, and their sum
 
 
 class CyclicExhaustive(CyclicMethod):
     name = "exhaustive"
     covers = papers_settings_and(
         "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
-    )
+    ) | {"terminals", "stops"}
 
     def limitation(self, view: View) -> str | None:
-        size = len(view.network)
-        return (
-            f"takes up to {MOST_VERTICES} vertices, and this has {size:,}"
-            if size > MOST_VERTICES
-            else None
-        )
+        if (size := len(view.network)) <= MOST_VERTICES:
+            return None
+        limit = f"takes up to {MOST_VERTICES} vertices"
+        if not view.vertex_rules.required:
+            return f"{limit}, and this has {size:,}"
+        excess = _excess(view)
+        return excess and f"{limit}, or more if few paths qualify, but this has {excess}"
 
     def slowness(self, view: View) -> str | None:
-        if self.limitation(view):
-            return None
-        beyond = itertools.islice(_walks(view, _graph(view)), PRACTICAL_WALKS, None)
-        return None if next(beyond, None) is None else "is slow on so many paths"
+        is_slow = len(view.network) <= MOST_VERTICES and _excess(view)
+        return "is slow on so many paths" if is_slow else None
 
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
-        graph, best, least = _graph(view), None, math.inf
-        distance, walks = nx.floyd_warshall_numpy(graph), _walks(view, graph)
-        stats["paths"], size = 0, min(BATCH, BATCH_VERTICES // len(graph))
-        while (batch := list(itertools.islice(walks, size))) and not clock.expired:
-            by_size = defaultdict(list)
-            for path, gaps, _ in batch:
-                if path[0] <= path[-1] and view.vertex_rules.sole_held in (None, *path):
-                    by_size[len(path)].append((path, gaps))
-            for _, alike in sorted(by_size.items()):
-                paths, lengths = map(np.array, zip(*alike, strict=True))
-                costs, is_allowed = _priced(view, distance, paths, lengths)
+        best, least, stats["paths"], is_finished = None, (math.inf, math.inf), 0, False
+        distances_from = _distances(view, clock)
+        with contextlib.suppress(TimeoutError):
+            for paths, lengths in _batches(view, clock):
+                used, stations = np.unique(paths, return_inverse=True)
+                distance = np.array([distances_from(x) for x in used.tolist()])
+                costs, travel, is_allowed = _priced(
+                    view, distance, stations.reshape(paths.shape), lengths
+                )
                 stats["paths"] += len(paths)
-                # If all are overloaded, the answer is the least loaded: a single vertex.
-                is_wanted = best is None and paths.shape[1] == 1
-                for row in np.flatnonzero(is_allowed)[costs[is_allowed].argsort(kind="stable")]:
-                    if costs[row] >= least * (1 - GAIN) and not is_wanted:
+                for row in np.lexsort((travel, costs)).tolist():
+                    if _rank(costs[row], travel[row]) >= tuple(x * (1 - GAIN) for x in least):
                         break
-                    # `measure` has the last word, since the figures here are rounded down.
-                    found, is_wanted = (
-                        measure(view, route := along(view.network, paths[row])),
-                        False,
-                    )
-                    cost = priced(view.prices, found)
-                    if (best is None or cost < least) and not broken_rules(view, route, found):
-                        best, least = route, cost
+                    if is_allowed[row]:
+                        # `measure` has the last word, since the figures here are rounded down.
+                        found = measure(view, route := along(view.network, paths[row]))
+                        rank = _rank(priced(view.prices, found), found.travel_time)
+                        if rank < least and not broken_rules(view, route, found):
+                            best, least = route, rank
+            is_finished = True
         clock.lap("search")
-        return Outcome(best, 0.0 if batch else least * (1 - GAIN), not batch)
+        return Outcome(best, least[0] * (1 - GAIN) if is_finished else 0.0, is_finished)
 
 
-def _graph(view: View) -> nx.Graph:
-    graph = nx.empty_graph(len(view.network))
-    ends, lengths = edge_places(view.network).tolist(), arrays_of(view.network).length.tolist()
-    graph.add_weighted_edges_from(zip(*ends, lengths, strict=True))
-    return graph
+def _rank(cost: float, travel: float) -> tuple[float, float]:
+    """If all paths are overloaded, the answer is the least loaded one."""
+    return cost, travel if cost == math.inf else 0.0
 
 
-def _walks(view: View, graph: nx.Graph) -> Iterator[Walk]:
-    """Each path that is short enough and avoids what it must, from both its ends."""
-    steps = {
-        a: [(b, x["weight"]) for b, x in graph[a].items() if not view.vertex_rules.avoided[b]]
-        for a in graph
-    }
-    waiting: list[Walk] = [([a], [], 0.0) for a in graph if not view.vertex_rules.avoided[a]]
-    longest = view.longest * (1 + rounding(len(graph)))  # the order of a sum changes its last digit
-    while waiting:
-        yield (walk := waiting.pop())
-        (path, gaps, length), held = walk, set(walk[0])
-        for vertex, gap in steps[path[-1]]:
-            if vertex not in held and length + gap <= longest:
-                waiting.append(([*path, vertex], [*gaps, gap], length + gap))
+def _excess(view: View) -> str | None:
+    """What the problem has too much of for a search of about ten seconds, if anything."""
+    size, work, count, used = len(view.network), 0, 0, set[int]()
+    most = PRACTICAL_PATHS * MOST_VERTICES // max(size, MOST_VERTICES)
+    for spent, walk in SimplePaths(view):
+        if (work := work + spent) > PRACTICAL_WORK:
+            return f"too many beginnings of paths to follow on its {size:,} vertices"
+        if walk is not None:
+            used.update(walk[0])
+            if (count := count + 1) > most:
+                return f"over {most:,} on {size:,} vertices (a max_length leaves fewer)"
+            if len(used) * size > MOST_DISTANCES:
+                return f"over {MOST_DISTANCES:,} distances from their vertices to the others"
+    return None
 
 
-def _priced(view: View, distance: Floats, paths: Any, gaps: Floats) -> tuple[Floats, Any]:
-    """F of paths with equally many vertices, and whether each meets the caps."""
+def _batches(view: View, clock: Clock) -> Iterator[tuple[Indices, Floats]]:
+    """Paths with equally many vertices, and their edges' lengths, until a `TimeoutError`."""
+    listing, most = iter(SimplePaths(view)), min(BATCH, BATCH_VERTICES // len(view.network))
+    is_done = False
+    while not is_done:
+        clock.check()
+        by_size, count, work = defaultdict(list), 0, 0
+        for spent, walk in listing:
+            if walk is not None:
+                by_size[len(walk[0])].append(walk[:2])
+            count, work = count + (walk is not None), work + spent
+            if count > most or work > BATCH_WORK:
+                break
+        else:
+            is_done = True
+        for _, alike in sorted(by_size.items()):
+            paths, lengths = map(np.array, zip(*alike, strict=True))
+            yield paths, lengths
+
+
+def _distances(view: View, clock: Clock) -> Callable[[int], Floats]:
+    """From a place to all. On a large network they are found only as they are needed."""
+    if len(view.network) <= MOST_VERTICES:
+        graph = nx.empty_graph(len(view.network))
+        ends, lengths = edge_places(view.network).tolist(), arrays_of(view.network).length.tolist()
+        graph.add_weighted_edges_from(zip(*ends, lengths, strict=True))
+        return list(nx.floyd_warshall_numpy(graph)).__getitem__
+
+    @functools.cache
+    def searched(place: int) -> Floats:
+        clock.check()
+        return graphs.distances(links_of(view.network), place)
+
+    return searched
+
+
+def _priced(view: View, distance: Floats, paths: Any, gaps: Floats) -> tuple[Floats, Floats, Any]:
+    """F and T2 of paths with equally many vertices, and whether each meets the caps."""
     w, service, prices = view.weight, view.service, view.prices
     to_stations = distance[paths]  # by path, station and customer
     least = to_stations.min(axis=1, keepdims=True)
@@ -126,4 +158,4 @@ def _priced(view: View, distance: Floats, paths: Any, gaps: Floats) -> tuple[Flo
         prices.queue * wait if prices.queue else 0
     )
     slack = 1 + RULE_TOLERANCE
-    return cost, (wait <= slack * view.max_wait) & (load <= slack * view.max_utilization)
+    return cost, travel, (wait <= slack * view.max_wait) & (load <= slack * view.max_utilization)

@@ -1,7 +1,6 @@
-"""The simple paths of a network with cycles, and their figures."""
+"""The figures of the simple paths of a network with cycles."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,66 +13,11 @@ from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import FULL_LOAD, TIE_TOLERANCE, rounding
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.by_columns import (
-    MAX_COLUMNS,
-    delay_of,
-    is_bearable,
-)
-
-MAX_VERTICES, MAX_STATIONS = 4_000, 12_000_000
+from sqc_opt.solvers.mip.formulations.by_columns import delay_of, is_bearable
+from sqc_opt.solvers.mip.formulations.network_paths.levels import Level, levels
 
 
-class _TooMany(Exception):
-    pass
-
-
-class _Level(NamedTuple):
-    """The paths of one number of vertices."""
-
-    places: Indices
-    gaps: Floats
-
-
-def refusal(view: View) -> str | None:
-    try:
-        sum(1 for _ in _levels(view))
-    except _TooMany:
-        return (
-            f"takes up to {MAX_COLUMNS:,} paths on up to {MAX_VERTICES:,} vertices of a network "
-            "with cycles, and this has more (a max_length leaves fewer)"
-        )
-    return None
-
-
-def _levels(view: View) -> Iterator[_Level]:
-    links, walks, stations = links_of(view.network), -len(view.network), 0
-    places = np.flatnonzero(~view.vertex_rules.avoided).astype(np.int32)[:, None]
-    gaps, longest = np.zeros((len(places), 0)), view.longest * (1 + rounding(len(view.network)))
-    while len(places):
-        walks, stations = walks + len(places), stations + places.size
-        degree = np.diff(links.indptr)[places[:, -1]]
-        # Each path is walked from both its ends.
-        is_large = len(view.network) > MAX_VERTICES or max(stations, degree.sum()) > MAX_STATIONS
-        if is_large:
-            raise _TooMany
-        is_column = places[:, 0] <= places[:, -1]
-        if (held := view.vertex_rules.sole_held) is not None:
-            is_column &= (places == held).any(axis=1)
-        yield _Level(places[is_column], gaps[is_column])
-        rows, link = graphs.spans(links.indptr[places[:, -1]], degree)
-        fits = gaps.sum(axis=1)[rows] + links.data[link] <= longest
-        rows, link = rows[fits], link[fits]
-        fits = ~view.vertex_rules.avoided[heads := links.indices[link]]
-        for held in places.T:
-            fits &= held[rows] != heads
-        rows, link = rows[fits], link[fits]
-        if walks + len(rows) > 2 * MAX_COLUMNS:
-            raise _TooMany
-        places = np.column_stack([places[rows], links.indices[link]])
-        gaps = np.column_stack([gaps[rows], links.data[link]])
-
-
-def _figures(view: View, distance: Floats, level: _Level) -> Floats:
+def _figures(view: View, distance: Floats, level: Level) -> Floats:
     """`FIGURES` by row. An edge with the share b behind it adds 2 b (1 − b) x to T2.
 
     No sum subtracts, so a figure that is 0 comes out as 0, and a small one keeps its digits.
@@ -110,12 +54,12 @@ def priced(view: View, clock: Clock) -> Iterator[tuple[Indices, Floats]]:
         if clock.expired:
             return
         distance[first : first + len(found)] = found
-    for places, gaps in _levels(view):
+    for places, gaps in levels(view):
         step = max(1, 1_000_000 // (places.shape[1] * n))
-        for first in range(0, len(places), step):
+        for first in range(0, max(len(places), 1), step):  # an empty level takes time too
             if clock.expired:
                 return
-            some = _Level(places[first : first + step], gaps[first : first + step])
+            some = Level(places[first : first + step], gaps[first : first + step])
             yield some.places, _figures(view, distance, some)
 
 

@@ -16,7 +16,8 @@ from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.mip.formulations import components
 from sqc_opt.solvers.mip.formulations.by_columns import FIGURES, ColumnFormulation
 from sqc_opt.solvers.mip.formulations.components import Checkpoint, add_rows, assign, linear
-from sqc_opt.solvers.mip.formulations.network_paths.columns import admitted, priced, refusal
+from sqc_opt.solvers.mip.formulations.network_paths.columns import admitted, priced
+from sqc_opt.solvers.mip.formulations.network_paths.levels import refusal
 from sqc_opt.solvers.mip.formulations.protocol import Core
 
 
@@ -25,7 +26,7 @@ class NetworkPaths(ColumnFormulation):
 
     covers = papers_settings_and(
         "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
-    )
+    ) | {"terminals", "stops"}
 
     def __init__(
         self,
