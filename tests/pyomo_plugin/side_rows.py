@@ -86,7 +86,7 @@ def allowed_paths(problem):
     )
     for a, b in itertools.combinations_with_replacement(graph, 2):
         held = nx.shortest_path(graph, a, b)
-        if problem.through not in (None, *held):
+        if not {problem.through, *problem.stops} <= {None, *held}:
             continue
         left = (problem.length or problem.max_length or 0) - nx.path_weight(graph, held, "length")
         options = [[None], [None]]
@@ -97,6 +97,8 @@ def allowed_paths(problem):
                 options[end] += [sqc.Point(vertex, toward, x) for x in offsets]
         for start, end in itertools.product(*options):
             if start and end and (inside < 2 or start.toward == end.toward):
+                continue
+            if set(problem.terminals) - {v for v, point in ((a, start), (b, end)) if not point}:
                 continue
             found = features(problem, sqc.Path(held, start, end))
             cap = problem.max_length if problem.length is None else problem.length
@@ -113,8 +115,8 @@ def total(weights, chosen):
     return math.fsum(w * chosen[core].get(key, 0.0) for (core, key), w in weights.items())
 
 
-def random_case(seed):
-    """The case, and for each core the features of its paths."""
+def random_case(seed, varied=None):
+    """The case, and for each core the features of its paths. `varied` draws more settings."""
     chance, problems, listed = random.Random(seed), [], []
     formulation, cores = chance.choice(["paths", "edges"]), chance.choice([1, 1, 1, 2])
     ends = "vertex" if formulation == "paths" else chance.choice(["vertex", "vertex", None])
@@ -126,6 +128,7 @@ def random_case(seed):
             problem = samples.with_settings(
                 problem, ("second_moment", "service", "service_cv"), random.Random(seed)
             )
+        problem = varied(problem, chance) if varied else problem
         paths = list(allowed_paths(problem))
         # The edges block leaves out loads within 2e-6 of 1.
         if len(paths) > 2 and max(x["utilization"] for x in paths) < 1 - 1e-4:
@@ -252,9 +255,9 @@ def model_of(case):
     return model
 
 
-def check(seed, solver="highs", method="auto", link=None):
+def check(seed, solver="highs", method="auto", link=None, varied=None):
     """Solve one case, assert that nothing false is claimed, and return how it ended."""
-    case, listed = random_case(seed)
+    case, listed = random_case(seed, varied)
     case = case._replace(link=link or case.link)
     every = itertools.product(
         itertools.product(*listed), itertools.product((0, 1), repeat=SWITCHES)

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import sparse
 
 from sqc_opt.model.checks import Floats
-from sqc_opt.model.vertex_rules import VertexRules
 from sqc_opt.plugin.decomposition.pricers import PRICERS, Pricer
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.gate import ranges
@@ -129,7 +128,7 @@ def linear_model(rows: Rows) -> LinearModel | None:
     for k, (core, pricing) in enumerate(zip(rows.cores, pricings, strict=True)):
         if len(kept) * len(core.view.network) > MOST_SUMS:
             raise Stall("it has too many rows for the size of its trees")
-        rules = VertexRules(core.view.vertex_rules.avoided).narrowed(held[k], not_held[k])
+        rules = core.view.vertex_rules.narrowed(held[k], not_held[k])
         pricers.append(
             PRICERS[pricing.source](core, pricing.paths, matrix(k, pricing.width), rules)
         )

@@ -39,7 +39,7 @@ class _Pricer:
     def __init__(self, core: Core, paths: Any, matrix: Any, rules: VertexRules) -> None:
         """`matrix` has the core's part of each row, with a column for each feature.
 
-        `rules` has what the user's rows and the branching ask, beyond the problem's own rules.
+        `rules` has the problem's own, and what the user's rows and the branching add to them.
         """
         self.core, self.matrix, self.rules = core, matrix, rules
         self.data, n = paths.data, len(core.view.network)
@@ -53,14 +53,6 @@ class _Pricer:
         narrower.rules = self.rules.narrowed(held, not_held)
         return narrower
 
-    def _conforms(self, ends: Any) -> Any:
-        if not (self.rules.not_held or self.rules.held):
-            return np.ones(ends.shape[1], bool)
-        marks = np.zeros((self.data.size, 2))
-        marks[list(self.rules.not_held), 0], marks[list(self.rules.held), 1] = 1, 1
-        held = PathSums(self.data.view.rooted, marks, 0 * marks).between(*ends)
-        return (held[0] == 0) & (held[1] == marks[:, 1].sum())
-
 
 class ColumnPricer(_Pricer):
     """The `paths` formulation has all its columns at hand, with their ends where they must stay."""
@@ -69,6 +61,15 @@ class ColumnPricer(_Pricer):
         super().__init__(core, paths, *rest)
         self.paths, n = paths, self.data.size
         self._by_column = self.matrix[:, 2 * n :].tocsc()
+
+    def _conforms(self, ends: Any) -> Any:
+        """By column, whether it holds what it must and no more. All end at the terminals."""
+        if not (self.rules.not_held or self.rules.held):
+            return np.ones(ends.shape[1], bool)
+        marks = np.zeros((self.data.size, 2))
+        marks[list(self.rules.not_held), 0], marks[list(self.rules.held), 1] = 1, 1
+        held = PathSums(self.data.view.rooted, marks, 0 * marks).between(*ends)
+        return (held[0] == 0) & (held[1] == marks[:, 1].sum())
 
     def cheapest(self, weights: Floats, count: int, below: float, *_: Any, **__: Any) -> Priced:
         n, prices = self.data.size, weights @ self.matrix
@@ -116,24 +117,15 @@ class PathPricer(_Pricer):
         n, prices, view = self.data.size, weights @ self.matrix, self.view
         vertex, edge = prices[:n], prices[n : 2 * n]
         arcs = prices[2 * n : 4 * n if view.open_ends else 0]
-        view = view.replace(prices=Prices(queue=max(0.0, prices[4 * n])))
-        if view.vertex_rules.sole_held is None:
-            view = view.replace(vertex_rules=view.vertex_rules.narrowed(self.rules.held[:1]))
-        # A path that misses any other held vertex pays a fine. The search sees it as a refund.
-        others = list({*self.rules.held} - {view.vertex_rules.sole_held})
-        fine = 4 * float(abs(vertex + edge).sum() + abs(vertex).max()) or 1.0
-        vertex[others] -= fine
+        view = view.replace(prices=Prices(queue=max(0.0, prices[4 * n])), vertex_rules=self.rules)
         vertex[list(self.rules.not_held)] = math.inf
         reduced_costs, shortlist = (
             ReducedCosts.of(view.rooted, vertex, edge, arcs),
             Shortlist(count, below),
         )
-        view = view.replace(prices=view.prices._replace(constant=fine * len(others)))
         noise = cheapest_under(view, reduced_costs, shortlist, least, clock)
         finds, rest = shortlist.finds, shortlist.threshold - noise
         first = min(rest, finds["cost"].min(initial=math.inf) - noise)
-        if others and (conforms := self._conforms(self.ends(finds)[0])).any():
-            finds = finds[conforms]
         return Priced(finds, first, rest)
 
     def distinct(self, candidates: Candidates) -> Candidates:

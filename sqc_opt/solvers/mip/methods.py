@@ -101,10 +101,16 @@ class PathMip(_MipMethod):
 
     def limitation(self, view: View) -> str | None:
         size, limit = len(view.network), MAX_COLUMNS
-        return f"takes up to {limit:,} vertices, and this has {size:,}" if size > limit else None
+        if size <= limit or not columns.refusal(view):
+            return None
+        return (
+            f"takes up to {limit:,} vertices, or as many paths that meet the terminals and stops, "
+            f"and this has {size:,} vertices"
+        )
 
     def slowness(self, view: View) -> str | None:
-        return (slow := super().slowness(view)) and columns.refusal(view) and slow
+        slow = super().slowness(view)
+        return slow if slow and (len(view.network) > MAX_COLUMNS or columns.refusal(view)) else None
 
     def _least_cost(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
         data, allow_overload = coefficients_of(view), not view.needs_stability

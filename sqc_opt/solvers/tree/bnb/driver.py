@@ -12,6 +12,7 @@ from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.slices import run_slice
 from sqc_opt.solvers.tree.bnb import goal as goals
 from sqc_opt.solvers.tree.bnb.components import fill_access
+from sqc_opt.solvers.tree.bnb.forced import NOTHING_FORCED, forced_subpath
 from sqc_opt.solvers.tree.bnb.goal import PRUNING_GAP, ROUNDING, Goal
 from sqc_opt.solvers.tree.bnb.reduced_costs import NO_REDUCED_COSTS, ReducedCosts
 from sqc_opt.solvers.tree.bnb.search import advance, workspace
@@ -32,7 +33,10 @@ class Search:
     ) -> None:
         self.view, self.clock, self.shortlist = view, clock, shortlist
         self._batch = 0 if shortlist is None else min(shortlist.size, 200_000)
-        self.space = workspace(view.vertex_rules.avoided, self._batch, reduced)
+        forced = forced_subpath(view)
+        self._has_no_path, self.forced = forced is None, forced or NOTHING_FORCED
+        self.space = workspace(view.vertex_rules.avoided, self.forced, self._batch, reduced)
+        self._first_separator = int(self.forced.places.min()) if len(self.forced.places) else 0
         rooted, self.states = view.rooted, np.zeros(1, STATE)
         self.state = self.states[0]
         self.state["best"], self.state["best_separator"] = math.inf, -1
@@ -46,9 +50,9 @@ class Search:
 
     def minimise(self, goal: Goal) -> bool:
         """The bounds need an incumbent with a finite cost, so first find any path that has one."""
-        if not goal.rate:
+        if self._has_no_path or not goal.rate:
             return self.run(goal)
-        if goal.exact:
+        if goal.exact or len(self.forced.places) > 1:
             stable = FULL_LOAD / goal.rate * (1 - 1e-9)
             finished = self.run(goals.least_service_time(goal), enough=stable)
             if finished and self.reprice(goal) == math.inf > goal.max_wait:
@@ -70,8 +74,8 @@ class Search:
         return finished
 
     def _start_at_a_vertex(self, goal: Goal) -> bool:
-        """With no exact length, a single vertex is allowed and no path is less loaded."""
-        place, avoided = max(0, goal.through), self.view.vertex_rules.avoided
+        """Where no rule asks for an edge, one vertex is allowed and no path is less loaded."""
+        place, avoided = self._first_separator, self.view.vertex_rules.avoided
         if avoided[place]:
             place = int(np.where(avoided, math.inf, self.access).argmin())
         if not avoided[place] and not goals.is_overloaded(goal._replace(rate=0.0), 0.0):
@@ -95,6 +99,8 @@ class Search:
 
     def run(self, goal: Goal, enough: float = -math.inf) -> bool:
         """Improve the incumbent until it is optimal or below `enough`. False if time ran out."""
+        if self._has_no_path:
+            return True
         state, parts = self.state, self.space.parts
         if state["best"] == math.inf:
             state["best"] = self._ceiling(goal)
@@ -136,14 +142,14 @@ class Search:
         return best * (1 - PRUNING_GAP) - ROUNDING * (best + 3 * self._access_cost(goal)) / idle
 
     def _access_cost(self, goal: Goal) -> float:
-        return float(goal.access_price * goal.pace * self.access[max(0, goal.through)])
+        return float(goal.access_price * goal.pace * self.access[self._first_separator])
 
     def route(self) -> Route | None:
         state, rooted = self.state, self.view.rooted
         separator = int(state["best_separator"])
 
         def end(tip: int, covered: float) -> End:
-            if tip == separator:
+            if tip == separator or tip in self.forced.places:
                 return End(tip)
             near = int(rooted.parent[tip])
             if tip < separator < tip + rooted.size[tip]:

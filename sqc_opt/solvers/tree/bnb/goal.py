@@ -31,7 +31,6 @@ class Goal(NamedTuple):
     target: float  # `length` or `max_length` itself, or ∞
     exact: bool
     open_ends: int
-    through: int  # a place, or −1
     is_capped: bool
     max_wait: float  # ∞ without a cap, as is the next
     most_travel: float  # the T2 at which ρ is at its cap
@@ -54,7 +53,6 @@ def least_objective(view: TreeView) -> Goal:
         target=view.length_cap,
         exact=bool(view.length),
         open_ends=view.open_ends,
-        through=-1 if (held := view.vertex_rules.sole_held) is None else held,
         is_capped=view.is_capped,
         max_wait=view.max_wait,
         most_travel=view.max_utilization / view.rate - view.mean_service,

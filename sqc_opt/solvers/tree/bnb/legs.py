@@ -1,4 +1,8 @@
-"""Legs: the paths that start at a separator. Two in different branches make a path through it."""
+"""Legs: the paths that start at a separator. Two in different branches make a path through it.
+
+A forced subpath parts at the separator into two *stems*. Each stem, with the legs that continue
+it, then counts as one branch, and there are no other legs.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -9,6 +13,7 @@ from numpy.typing import NDArray
 from sqc_opt._kernels import helper, inlined, int64
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.rooting import Rooted
+from sqc_opt.solvers.tree.bnb.forced import Forced
 from sqc_opt.solvers.tree.bnb.goal import Goal, is_overloaded, unit_cost, waits_too_long
 from sqc_opt.solvers.tree.bnb.reduced_costs import ReducedCosts
 
@@ -42,6 +47,24 @@ class Sums(NamedTuple):
     linear: float
 
 
+class Step(NamedTuple):
+    """An edge, as a leg crosses it."""
+
+    length: float
+    beyond: float  # w
+    behind: float  # 1 − w
+    work: float  # g
+
+
+class Limits(NamedTuple):
+    """What stops the legs of one sweep."""
+
+    room: float  # a leg is of use only if its path adds less than this to the separator's cost
+    steepest: float  # the least that a unit of length can add
+    longest: float  # the length that the other stem leaves
+    travel_beside: float  # the other stem's T2
+
+
 class Listing(NamedTuple):
     """The legs of one separator, and by place what is needed to extend them."""
 
@@ -50,6 +73,7 @@ class Listing(NamedTuple):
     trip: Floats  # t at the place, were its leg the whole path
     removed: NDArray[np.bool_]  # former separators
     avoided: NDArray[np.bool_]
+    forced: Forced
     least_waste: Floats  # one number: the least that an edge which was left out would have added
     reduced: ReducedCosts
 
@@ -89,19 +113,50 @@ def slopes_at(goal: Goal, leg: Leg, covered: float) -> Sums:
 @helper
 def list_legs(tree: Rooted, goal: Goal, listing: Listing, separator: int, room: float) -> int:
     """List the legs that could add less than `room` to the separator's cost; return how many."""
-    # Two empty legs, in branches of their own, stand for an end at the separator.
-    for index in range(2):
-        leg = listing.legs[index]
-        leg.start = leg.edge = leg.travel = leg.lean = leg.linear = leg.square = 0.0
-        leg.travel_slope = leg.lean_slope = leg.linear_slope = leg.square_slope = 0.0
-        leg.branch, leg.tip = -1 - index, separator
-    listing.leg_to[separator], listing.trip[separator] = 0, 0.0
-    count = int64(2)
+    forced, legs = listing.forced, listing.legs
+    is_free = len(forced.places) <= 1 and forced.terminals == 0
+    trips = (
+        _write_stem(tree, goal, listing, separator, int64(0)),
+        _write_stem(tree, goal, listing, separator, int64(1)),
+    )
+    # Without stems, two empty legs in branches of their own stand for an end at the separator.
+    legs[0].branch, legs[1].branch = (-1, -2) if is_free else (0, 1)
     # No edge has more weight beyond it than this, so by concavity none costs less per unit.
     steepest = min(0.0, unit_cost(goal, max(0.5, 1 - tree.weight_below[separator])))
+    count = int64(2)
+    for side in range(forced.terminals, 1 if is_free else 2):
+        end, other, inner = int64(legs[side].tip), legs[1 - side], int64(-1)
+        if len(forced.places) > 1:
+            inner = int64(forced.places[len(forced.places) - 2 if side else 1])
+        listing.leg_to[end], listing.trip[end] = side, trips[side]
+        limits = Limits(room, steepest, goal.longest - other.start, other.travel)
+        count = _sweep(tree, goal, listing, limits, end, inner, count)
+    return count
 
+
+@helper
+def _write_stem(tree: Rooted, goal: Goal, listing: Listing, separator: int, side: int) -> float:
+    """Write the leg to the forced subpath's first or last place, and return t at that place."""
+    forced, leg, trip = listing.forced, listing.legs[side], 0.0
+    _hold(leg, Sums(0.0, 0.0, 0.0, 0.0, 0.0), separator)
+    step = 2 * side - 1
+    for position in range(forced.top + step, len(forced.places) if side else -1, step):
+        tip, before = int64(forced.places[position]), sums_at(goal, leg, 0.0)
+        below, work = tree.weight_below[tip], tree.service_below[tip]
+        trip = _write(goal, leg, before, trip, Step(tree.length[tip], below, 1 - below, work))
+        _hold(leg, sums_at(goal, leg, leg.edge), tip)
+        if goal.has_reduced_costs:
+            leg.linear = before.linear + (listing.reduced.edge[tip] + listing.reduced.vertex[tip])
+    return trip
+
+
+@helper
+def _sweep(
+    tree: Rooted, goal: Goal, listing: Listing, limits: Limits, end: int, inner: int, count: int
+) -> int:
+    """Add the legs that go on from `end`, though not to its neighbour `inner`. Return the total."""
     # Climb toward the root. At each step, sweep the subtree but for the part already listed.
-    turn, came_from = separator, -1
+    turn, came_from = end, inner
     while True:
         place, stop = turn + 1, turn + tree.size[turn]
         climbing = False
@@ -110,10 +165,10 @@ def list_legs(tree: Rooted, goal: Goal, listing: Listing, separator: int, room: 
                 place += tree.size[place]
                 continue
             climbing = place >= stop
-            if climbing and turn == 0:
+            if climbing and (turn == 0 or tree.parent[turn] == inner):
                 return count
             edge = turn if climbing else place
-            listed, go_on = _extend(tree, goal, listing, count, edge, climbing, steepest, room)
+            listed, go_on = _extend(tree, goal, listing, count, edge, climbing, limits)
             count += listed
             if climbing and not go_on:
                 return count
@@ -123,15 +178,38 @@ def list_legs(tree: Rooted, goal: Goal, listing: Listing, separator: int, room: 
 
 
 @inlined
+def _write(goal: Goal, leg: Leg, before: Sums, trip: float, step: Step) -> float:
+    """Write the sums of a leg that is one edge longer. From t at its near end, return the far's."""
+    leg.edge, beyond, behind, work = step
+    leg.start, leg.travel, leg.square = before.length, before.travel, before.square
+    leg.lean, leg.linear = before.lean, before.linear
+    leg.travel_slope = 2 * beyond * behind * goal.pace
+    leg.lean_slope = beyond * (1.0 if goal.is_full else behind - beyond) * goal.pace
+    leg.linear_slope = goal.length_price + goal.travel_price * leg.travel_slope
+    leg.linear_slope -= goal.access_price * beyond * goal.pace
+    if goal.is_full:
+        # Trips across the edge grow by x, so S2 by
+        # 2 x (2 w t + w G + (1 − 2w) g) + 2 w (1 − w) x².
+        growth = beyond * (2 * trip + goal.service) + (behind - beyond) * work
+    else:
+        # Lemma 1, corrected: S2 grows by 2 w x S + 2 (1 − 2w) x (w t + g) + w (1 − w) x².
+        growth = beyond * (before.travel + goal.service)
+        growth += (behind - beyond) * (beyond * trip + work)
+    leg.square_slope = 2 * goal.pace * growth
+    return trip + behind * leg.edge * goal.pace
+
+
+@helper
+def _hold(leg: Leg, sums: Sums, tip: int) -> None:
+    """Write a leg that holds its tip, and so has no length left to choose."""
+    leg.start, leg.travel, leg.lean, leg.square, leg.linear = sums
+    leg.edge = leg.travel_slope = leg.lean_slope = leg.linear_slope = leg.square_slope = 0.0
+    leg.tip = tip
+
+
+@inlined
 def _extend(
-    tree: Rooted,
-    goal: Goal,
-    listing: Listing,
-    index: int,
-    edge: int,
-    upward: bool,
-    steepest: float,
-    room: float,
+    tree: Rooted, goal: Goal, listing: Listing, index: int, edge: int, upward: bool, limits: Limits
 ) -> tuple[int, bool]:
     """Write the leg that ends with `edge`. Return how many to keep, and whether to go past it."""
     below, work = tree.weight_below[edge], tree.service_below[edge]
@@ -153,35 +231,22 @@ def _extend(
         listing.least_waste[0] = min(listing.least_waste[0], waste)
         return 0, False
 
-    leg.start, leg.travel, leg.square = sums.length, sums.travel, sums.square
-    leg.lean, leg.linear = sums.lean, sums.linear
-    leg.edge, leg.tip = tree.length[edge], tip
+    listing.trip[tip] = _write(goal, leg, sums, trip, Step(tree.length[edge], beyond, behind, work))
+    listing.leg_to[tip], leg.tip = index, tip
     leg.branch = tip if before.branch < 0 else before.branch
-    leg.travel_slope = 2 * beyond * behind * goal.pace
-    leg.lean_slope = beyond * (1.0 if goal.is_full else behind - beyond) * goal.pace
-    leg.linear_slope = goal.length_price + goal.travel_price * leg.travel_slope
-    leg.linear_slope -= goal.access_price * beyond * goal.pace
-    if goal.is_full:
-        # Trips across the edge grow by x, so S2 by
-        # 2 x (2 w t + w G + (1 − 2w) g) + 2 w (1 − w) x².
-        growth = beyond * (2 * trip + goal.service) + (behind - beyond) * work
-    else:
-        # Lemma 1, corrected: S2 grows by 2 w x S + 2 (1 − 2w) x (w t + g) + w (1 − w) x².
-        growth = beyond * (sums.travel + goal.service) + (behind - beyond) * (beyond * trip + work)
-    leg.square_slope = 2 * goal.pace * growth
-    listing.leg_to[tip], listing.trip[tip] = index, trip + behind * leg.edge * goal.pace
 
     whole = sums_at(goal, leg, leg.edge)
     # Length, load and Q only grow with a path, and the rest of it saves at most `steepest` a unit.
     hopeless = (
         listing.removed[tip]
-        or whole.length > goal.longest
-        or is_overloaded(goal, whole.travel)
+        or whole.length > limits.longest
+        or is_overloaded(goal, whole.travel + limits.travel_beside)
         or waits_too_long(goal, whole.travel, goal.service_square + whole.square)
         or (
             goal.exact
             and not goal.has_reduced_costs
-            and _least_cost(goal, whole) + steepest * (goal.longest - whole.length) >= room
+            and _least_cost(goal, whole) + limits.steepest * (goal.longest - whole.length)
+            >= limits.room
         )
     )
     if goal.has_reduced_costs:
@@ -203,15 +268,9 @@ def _add_reduced_costs(
     if hopeless or reduced.vertex[tip] == math.inf:
         return count, False
     leg, listing.leg_to[tip] = listing.legs[index + count], index + count
-    leg.start, leg.travel, leg.lean, leg.square = (
-        whole.length,
-        whole.travel,
-        whole.lean,
-        whole.square,
-    )
+    _hold(leg, whole, int64(tip))
     leg.linear = short.linear + (reduced.edge[edge] + reduced.vertex[tip])
-    leg.branch, leg.tip = short.branch, tip
-    leg.edge = leg.travel_slope = leg.lean_slope = leg.linear_slope = leg.square_slope = 0.0
+    leg.branch = short.branch
     return count + 1, True
 
 

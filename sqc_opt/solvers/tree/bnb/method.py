@@ -25,7 +25,14 @@ from sqc_opt.solvers.tree.bnb.shortlist import Shortlist
 class BranchAndBound(Method[TreeView]):
     name = "bnb"
     covers = papers_settings_and(
-        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+        "second_moment",
+        "service",
+        "service_cv",
+        "avoid",
+        "terminals",
+        "stops",
+        "max_wait",
+        "max_utilization",
     )
     has_kernels = True
 

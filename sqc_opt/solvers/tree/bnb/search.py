@@ -10,6 +10,7 @@ from sqc_opt._kernels import helper, int64, kernel
 from sqc_opt.model.rooting import Rooted
 from sqc_opt.solvers.tree.bnb.boxes import Multipliers, Side
 from sqc_opt.solvers.tree.bnb.components import Components, split_off, survey, vertex_cost
+from sqc_opt.solvers.tree.bnb.forced import Forced
 from sqc_opt.solvers.tree.bnb.goal import Goal
 from sqc_opt.solvers.tree.bnb.legs import LEG, Listing, list_legs
 from sqc_opt.solvers.tree.bnb.matching import CELLS_PER_LEG, keep_matched
@@ -38,7 +39,9 @@ class Workspace(NamedTuple):
     table: NDArray[np.uint8]
 
 
-def workspace(avoided: NDArray[np.bool_], finds: int, reduced: ReducedCosts) -> Workspace:
+def workspace(
+    avoided: NDArray[np.bool_], forced: Forced, finds: int, reduced: ReducedCosts
+) -> Workspace:
     """Room for the worst case. Pages that the search never touches cost nothing."""
     n = len(avoided)
     most = (2 * n if len(reduced.arc) else n) + 2  # legs
@@ -50,7 +53,7 @@ def workspace(avoided: NDArray[np.bool_], finds: int, reduced: ReducedCosts) -> 
         Components(
             np.empty(n), removed, avoided, pending, order[:n], order[n:], keys[:n], keys[n:]
         ),
-        Listing(legs, order[:n], keys[:n], removed, avoided, np.full(1, math.inf), reduced),
+        Listing(legs, order[:n], keys[:n], removed, avoided, forced, np.full(1, math.inf), reduced),
         Pairs(legs, order, keys, nodes, np.empty(finds + FEW_PAIRS, FIND)),
         np.empty(CELLS_PER_LEG * (n + 2), np.uint8),
     )
@@ -68,7 +71,7 @@ def advance(
         if state.pending_nodes > 0:
             visit(goal, space.pairs, state)
         elif state.pending_components > 0:
-            separator = _next_separator(tree, goal, space.parts, space.listing.reduced, state)
+            separator = _next_separator(tree, goal, space.parts, space.listing, state)
             if separator >= 0:
                 state.separator = separator
                 count = list_legs(tree, goal, space.listing, separator, cutoff(state) - state.base)
@@ -80,9 +83,10 @@ def advance(
 
 @helper
 def _next_separator(
-    tree: Rooted, goal: Goal, parts: Components, reduced: ReducedCosts, state: State
+    tree: Rooted, goal: Goal, parts: Components, listing: Listing, state: State
 ) -> int:
     """Take a component off the stack. Return its separator, or −1 if no path in it can win."""
+    forced, reduced = listing.forced, listing.reduced
     state.pending_components -= 1
     top = int64(parts.pending[state.pending_components])
     bound, separator, size = survey(tree, goal, parts, top)
@@ -93,12 +97,14 @@ def _next_separator(
         )
     if state.floor == -math.inf:
         # The median comes first: its paths are usually the best, and then they prune the rest.
-        state.floor, separator = bound, max(0, goal.through)
+        state.floor, separator = bound, int64(0)
     if bound >= cutoff(state):
         state.components_pruned += 1
         return -1
     state.separators += 1
-    if goal.through < 0:
+    if len(forced.places):
+        separator = int64(forced.places[forced.top])
+    else:
         split_off(tree, goal, parts, top, separator, state)
     state.base = vertex_cost(goal, parts.access[separator])
     if goal.has_reduced_costs:

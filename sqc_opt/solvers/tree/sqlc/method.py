@@ -23,18 +23,20 @@ SLICE = 1_000_000
 
 class Sqlc(Method[TreeView]):
     name = "sqlc"
-    covers = papers_settings_and("second_moment", "service", "service_cv")
+    covers = papers_settings_and("second_moment", "service", "service_cv", "stops")
     has_kernels = True
     practical_size = 5_000
     printed = False
 
     def limitation(self, view: TreeView) -> str | None:
+        if len(view.vertex_rules.held) > 1:
+            return "does not cover stops at more than one vertex"
         if view.ends == "vertex" or (view.ends == "anchored" and view.length is not None):
             return None
         return "covers vertex ends, and anchored ends only with an exact length"
 
     def search(self, view: TreeView, clock: Clock, stats: dict[str, Any]) -> Outcome:
-        tree, root = view.network, view.vertex_rules.sole_held
+        tree, root = view.network, next(iter(view.vertex_rules.held), None)
         if root is None and self.printed:
             root = place_of(tree, tree.vertices[0])
         setting, space = _setting(view, self.printed), _workspace(len(tree))
@@ -73,7 +75,7 @@ class Sqlc(Method[TreeView]):
 
 class SqlcPrinted(Sqlc):
     name = "sqlc-printed"
-    covers = papers_settings_and("service", "service_cv")
+    covers = papers_settings_and("service", "service_cv", "stops")
     printed = True
 
 

@@ -24,7 +24,14 @@ _HIGHS_ON_MANY_EDGES = {
 
 class Edges(EdgeRows):
     covers = papers_settings_and(
-        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+        "second_moment",
+        "service",
+        "service_cv",
+        "avoid",
+        "terminals",
+        "stops",
+        "max_wait",
+        "max_utilization",
     )
 
     @property

@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sqc_opt.model.checks import Floats
+from sqc_opt.model.customers import project
+from sqc_opt.model.route import at_vertex
 from sqc_opt.solvers.mip.formulations.trees.coefficients import Coefficients
 
 # Smaller trees are solved whole, which leaves the MIP to prove everything.
@@ -33,6 +35,9 @@ def widened(data: Coefficients, before: Neighbourhood | None, to_beat: float) ->
     view, n = data.view, data.size
     if n < SMALLEST_TREE or view.length_cap == math.inf:
         return WHOLE_TREE
+    if required := view.vertex_rules.required:  # then no path leaves the ball around one of them
+        distance = project(view.network, at_vertex(required[0])).distance
+        return Neighbourhood(distance <= view.longest, 0, math.inf)
     floors = _floors(data)
     if before is None:
         tops = FIRST_TOPS

@@ -1,7 +1,5 @@
 """From a solver's values for an `edges` block to exact paths."""
 
-import itertools
-
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.route import End, Route, between, snapped
 from sqc_opt.model.rules import CAPS
@@ -24,10 +22,7 @@ class EndPolishing:
             return self.read()
         data, tree = self._form.data, self._form.data.view.network
         (start, exit_x, _), (tip, exit_y, _) = ends
-        places = between(tree, End(start), End(tip)).places
-        walk = offsets.Walks.at(places[:1])
-        for tail, head in itertools.pairwise(places):
-            walk = walk.extended(data, [data.arc(tail, head)])
+        walk = offsets.Walks.along(data, between(tree, End(start), End(tip)).places)
         forms = offsets.forms_of(data, walk, [exit_x], [exit_y])
         most = data.length[[[exit_x], [exit_y]]]
         _, x, y = offsets.best_offsets(data, forms, most[0], most[1], self._form.allow_overload)[

@@ -28,6 +28,7 @@ from sqc_opt.solvers.mip.formulations.trees.coefficients import (
     end_margins,
 )
 from sqc_opt.solvers.mip.formulations.trees.formulation import TreeFormulation
+from sqc_opt.solvers.mip.formulations.trees.required import reachable
 
 
 class EdgeRows(TreeFormulation):
@@ -36,9 +37,9 @@ class EdgeRows(TreeFormulation):
 
         (1)  Σ z − Σ f = 1
         (2)  f_e + p_d ≤ z_v               for each arc d of edge e, from its tail v
-        (3)  Σ f + Σ p ≤ 2 z_v             over the arcs from v
+        (3)  Σ f + Σ p ≤ 2 z_v             over the arcs from v, and ≤ z_v at a terminal
         (4)  s_d ≤ p_d, and Σ p ≤ 1 for anchored ends
-        (5)  the rules on length, `through` and `avoid`, and the caps
+        (5)  the rules on length, on required and avoided vertices, and the caps
         (6)  idle = 1 − λ (T2 + G)
         (7)  the rows that define the terms σ_k of S2 from the covered times; see squares.py
         (8)  Σ weight_k σ_k² ≤ (2 Q / λ) · idle
@@ -78,14 +79,13 @@ class EdgeRows(TreeFormulation):
         self.margin = np.zeros(2 * n) if core_only else end_margins(data)
         self.stop = np.maximum(0, data.length - self.margin)  # the farthest that an inner end lies
         self.reach = np.minimum(self.stop, most)
-        is_open = ~(view.vertex_rules.avoided[data.tail] | view.vertex_rules.avoided[data.head])
+        is_usable = reachable(view) & ~view.vertex_rules.avoided
+        is_open = is_usable[data.tail] & is_usable[data.head]
         leaves, arrives = self.inside[data.tail] & is_open, self.inside[data.head]
         self.edges = (1 + np.flatnonzero(((data.length <= most) & leaves & arrives)[1:n])).tolist()
         self.arcs = np.flatnonzero((self.reach > 0) & leaves).tolist() if view.open_ends else []
         self.room = self.stop - self.margin  # for a path inside one edge
-        may_be_interior = (
-            view.open_ends == 2 and view.vertex_rules.sole_held is None and not core_only
-        )
+        may_be_interior = view.open_ends == 2 and not view.vertex_rules.required and not core_only
         self.inner = [
             e for e in self.arcs if may_be_interior and e < n and self.room[e] > view.shortest
         ]
@@ -168,7 +168,8 @@ class EdgeRows(TreeFormulation):
         block.connected = pyo.Constraint(expr=count == 1)
         rows = (linear([*xs, (-1, z[data.tail[d]])]) <= 0 for d, xs in enumerate(using) if xs)
         add_rows(block, "edge_needs_vertex", rows, checkpoint)
-        rows = (linear([*xs, (-2, z[v])]) <= 0 for v, xs in enumerate(leaving) if xs)
+        most = [1 if v in view.vertex_rules.terminals else 2 for v in range(n)]
+        rows = (linear([*xs, (-most[v], z[v])]) <= 0 for v, xs in enumerate(leaving) if xs)
         add_rows(block, "degree", rows, checkpoint)
         add_rows(block, "share_needs_entry", (s[d] <= p[d] for d in self.arcs), checkpoint)
         add_rows(block, "interior_needs_entry", (g[e] <= p[e] for e in g), checkpoint)
@@ -182,8 +183,10 @@ class EdgeRows(TreeFormulation):
         add_rows(block, "inside_edge", rows, checkpoint)
         if view.open_ends == 1 and self.arcs:
             block.anchored = pyo.Constraint(expr=linear((1, x) for x in p.values()) <= 1)
-        if (through := view.vertex_rules.sole_held) is not None:
-            block.through = pyo.Constraint(expr=z[through] == 1)
+        if required := view.vertex_rules.required:
+            block.through = pyo.Constraint(
+                expr=linear((1, z[v]) for v in required) == len(required)
+            )
         if view.vertex_rules.avoided.any():
             block.avoid = pyo.Constraint(
                 expr=linear(zip(view.vertex_rules.avoided, z, strict=True)) == 0

@@ -57,12 +57,13 @@ def refusal(view: View) -> str | None:
             view.shortest,
             view.longest,
             view.ends,
-            view.vertex_rules.sole_held,
+            view.vertex_rules.held,
+            view.vertex_rules.terminals,
             np.flatnonzero(view.vertex_rules.avoided).tobytes(),
         ),
     )
     if rules not in known:
-        known[rules] = len(view.network) <= MAX_COLUMNS and _fits(view)
+        known[rules] = _fits(view)
     if known[rules]:
         return None
     return (
@@ -72,13 +73,9 @@ def refusal(view: View) -> str | None:
 
 
 def _fits(view: View) -> bool:
-    n = len(view.network)
-    is_free = (
-        view.longest == math.inf
-        and view.vertex_rules.sole_held is None
-        and not view.vertex_rules.avoided.any()
-    )
-    if is_free and n * (n + 1) // 2 > MAX_COLUMNS:
+    n, rules = len(view.network), view.vertex_rules
+    is_free = view.longest == math.inf and not rules.avoided.any()
+    if not rules.required and (n * (n + 1) // 2 if is_free else n) > MAX_COLUMNS:
         return False
     count, walked = 0, -n
     for batch in candidates(coefficients_of(view), MAX_WALKS):

@@ -31,7 +31,14 @@ class Paths(ColumnFormulation, TreeFormulation):
     """
 
     covers = papers_settings_and(
-        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+        "second_moment",
+        "service",
+        "service_cv",
+        "avoid",
+        "terminals",
+        "stops",
+        "max_wait",
+        "max_utilization",
     )
     fixes_ends = True
 

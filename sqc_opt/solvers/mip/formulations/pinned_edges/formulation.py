@@ -23,7 +23,14 @@ from sqc_opt.solvers.mip.formulations.trees.coefficients import LOAD_MARGIN, end
 
 class PinnedEdges(Edges):
     covers = papers_settings_and(
-        "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
+        "second_moment",
+        "service",
+        "service_cv",
+        "avoid",
+        "terminals",
+        "stops",
+        "max_wait",
+        "max_utilization",
     )
     is_pinned = True
 

@@ -4,6 +4,7 @@ Everything works on many paths at once. A figure that is linear in the offsets i
 rows, the multiples of (1, x, y), with one column for each path.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -36,8 +37,26 @@ class Walks(NamedTuple):
     def at(cls, places: Indices) -> "Walks":
         return cls(places, places, places, *np.zeros((7, len(places))))
 
+    @classmethod
+    def along(cls, data: Coefficients, places: Indices) -> "Walks":
+        """The one walk through these places in turn."""
+        walk = cls.at(places[:1])
+        for tail, head in itertools.pairwise(places.tolist()):
+            walk = walk.extended(data, np.array([data.arc(tail, head)]))
+        return walk
+
     def take(self, rows: Any) -> "Walks":
         return Walks(*(column[rows] for column in self))
+
+    def turned(self) -> "Walks":
+        """The same paths, walked from tip to start."""
+        return self._replace(
+            start=self.tip,
+            tip=self.start,
+            start_drift=self.tip_drift,
+            tip_drift=self.start_drift,
+            lean=-self.lean,
+        )
 
     def second_moment(self, data: Coefficients) -> Floats:
         common = 2 * self.m * data.service + data.service_square
