@@ -85,6 +85,10 @@ def _each_rule(*tree):
             },
             "max_wait": {"max_wait": 0.7 * figures.queue_delay},
             "max_utilization": {"max_utilization": 0.7 * figures.utilization},
+            "one terminal": {"terminals": [held[0]]},
+            "a far terminal": {"terminals": [tree[0] // 3]},
+            "two terminals": {"terminals": [held[0], tree[0] // 3]},
+            "two stops": {"stops": [held[len(held) // 2], held[len(held) // 4]]},
         }
         for name, rule in variants.items():
             spent, result = seconds(lambda x: str(sqc.solve(x).status), settings | rule)
@@ -100,8 +104,9 @@ def rules(options):
     for name in dict.fromkeys(record[0] for record in found):
         ratios = [ratio for rule, ratio, *_ in found if rule == name]
         what = f"{options.million:,} vertices, {name} over the plain solve"
-        yield row(f"{what}: median of {len(ratios)} cases", median(ratios), "", 3)
-        yield row(f"{what}: worst", max(ratios), "", 3)
+        most = 2 if "terminal" in name or "stops" in name else 3
+        yield row(f"{what}: median of {len(ratios)} cases", median(ratios), "", most)
+        yield row(f"{what}: worst", max(ratios), "", most)
     unproved = sum(status in ("feasible", "time_limit") for *_, status, _ in found)
     yield row("cases without a proof", unproved, "", 0)
 
