@@ -75,8 +75,9 @@ def crosscheck(
     vary: Annotated[
         list[str] | None,
         typer.Option(
-            help="A setting beyond the paper's, such as second-moment, that your solver should "
-            "meet too; all of these; or cycles, for networks that are no trees. May be repeated.",
+            help="A setting beyond the paper's, such as second-moment or stops, that your solver "
+            "should meet too; all of these; or cycles, for networks that are no trees. "
+            "May be repeated.",
             metavar="SETTING",
         ),
     ] = None,
@@ -117,7 +118,7 @@ def crosscheck(
             checked, failure = _on_one_problem(solvers, inputs.problem_of(given), standard)
         else:
             plan = samples.Plan(max_vertices, per_shape, larger, seed).checked()
-            target, varied = save or _unused_name(), [x.replace("-", "_") for x in vary or ()]
+            target, varied = save or _unused_name(), list(map(flags.setting_of, vary or ()))
             checked, failure = _on_samples(solvers, plan, target, given, varied, standard)
     if failure is not None and plot is not None:
         sqc.plot(failure, plot)

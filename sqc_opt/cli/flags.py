@@ -14,6 +14,25 @@ def _flag(kind: Any, text: str, metavar: str | None = None) -> Any:
     return Annotated[kind | None, typer.Option(help=text, metavar=metavar, show_default=False)]
 
 
+# A flag that is repeated names one vertex, so it is in the singular.
+_SINGULAR = {"terminals": "terminal", "stops": "stop"}
+
+
+def flag_of(setting: str) -> str:
+    return f"--{_SINGULAR.get(setting, setting).replace('_', '-')}"
+
+
+def setting_of(name: str) -> str:
+    """The keyword of `Problem` for a name that is spelled as the keyword or as its flag."""
+    key = name.strip().replace("-", "_")
+    return next((plural for plural, singular in _SINGULAR.items() if singular == key), key)
+
+
+def _vertices(setting: str, text: str) -> Any:
+    option = typer.Option(flag_of(setting), help=text, metavar="VERTEX", show_default=False)
+    return Annotated[list[str] | None, option]
+
+
 def _column(what: str) -> Any:
     return _flag(str, f"The column or attribute with {what}.", "NAME")
 
@@ -53,8 +72,10 @@ SETTINGS = {
     "ends": _flag(
         str, "vertex, anchored or continuous. Default: anchored with --length, else vertex.", "KIND"
     ),
-    "through": _flag(str, "A vertex that the path must hold.", "VERTEX"),
-    "avoid": _flag(list[str], "A vertex that the path must not hold. May be repeated.", "VERTEX"),
+    "through": _flag(str, "A vertex that the path must hold, as with one --stop.", "VERTEX"),
+    "terminals": _vertices("terminals", "A vertex at which the path must end. May be given twice."),
+    "stops": _vertices("stops", "A vertex that the path must hold, in any order. May be repeated."),
+    "avoid": _vertices("avoid", "A vertex that the path must not hold. May be repeated."),
     "max_wait": _flag(float, "A cap on the queue delay Q."),
     "max_utilization": _flag(float, "A cap on the server's utilization."),
     "beta": _flag(float, "The weight of waiting and the server's travel, in [0, 1]. Default: 0.1."),

@@ -15,7 +15,7 @@ from sqc_opt.io.reader import read, spanning_tree_of
 from sqc_opt.model.drafts.options import Notices, Options
 from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, problem_with, taken_apart
-from sqc_opt.model.settings import labelled
+from sqc_opt.model.settings import VERTEX_LISTS, VERTEX_SETTINGS, label_of, labelled
 from sqc_opt.present import figures
 from sqc_opt.solvers.registry import resolve
 from sqc_opt.solvers.user_defined import UsersSolver
@@ -59,7 +59,7 @@ def problem_of(given: dict[str, Any]) -> Problem:
     if "example" in given:
         others = (k for k in ("file", "nodes", "positions", *reading) if k != "spanning_tree")
         if clash := next((key for key in others if key in given), None):
-            other = "a file" if clash == "file" else f"--{clash.replace('_', '-')}"
+            other = "a file" if clash == "file" else flags.flag_of(clash)
             raise InputError(f"both --example and {other} are given; choose one")
         found = example(given["example"])
         if given.get("spanning_tree"):
@@ -79,13 +79,20 @@ def problem_of(given: dict[str, Any]) -> Problem:
 
 def values_of(setting: str, text: str, what: str) -> list[Any]:
     """The values of a sweep, in which `free` stands for no rule."""
-    is_text = setting in ("ends", "second_moment", "through", "avoid")
+    is_text = setting in ("ends", "second_moment", *VERTEX_SETTINGS)
     values: list[Any] = []
     for part in map(str.strip, text.split(",")):
         values += (
             [None] if part in ("free", "none") else [part] if is_text else numbers_of(part, what)
         )
     return values
+
+
+def labelled_value(network: Network, setting: str, value: Any) -> Any:
+    """A sweep's value with the network's labels. In a list of vertices, a+b stands for both."""
+    if setting in VERTEX_LISTS and value is not None and label_of(network, value) not in network:
+        value = value.split("+")
+    return labelled({setting: value}, network)[setting]
 
 
 def numbers_of(text: str, what: str) -> list[float]:

@@ -21,8 +21,8 @@ def sweep(
     vary: Annotated[
         list[str] | None,
         typer.Option(
-            help="A setting and its values in place of those two, such as beta=0:1:0.25 or "
-            "length=2,4,free. May be given twice.",
+            help="A setting and its values in place of those two, such as beta=0:1:0.25, "
+            "length=2,4,free or terminals=a+b,a+c. May be given twice.",
             metavar="SETTING=LIST",
         ),
     ] = None,
@@ -38,7 +38,6 @@ def sweep(
     """Tabulate the optimum by arrival rate and length, or by any one or two settings."""
     from sqc_opt.cli import inputs
     from sqc_opt.model.problem import RELATIVE
-    from sqc_opt.model.settings import labelled
     from sqc_opt.present import console
 
     varied: dict[str, list[Any]] = {}
@@ -49,20 +48,19 @@ def sweep(
             varied[key] = inputs.values_of(key, text, f"--{key.replace('_', '-')}s")
     for entry in vary or ():
         name, sign, text = entry.partition("=")
-        if not sign or (key := name.strip().replace("-", "_")) in varied:
+        if not sign or (key := flags.setting_of(name)) in varied:
             raise sqc.InputError(f"--vary {entry}: name each setting once, as in beta=0.1,0.5")
         varied[key] = inputs.values_of(key, text, f"--vary {name}")
     if clash := [x for x in given if RELATIVE.get(x, x) in {RELATIVE.get(k, k) for k in varied}]:
-        raise sqc.InputError(
-            f"the sweep varies {clash[0]}; leave out --{clash[0].replace('_', '-')}"
-        )
+        raise sqc.InputError(f"the sweep varies {clash[0]}; leave out {flags.flag_of(clash[0])}")
     inputs.check_targets(given, table=out, plot=plot)
     # Any rate will do until the sweep sets its own.
     problem = inputs.problem_of(
         given | ({"arrival_rate": 1.0} if varied.keys() & {"arrival_rate", "load"} else {})
     )
     varied = {
-        k: [labelled({k: x}, problem.network)[k] for x in values] for k, values in varied.items()
+        key: [inputs.labelled_value(problem.network, key, x) for x in values]
+        for key, values in varied.items()
     }
     with inputs.held_to(method, time_limit) as held:
         table = sqc.sweep(problem, vary=varied, method=held, time_limit=time_limit, solver=solver)
@@ -100,8 +98,8 @@ def generate(
         sqc.Problem(tree).replace(**labelled(given, tree)).save(out)
         files = [out]
     elif given:
-        flag = next(iter(given)).replace("_", "-")
-        raise sqc.InputError(f"CSV tables cannot hold --{flag}; write a .json problem file")
+        flag = flags.flag_of(next(iter(given)))
+        raise sqc.InputError(f"CSV tables cannot hold {flag}; write a .json problem file")
     else:
         files = _write_tables(tree, out)
     return Output(lambda: {"files": files}, lambda: print(f"wrote {' and '.join(files)}"))

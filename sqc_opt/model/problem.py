@@ -18,7 +18,7 @@ from sqc_opt.formatting.cells import printable
 from sqc_opt.model import checks, storage
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.network import Network, Tree
-from sqc_opt.model.settings import PAPERS_SETTINGS
+from sqc_opt.model.settings import PAPERS_SETTINGS, as_vertices
 from sqc_opt.model.vertex_rules import VertexRules
 from sqc_opt.model.view import OPEN_ENDS, CyclicView, Prices, TreeView, View
 
@@ -247,9 +247,7 @@ def _one_network(tree: Any, network: Any, default: Network | None = None) -> Any
 
 def _labels(network: Network, given: Any, what: str) -> list[Hashable]:
     """The network's own labels for a collection of vertices, for one vertex, or for None."""
-    is_one = isinstance(given, str | bytes) or not isinstance(given, Iterable)
-    listed = () if given is None else [given] if is_one else given
-    return [network._label_at(network._place(label, what)) for label in listed]
+    return [network._label_at(network._place(label, what)) for label in as_vertices(given)]
 
 
 def _terminals(network: Network, given: Any) -> tuple[Hashable, ...]:

@@ -12,11 +12,11 @@ import numpy as np
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, write_text
 from sqc_opt.model.network import Network, Tree, assemble
-from sqc_opt.model.settings import relabelled
+from sqc_opt.model.settings import is_corridor, relabelled
 
 FORMAT = "sqc-opt problem"
-# A new setting needs no new version: it is stored only when in use, and older readers refuse it.
-TREE_VERSION, NETWORK_VERSION = 1, 2
+# A file has the first version that can hold its problem, so that most open in older releases too.
+VERSIONS = TREE_VERSION, NETWORK_VERSION, CORRIDOR_VERSION = 1, 2, 3
 
 
 def save(
@@ -36,9 +36,11 @@ def to_document(
     as_json = as_json or stored_label
     points = network._coordinates
     stored: Any = None if points is None else np.where(np.isfinite(points), points, np.array(None))
+    version = TREE_VERSION if isinstance(network, Tree) else NETWORK_VERSION
+    version = CORRIDOR_VERSION if is_corridor(settings) else version
     return {
         "format": FORMAT,
-        "version": TREE_VERSION if isinstance(network, Tree) else NETWORK_VERSION,
+        "version": version,
         "settings": relabelled(settings, as_json),
         "vertices": list(map(as_json, network.vertices)),
         "u": network._u.tolist(),
@@ -48,7 +50,7 @@ def to_document(
         "service": network.service.tolist(),
         "coordinates": None if stored is None else stored.tolist(),
         "spanning_tree": network._is_spanning_tree,
-    } | ({} if isinstance(network, Tree) else {"geographic": network._is_geographic})
+    } | ({} if version == TREE_VERSION else {"geographic": network._is_geographic})
 
 
 def parse_json(data: bytes | str, file: FilePath) -> Any:
@@ -69,10 +71,10 @@ def is_problem(document: Any) -> bool:
 def from_document(document: Any, file: FilePath) -> tuple[Network, dict[str, Any]]:
     if not is_problem(document):
         raise InputError(f'{file} is not a problem file: it lacks "format": "{FORMAT}"')
-    if document.get("version") not in (TREE_VERSION, NETWORK_VERSION):
+    if document.get("version") not in VERSIONS:
         raise InputError(
             f"{file} has format version {document.get('version')!r} and this release reads "
-            f"versions {TREE_VERSION} and {NETWORK_VERSION}; upgrade sqc-opt"
+            f"versions {VERSIONS[0]} to {VERSIONS[-1]}; upgrade sqc-opt"
         )
     try:
         return _network(document), relabelled(document["settings"], _loaded_label)
@@ -95,7 +97,8 @@ def _network(document: dict[str, Any]) -> Network:
         raise InputError("'coordinates' must hold one pair for each vertex")
     data = document["length"], document["rate"], document["service"]
     marks = [bool(document.get(key)) for key in ("spanning_tree", "geographic")]
-    marks.append(document["version"] == NETWORK_VERSION)
+    version = document["version"]
+    marks.append(len(u) >= n if version == CORRIDOR_VERSION else version == NETWORK_VERSION)
     numbered = all(type(label) is int and label == i for i, label in enumerate(labels))
     return assemble(range(n) if numbered else labels, u, v, *data, points, (), *marks)
 

@@ -30,7 +30,7 @@ from sqc_opt.study.plan import (
 )
 from sqc_opt.validation.comparison import named
 
-VERSION = 1
+VERSIONS = (1, 2)  # the second has terminals and stops, which older releases refuse as unknown keys
 BUNDLED = pathlib.Path(__file__).parents[1] / "data" / "studies"
 _KEYS = ("version", "name", "methods", "instances", "settings", *DEFAULTS)
 _FILES = ("file", "nodes", "positions")
@@ -93,8 +93,8 @@ def _plan(
     document: dict[str, Any], file: pathlib.Path, notices: Notices, overrides: Mapping[str, Any]
 ) -> Plan:
     check_keys(document, _KEYS, "the study")
-    if document.get("version", VERSION) != VERSION:
-        raise InputError(f"version is {document['version']!r}, and this release reads {VERSION}")
+    if (version := document.get("version", VERSIONS[-1])) not in VERSIONS:
+        raise InputError(f"version is {version!r}, and this release reads 1 to {VERSIONS[-1]}")
     folder = str(file.parent.resolve())
     if folder not in sys.path:
         sys.path.append(folder)

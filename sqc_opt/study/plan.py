@@ -11,8 +11,14 @@ from sqc_opt.formatting.latex import escaped
 from sqc_opt.formatting.symbols import as_symbol
 from sqc_opt.model import checks
 from sqc_opt.model.network import Network
-from sqc_opt.model.problem import RELATIVE, SETTINGS, Problem, problem_with
-from sqc_opt.model.settings import labelled
+from sqc_opt.model.problem import RELATIVE, SETTINGS, Problem, problem_with, settings_of
+from sqc_opt.model.settings import (
+    CORRIDOR_SETTINGS,
+    VERTEX_LISTS,
+    is_corridor,
+    is_one_vertex_list,
+    labelled,
+)
 from sqc_opt.solvers.registry import MIP_METHODS, resolve
 from sqc_opt.solvers.user_defined import UsersSolver
 
@@ -63,6 +69,11 @@ class Plan(NamedTuple):
     settings: list[Setting]
     contenders: list[Contender]
     runs: list[Run]
+
+    @property
+    def has_corridors(self) -> bool:
+        """Whether any of its problems has a terminal or a stop."""
+        return any(is_corridor(settings_of(run.problem)) for run in self.runs)
 
 
 def make_plan(
@@ -168,15 +179,18 @@ def settings_in(entries: Sequence[Any]) -> Iterator[Setting]:
     for number, entry in enumerate(entries, 1):
         check_keys(entry, ("name", *SETTINGS, *RELATIVE), f"setting {number}")
         values = {key: value for key, value in entry.items() if key != "name"}
-        avoid = values.get("avoid")
-        if isinstance(avoid, list) and not any(isinstance(x, list) for x in avoid):
-            values["avoid"] = [avoid]  # one list of vertices; a list of lists stands for each
+        shown = _spelled_out(values, "name" in entry)
+        for key, value in values.items():
+            if isinstance(value, list | Iterator) and is_one_vertex_list(key, value):
+                values[key] = [list(value)]
+                # Stored rows go by the setting's name, in which a list to avoid is spelled out.
+                if "name" in entry and key in CORRIDOR_SETTINGS:
+                    shown = [x for x in shown if x != key]
         for keywords in grid(values, f"setting {number}"):
-            shown = _spelled_out(values, "name" in entry)
             own = [str(entry["name"])] if "name" in entry else []
             text = ", ".join([*own, *(f"{key}={keywords[key]}" for key in shown)])
             lines = [*map(escaped, own), *(as_symbol(key, keywords[key]) for key in shown)]
-            is_brief = text and all(len(x) < 20 for x in own) and "avoid" not in shown
+            is_brief = text and all(len(x) < 20 for x in own) and not {*shown} & {*VERTEX_LISTS}
             yield Setting(symbolic(text, *lines) if is_brief else text or "default", keywords)
 
 

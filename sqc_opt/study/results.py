@@ -13,6 +13,7 @@ from sqc_opt.model.path import Path, Point
 from sqc_opt.model.problem import RELATIVE, Problem, settings_of
 from sqc_opt.model.result import jsonable
 from sqc_opt.model.route import locate, to_path
+from sqc_opt.model.settings import CORRIDOR_SETTINGS
 from sqc_opt.present import figures
 from sqc_opt.study.plan import Plan
 from sqc_opt.study.reports import charts, overview, quality
@@ -60,7 +61,8 @@ class Study:
         """One flat row for each run, with a key for each setting, parameter and number in `stats`.
 
         `seed` is the method's, and `excess` is (F − best F) / best F. `path` is a `Path` or None,
-        and `traceback` that of a crash or None.
+        and `traceback` that of a crash or None. `terminals` and `stops` are there if any run has
+        either.
         """
         relative = [k for k in RELATIVE if any(k in x.keywords for x in self._plan.settings)]
         parameters = dict.fromkeys(key for x in self._plan.contenders for key in x.parameters)
@@ -70,11 +72,12 @@ class Study:
             for key, x in stats
             if type(x) in (int, float) and key not in ("build_seconds", "solve_seconds")
         )
-        rows = []
+        rows, unused = [], () if self._plan.has_corridors else CORRIDOR_SETTINGS
         for run, record in zip(self._plan.runs, self._analysis.records, strict=True):
             row = {key: getattr(record, key) for key in Record._fields[:11]}
             row |= {"setting": str(record.setting), "seed": record.seed}
-            row |= {"excess": self._analysis.excess(record), **settings_of(run.problem)}
+            row |= {"excess": self._analysis.excess(record)}
+            row |= {key: x for key, x in settings_of(run.problem).items() if key not in unused}
             row |= {key: run.setting.keywords.get(key) for key in relative}
             row |= {"instance_seed": run.instance.recipe.get("seed")}
             for key in parameters:
@@ -101,7 +104,7 @@ class Study:
 
     def save(self, folder: FilePath) -> None:
         """Write the results, tables and figures. `run_study` can resume from that folder."""
-        with records.opened(made := make_folder(folder), self._plan.name) as log:
+        with records.opened(made := make_folder(folder), self._plan) as log:
             log.include(self._analysis.records)
             self._write_reports(made)
 

@@ -62,7 +62,7 @@ def run_study(
         A folder for the results, tables and figures. Its rows are reused where they still hold.
     settings
         Keywords of `Problem.replace`, or a list of such mappings. A list of values stands for
-        each of them.
+        each of them, but a list of `terminals`, `stops` or `avoid` is one value.
     progress
         Called with the number of runs done and of all runs.
     """
@@ -81,7 +81,7 @@ def run_study(
             notify(f"{text}, which is what the runs use. To vary it, make it a parameter.")
     workers = checks.count("workers", workers, 1)
     folder = None if out is None else make_folder(out)
-    with contextlib.nullcontext() if folder is None else records.opened(folder, plan.name) as log:
+    with contextlib.nullcontext() if folder is None else records.opened(folder, plan) as log:
         digests = keys_of(plan)
         done = {} if log is None else log.reusable(plan, digests)
         reused, report = len(done), progress or (lambda *_: None)

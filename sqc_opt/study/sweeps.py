@@ -18,6 +18,7 @@ from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, problem_with, taken_apart
 from sqc_opt.model.result import FrozenDict, Result, Status, jsonable
+from sqc_opt.model.settings import VERTEX_LISTS, is_one_vertex_list, reusable
 from sqc_opt.present import figures
 from sqc_opt.solvers.entry import solve
 from sqc_opt.solvers.registry import MethodLike
@@ -110,7 +111,9 @@ class Sweep:
             for x, row in zip(values, self.results, strict=True)
         ]
         for key, across in second:
-            header += [symbolic(sweep_chart.written(x), as_symbol(key, x)) for x in across]
+            for x in across:
+                text = sweep_chart.written(x)
+                header.append(symbolic(text, as_symbol(key, text if key in VERTEX_LISTS else x)))
         if not second:
             own_length = "path length" if first == "length" else "length"
             header += ["objective", own_length, *_METRICS[1:], "path"]
@@ -148,7 +151,8 @@ def sweep(
 
     `vary` maps keywords of `Problem.replace` to their values, and `arrival_rates` and `lengths` are
     short for two of them. A length of None is free. `settings` are held fixed, except that a list
-    of numbers varies too. Given a problem in place of a network, its other settings are kept. With
+    of numbers varies too. A list of `terminals`, `stops` or `avoid` is one value, and a list of
+    such lists varies. Given a problem in place of a network, its other settings are kept. With
     `lengths`, its vertex ends are kept only if it has a `length`.
 
     >>> import sqc_opt as sqc
@@ -159,7 +163,7 @@ def sweep(
     3
     """
     varied = _varied(arrival_rates, lengths, vary, settings)
-    fixed = {key: x for key, x in settings.items() if key not in varied}
+    fixed = reusable({key: x for key, x in settings.items() if key not in varied})
     network, stored = taken_apart(tree)
     if lengths is not None and stored.get("ends") == "vertex" and stored["length"] is None:
         stored["ends"] = None
@@ -183,7 +187,8 @@ def _varied(rates: Any, lengths: Any, vary: Any, settings: Mapping[str, Any]) ->
     lists = {
         key: x
         for key, x in settings.items()
-        if isinstance(x, Iterable) and not isinstance(x, str) and key not in ("avoid", "through")
+        if isinstance(x, Iterable) and not isinstance(x, str)
+        if key != "through" and not is_one_vertex_list(key, x)
     }
     varied: dict[str, Any] = {}
     for key, values in (*short.items(), *(vary or {}).items(), *lists.items()):

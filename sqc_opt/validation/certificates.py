@@ -10,13 +10,14 @@ from sqc_opt._files import FilePath, make_folder, write_text
 from sqc_opt.model import storage
 from sqc_opt.model.problem import Problem, stated_settings, view_of
 from sqc_opt.model.result import Result
+from sqc_opt.model.settings import is_corridor
 from sqc_opt.model.tolerances import OPTIMALITY_GAP, RULE_TOLERANCE
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.entry import solve
 from sqc_opt.validation import check
 from sqc_opt.validation.comparison import describe, is_proof
 
-FORMAT, VERSION = "sqc-opt certificate", 1
+FORMAT, VERSION, CORRIDOR_VERSION = "sqc-opt certificate", 1, 2
 FILES = ("certificate.json", "check.py")
 
 
@@ -77,7 +78,9 @@ def certificate_of(result: Result, stored: Callable[[Hashable], Any]) -> dict[st
             f"the result is {result.status} and claims no proof, so there is nothing to certify; "
             "to check a path of your own, use verify with exact=True (--exact)"
         )
-    document = {"format": FORMAT, "version": VERSION, "status": str(result.status)}
+    settings = stated_settings(problem)
+    version = CORRIDOR_VERSION if is_corridor(settings) else VERSION
+    document = {"format": FORMAT, "version": version, "status": str(result.status)}
     document |= {"bound": None, "path": None}
     if (path := result.path) is not None:
         start, end = (
@@ -96,7 +99,7 @@ def certificate_of(result: Result, stored: Callable[[Hashable], Any]) -> dict[st
         # As low as `optimal` allows, which leaves most room for the tolerances of the rules.
         document["bound"] = result.objective * (1 - 0.99 * OPTIMALITY_GAP)
     document["inner_ends_are_exact"] = _tolerance_matters(problem, result)
-    document["problem"] = storage.to_document(problem.network, stated_settings(problem), stored)
+    document["problem"] = storage.to_document(problem.network, settings, stored)
     return document
 
 

@@ -26,7 +26,7 @@ GAP = Fraction(1, 10**6)  # an optimal path is within this share of the bound
 TOLERANCE = Fraction(1, 10**9)  # a path may miss a length or a cap by this share
 FULL_LOAD = 1 - Fraction(1, 10**12)  # above this, Q is infinite
 DEFAULTS: dict[str, Any] = {"alpha1": 0, "alpha2": 1, "beta": 0.1, "speed": 1, "service_cv": 0}
-DEFAULTS |= {"second_moment": "paper", "through": None, "avoid": []}
+DEFAULTS |= {"second_moment": "paper", "through": None, "avoid": [], "terminals": [], "stops": []}
 OPTIONAL = ("arrival_rate", "length", "max_length", "service", "max_wait", "max_utilization")
 
 CLAIMS = {
@@ -107,7 +107,10 @@ class Problem:
         self.number = {label: i for i, label in enumerate(self.labels)}
         self.is_full = {"paper": False, "full": True}[given["second_moment"]]
         self.open_ends = ("vertex", "anchored", "continuous").index(given["ends"])
-        self.through = None if given["through"] is None else self.vertex(given["through"])
+        through = [] if given["through"] is None else [given["through"]]
+        self.stops = set(map(self.vertex, through + given["stops"]))
+        self.terminals = list(map(self.vertex, given["terminals"]))
+        require(len(self.terminals) == len({*self.terminals}) <= 2, "its terminals are no two ends")
         self.avoided, self.price = set(map(self.vertex, given["avoid"])), self.alpha2 * self.beta
         self.shortest = some.get("length", 0)
         self.most = some | ({"length": some["max_length"]} if "max_length" in some else {})
@@ -205,19 +208,23 @@ class Problem:
         return Fraction(self.edges[a].get(b, 0), self.unit)
 
     def paths(self, first: int) -> Iterator[tuple[Sums, int, int, int]]:
-        """Each allowed run of vertices from `first`, with its last, last but one and second."""
+        """Each allowed run of vertices from `first`, with its last, last but one and second.
+
+        If there are terminals, `first` is the first of them.
+        """
         most = math.floor(self.most.get("length", 10**400) * (1 + TOLERANCE) * self.unit)
-        waiting = [(self.single(first), first, first, first, self.through in (None, first))]
+        waiting = [(self.single(first), first, first, first, 0)]
         while waiting and first not in self.avoided:
-            path, a, before, second, is_through = waiting.pop()
-            if is_through and first <= a:  # each is met from both its ends, and needed once
+            path, a, before, second, stops = waiting.pop()
+            stops += a in self.stops
+            # Without a terminal, each run is met from both its ends, and needed once.
+            is_last = self.terminals[1:] in ([], [a]) if self.terminals else first <= a
+            if is_last and stops == len(self.stops):
                 yield path, a, before, second
             for b, x in self.edges[a].items():
                 if b != before and b not in self.avoided and path.length + x <= most:
                     longer = self.extended(path, a, b, x)
-                    waiting.append(
-                        (longer, b, a, b if a == first else second, is_through or b == self.through)
-                    )
+                    waiting.append((longer, b, a, b if a == first else second, stops))
 
     def reaching(self, path: Sums, ends: Ends, x: Any, y: Any) -> Sums:
         """The path from the first to the last vertex, going on by x and y into two more edges."""
@@ -281,14 +288,16 @@ def allowed_paths(p: Problem, bound: Any, slack: Any, report: Any) -> Iterator[A
     A path that holds no vertex is left out. Sliding it along its edge changes only T1, and
     linearly, so it is no better than one that has reached a vertex.
     """
-    for first in range(len(p.labels)):
-        report(first, len(p.labels))
+    firsts = p.terminals[:1] or range(len(p.labels))
+    for done, first in enumerate(firsts):
+        report(done, len(firsts))
         for path, last, before, second in p.paths(first):
             broken, cost = p.judged(figures := p.figures(path), TOLERANCE)
             if not broken:
                 yield cost, (first, last, None, None), (0, 0)
             onward = p.edges[first].keys() - {second}, p.edges[last].keys() - {before}
-            exits = ([None, *x - p.avoided] for x in onward)
+            exits = [[None, *x - p.avoided] for x in onward]
+            exits[: len(p.terminals)] = [[None] for _ in p.terminals]  # no end goes on from these
             for a, b in itertools.product(*exits) if p.open_ends else ():
                 if a == b or (a is not None) + (b is not None) > p.open_ends:
                     continue
@@ -332,7 +341,9 @@ def claimed_path(p: Problem, data: dict[str, Any]) -> tuple[list[str], Any]:
         )
     broken, cost = p.judged(p.figures(path), TOLERANCE)
     broken += ["ends"] * (len(run) - len(held) > p.open_ends)
-    broken += ["through"] * (p.through not in (None, *held))
+    broken += ["through or stops"] * (not p.stops <= {*held})
+    at_vertices = {end for end, toward in ((first, a), (last, b)) if toward is None}
+    broken += ["terminals"] * (not {*p.terminals} <= at_vertices)
     return broken + ["avoid"] * (not p.avoided.isdisjoint(run)), cost
 
 
@@ -341,7 +352,7 @@ def check(data: Any, report: Any = lambda done, total: None) -> tuple[bool, str]
     cost: Any = math.inf
     try:
         require(data["format"] == "sqc-opt certificate", "its format is another")
-        require(data["version"] == 1, "its version is not 1, the one that this checker reads")
+        require(data["version"] in (1, 2), "its version is not 1 or 2, which this checker reads")
         p, status, claim, bound = (
             Problem(data["problem"]),
             data["status"],

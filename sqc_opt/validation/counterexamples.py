@@ -18,7 +18,7 @@ from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.problem import DEFAULTS, RELATIVE, SETTINGS, NoWork, Problem, stated_settings
 from sqc_opt.model.result import Result, jsonable
 from sqc_opt.model.rules import SIMPLEST
-from sqc_opt.model.settings import named_vertices
+from sqc_opt.model.settings import CORRIDOR_SETTINGS, named_vertices, reusable
 from sqc_opt.model.view import TreeView
 from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, method_class, resolve
 from sqc_opt.solvers.user_defined import BrokenRule, Crash, UsersSolver, describe_crash
@@ -113,8 +113,9 @@ def find_counterexample(
     save
         A file for the failing problem.
     vary
-        Settings beyond the paper's that your solver should meet too, such as "second_moment", or
-        "all". Our own methods always meet those that they cover. "cycles" adds edges to the trees.
+        Settings beyond the paper's that your solver should meet too, such as "second_moment",
+        "terminals" or "stops", or "all". Our own methods always meet those that they cover.
+        "cycles" adds edges to the trees.
     allow_suboptimal
         Let a worse path or none pass, so that the search reaches a heuristic's other faults.
     exact
@@ -151,6 +152,7 @@ def search(
     progress: Callable[[], None] = lambda: None,
 ) -> tuple[Failure | None, int]:
     """The failure, if any, and the number of problems that the solver took on."""
+    settings = reusable(settings)
     tried, failure, held = 0, None, {RELATIVE.get(key, key): x for key, x in settings.items()}
 
     def first_covered(problem: Problem) -> tuple[Failure | None, bool]:
@@ -188,24 +190,27 @@ def _has_zeros(problem: Problem) -> bool:
 def _varied(solver: Any, vary: Collection[str]) -> Collection[str]:
     asked = [vary] if isinstance(vary, str) else list(vary)
     for key in asked:
-        if key not in ("all", "cycles", *samples.DRAWS):
+        if key not in ("all", "cycles", *samples.ALL_DRAWS):
             raise InputError(
-                f"cannot vary {key!r}; choose all, cycles, or from {', '.join(samples.DRAWS)}"
+                f"cannot vary {key!r}; choose all, cycles, or from {', '.join(samples.ALL_DRAWS)}"
             )
     if not isinstance(solver, UsersSolver):
         return {*method_class(solver.name, TreeView).covers, *asked}
-    return {*asked, *(samples.DRAWS if "all" in asked else ())}
+    return {*asked, *(samples.ALL_DRAWS if "all" in asked else ())}
 
 
 def _pinned(problems: Iterator[Problem], settings: dict[str, Any]) -> Iterator[Problem]:
     for key in settings:
         if key not in (*SETTINGS, *RELATIVE):
             raise InputError(f"unknown keyword {key!r}{checks.suggestion(key, SETTINGS)}")
+    held, avoided = named_vertices(settings | {"avoid": None}), settings.get("avoid") or ()
     for problem in problems:
         if all(label in problem.network for label in named_vertices(settings)):
             # What was drawn must not contradict what is held fixed.
-            drawn: Any = {"avoid": [x for x in problem.avoid if x != settings.get("through")]}
-            if problem.through in named_vertices({"avoid": settings.get("avoid")}):
+            drawn: Any = {"avoid": [x for x in problem.avoid if x not in held]}
+            for key in CORRIDOR_SETTINGS:
+                drawn[key] = [x for x in getattr(problem, key) if x not in avoided]
+            if problem.through in avoided:
                 drawn["through"] = None
             with contextlib.suppress(NoWork):
                 yield problem.replace(**drawn | settings)
@@ -214,7 +219,8 @@ def _pinned(problems: Iterator[Problem], settings: dict[str, Any]) -> Iterator[P
 def _simpler(problem: Problem, pinned: dict[str, Any]) -> Iterator[Problem]:
     """The problem, then with ever fewer rules, so that a narrow solver is tried as often."""
     yield problem
-    for key, value in ({key: DEFAULTS[key] for key in samples.DRAWS} | SIMPLEST).items():
+    drawn = {key: DEFAULTS[key] for key in (*samples.CORRIDOR_DRAWS, *samples.DRAWS)}
+    for key, value in (drawn | SIMPLEST).items():
         if key not in pinned and getattr(problem, key) != value:
             problem = dataclasses.replace(problem, **{key: value})
             yield problem

@@ -18,6 +18,7 @@ from sqc_opt.model.view import OPEN_ENDS
 MAX_SHAPE_VERTICES = 14
 
 Edges = Sequence[tuple[int, int]]
+Draw = Callable[[Problem, random.Random], Any]
 
 
 def shapes(max_vertices: int) -> Iterator[Edges]:
@@ -50,11 +51,19 @@ class Plan(NamedTuple):
         return self.per_shape * sum(1 for _ in shapes(self.max_vertices)) + self.larger
 
     def problems(self, varied: Collection[str] = ()) -> Iterator[Problem]:
-        """Every other one also draws the `varied` settings, which are beyond the paper's."""
-        chance = random.Random(f"{self.seed} varied")
+        """Some also draw the `varied` settings, which are beyond the paper's.
+
+        Every other one draws those of `DRAWS`, and every third those of `CORRIDOR_DRAWS`. Each kind
+        has its own random numbers, so that a seed's other settings do not depend on its corridors.
+        """
+        chance, corridors = (random.Random(f"{self.seed} {x}") for x in ("varied", "corridors"))
         for number, problem in enumerate(self._papers_problems()):
             problem = with_cycles(problem, chance) if "cycles" in varied else problem
-            yield with_settings(problem, varied, chance) if number % 2 else problem
+            if number % 2:
+                problem = with_settings(problem, DRAWS.keys() & varied, chance)
+            if number % 3 == 2:
+                problem = with_settings(problem, CORRIDOR_DRAWS.keys() & varied, corridors)
+            yield problem
 
     def _papers_problems(self) -> Iterator[Problem]:
         chance = random.Random(self.seed)
@@ -120,7 +129,7 @@ def with_cycles(problem: Problem, chance: random.Random) -> Problem:
 
 
 def with_settings(problem: Problem, varied: Collection[str], chance: random.Random) -> Problem:
-    for key, draw in DRAWS.items():
+    for key, draw in ALL_DRAWS.items():
         if key in varied:
             problem = dataclasses.replace(problem, **{key: draw(problem, chance)})
     return problem
@@ -146,8 +155,34 @@ def _random_cap(problem: Problem, figure: str, chance: random.Random) -> float |
     return chance.choice(caps) if value < 1e4 * (1 + 1 / view_of(problem).rate) else None
 
 
+def _random_terminals(problem: Problem, chance: random.Random) -> list[Any]:
+    route = _random_route(problem, chance)
+    return list(dict.fromkeys([route[0], route[-1]][: chance.choice([0, 1, 1, 2])]))
+
+
+def _random_stops(problem: Problem, chance: random.Random) -> list[Any]:
+    """Mostly on one path that could be allowed, and at times anywhere."""
+    among = _random_route(problem, chance) if chance.random() < 0.8 else problem.network.vertices
+    return chance.sample(among, min(len(among), chance.choice([0, 1, 2, 2, 3])))
+
+
+def _random_route(problem: Problem, chance: random.Random) -> list[Any]:
+    """A path from the first terminal that meets the rules on vertices and is not too long.
+
+    Where twenty tries find none, it is the last of them.
+    """
+    graph, view = problem.network.to_networkx(), view_of(problem)
+    for _ in range(20):
+        first, last, *_ = *problem.terminals, *chance.choices(problem.network.vertices, k=2)
+        length, route = nx.single_source_dijkstra(graph, first, last, weight="length")
+        is_open = problem.through in (None, *route) and set(route).isdisjoint(problem.avoid)
+        if is_open and length <= view.longest:
+            break
+    return list(route)
+
+
 # How each setting beyond the paper's is drawn.
-DRAWS: dict[str, Callable[[Problem, random.Random], Any]] = {
+DRAWS: dict[str, Draw] = {
     "second_moment": lambda _, chance: chance.choice(["paper", "full", "full"]),
     "service": lambda _, chance: chance.choice([None, None, None, 0.0, 0.2]),
     "service_cv": lambda _, chance: chance.choice([0.0, 0.5, 1.0, 2.0]),
@@ -155,6 +190,8 @@ DRAWS: dict[str, Callable[[Problem, random.Random], Any]] = {
     "max_wait": lambda problem, chance: _random_cap(problem, "queue_delay", chance),
     "max_utilization": lambda problem, chance: _random_cap(problem, "utilization", chance),
 }
+CORRIDOR_DRAWS: dict[str, Draw] = {"terminals": _random_terminals, "stops": _random_stops}
+ALL_DRAWS = DRAWS | CORRIDOR_DRAWS
 
 
 def _random_length(tree: Tree, chance: random.Random) -> float:

@@ -9,12 +9,12 @@ from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.network import assemble
 from sqc_opt.model.problem import DEFAULTS, Problem, settings_of, view_of
 from sqc_opt.model.rules import SIMPLEST
-from sqc_opt.model.settings import named_vertices, relabelled
-from sqc_opt.validation.samples import DRAWS
+from sqc_opt.model.settings import VERTEX_LISTS, named_vertices, relabelled
+from sqc_opt.validation.samples import ALL_DRAWS
 
 _SIMPLE = {
     key: DEFAULTS[key]
-    for key in ("alpha1", "alpha2", "speed", "beta", *DRAWS)
+    for key in ("alpha1", "alpha2", "speed", "beta", *ALL_DRAWS)
     if key not in SIMPLEST
 }
 
@@ -92,8 +92,9 @@ def _simpler(parts: _Parts) -> Iterator[_Parts]:
         return parts._replace(settings=settings | new)
 
     yield from (changed(**{key: x}) for key, x in SIMPLEST.items() if settings[key] != x)
-    for label in settings["avoid"]:
-        yield changed(avoid=tuple(x for x in settings["avoid"] if x != label))
+    for key in VERTEX_LISTS:
+        for label in settings[key]:
+            yield changed(**{key: tuple(x for x in settings[key] if x != label)})
     if settings["ends"] == "continuous":
         yield changed(ends="anchored")
     yield from (changed(**{key: x}) for key, x in _SIMPLE.items() if settings[key] != x)

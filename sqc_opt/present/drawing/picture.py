@@ -14,7 +14,7 @@ from sqc_opt.model.arrays import arrays_of, edge_places, label_at
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.network import Network, Tree
 from sqc_opt.model.path import Path
-from sqc_opt.model.problem import Problem
+from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.result import Result
 from sqc_opt.model.route import Route, line_of, locate
 from sqc_opt.present import figures
@@ -25,6 +25,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CORE, EDGE, DEMAND, RIVAL = "#d1410c", "#8d949c", "#2b6ca3", "#111111"
+# The markers of the vertices that a path must end at or hold, and their radius in points.
+TERMINAL = {"label": "terminal", "marker": "s", "c": "#111111", "edgecolors": "white"}
+STOP = {"label": "stop", "marker": "^", "c": "#ffd23f", "edgecolors": "#111111"}
+MARK_RADIUS = 8
 MAX_LABELLED, MAX_NUMBERED = 45, 10
 # Above this, edges and vertices are pixels even in a PDF or SVG, which would otherwise be huge.
 MAX_VECTOR = 5_000
@@ -40,7 +44,7 @@ def plot(
 ) -> Figure:
     """Draw a `Result`, a list of `alternatives`, a `Failure`, or a network alone.
 
-    A vertex's area shows its demand.
+    A vertex's area shows its demand. A problem's terminals are squares, and its stops triangles.
 
     Vertices go to their coordinates if at least half have any, else into a tidy layout that hangs
     from the weighted median, or with cycles one that follows the distances.
@@ -70,6 +74,7 @@ class _Subject(NamedTuple):
     rival: Result | None = None
     is_counterexample: bool = False
     runners_up: Sequence[Result] = ()
+    problem: Problem | None = None
 
 
 def _subject(given: Any) -> _Subject:
@@ -78,15 +83,17 @@ def _subject(given: Any) -> _Subject:
         if any(x.problem is None or x.problem.network != first.network for x in given):
             raise InputError("the results in one plot must be on the same network")
         return first._replace(runners_up=given[1:])
-    if isinstance(given, Network | Problem):
-        return _Subject(given if isinstance(given, Network) else given.network, "")
+    if isinstance(given, Network):
+        return _Subject(given, "")
+    if isinstance(given, Problem):
+        return _Subject(given.network, "", problem=given)
     # A Failure is known by its fields, since drawing does not depend on validation.
     if isinstance(getattr(given, "expected", None), Result):
         best, rival = given.expected, given.result
         title = f"{given.solver}: {given.kind}"
         if best.path and rival and rival.path:
             title += f", {rival.objective:.6g} against {best.objective:.6g}"
-        return _Subject(given.problem.network, title, best.path, rival, True)
+        return _Subject(given.problem.network, title, best.path, rival, True, problem=given.problem)
     if not isinstance(given, Result) or given.problem is None:
         hint = "; use its own plot()" if type(given).__name__ in ("Sweep", "Study") else ""
         raise InputError(
@@ -98,7 +105,7 @@ def _subject(given: Any) -> _Subject:
             f": objective {given.objective:.6g}, length {given.metrics.length:.6g}, "
             f"utilization {given.metrics.utilization:.2f}"
         )
-    return _Subject(given.problem.network, title, given.path)
+    return _Subject(given.problem.network, title, given.path, problem=given.problem)
 
 
 def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
@@ -120,6 +127,8 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
             lines.append(line := line_of(locate(network, other.path), points))
             _draw_runner_up(axes, line, rank, other.objective)
 
+    marked = [] if subject.problem is None else _draw_marks(axes, subject.problem, points)
+
     axes.margins(0.1)
     if is_hanging:
         axes.set(xticks=[], ylabel="distance from the weighted median")
@@ -139,13 +148,25 @@ def _draw(axes: Axes, subject: _Subject, own_figure: Figure | None) -> None:
         own_figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
 
     radii = np.maximum(np.sqrt(_areas(network)) / 2, 1.2 if len(network) <= 200 else 0)
+    radii[marked] = np.maximum(radii[marked], MARK_RADIUS)
     ends = [[*line[end], 6] for line in lines for end in (0, -1)]
     discs = np.array(ends).reshape(-1, 3)
     discs = np.concatenate([discs, np.column_stack([points, radii])])
     with_numbers = len(network) <= (MAX_LABELLED if subject.is_counterexample else MAX_NUMBERED)
-    wanted = _labels(network, points, radii, route, with_numbers)
+    wanted = _labels(network, points, radii, route, marked, with_numbers)
     if wanted:
         labels.place(axes, wanted, discs, lines, edges[:MAX_VECTOR])
+
+
+def _draw_marks(axes: Axes, problem: Problem, points: Floats) -> list[int]:
+    """Mark the terminals and the stops, of which `through` is one. Return their places."""
+    rules = view_of(problem).vertex_rules
+    marked, count = list(rules.required), len(rules.terminals)
+    style: Any
+    for places, style in ((marked[:count], TERMINAL), (marked[count:], STOP)):
+        if places:
+            axes.scatter(*points[places].T, s=95, linewidths=1, zorder=5, **style)
+    return marked
 
 
 def _draw_runner_up(axes: Axes, line: Floats, rank: int, objective: float) -> None:
@@ -232,14 +253,19 @@ def _draw_core(axes: Axes, route: Route, points: Floats, n: int) -> Floats:
 
 
 def _labels(
-    network: Network, points: Floats, radii: Floats, route: Route | None, with_numbers: bool
+    network: Network,
+    points: Floats,
+    radii: Floats,
+    route: Route | None,
+    marked: list[int],
+    with_numbers: bool,
 ) -> list[labels.Label]:
-    """The core's ends come first, then in a small network each vertex and edge that finds room."""
+    """The core's ends and `marked` come first, then in a small network all that finds room."""
     arrays = arrays_of(network)
     held = [] if route is None else route.held.tolist()
-    places = ends = [*held[:1], *held[-1:]]
+    places = main = [*held[:1], *held[-1:], *marked[:MAX_LABELLED]]
     if len(network) <= MAX_LABELLED:
-        places = [*ends, *held, *np.argsort(-arrays.weight, kind="stable").tolist()]
+        places = [*main, *held, *np.argsort(-arrays.weight, kind="stable").tolist()]
     found, style = [], {"fontsize": 9 if len(network) <= 20 else 7.5}
     for place in dict.fromkeys(places):
         text = str(label_at(network, place))[:30]
@@ -247,8 +273,8 @@ def _labels(
             text += f"\nrate {network.rate[arrays.vertex[place]]:.4g}"
         if with_numbers and arrays.service[place]:
             text += f"\nservice {arrays.service[place]:.4g}"
-        radius = max(radii[place], 6 if place in ends or with_numbers else 2.5)
-        found.append(labels.Label(text, points[place], radius, style, 6 if place in ends else 4))
+        radius = max(radii[place], 6 if place in main or with_numbers else 2.5)
+        found.append(labels.Label(text, points[place], radius, style, 6 if place in main else 4))
     for pair, length in (
         zip(edge_places(network).T, arrays.length, strict=True) if with_numbers else ()
     ):

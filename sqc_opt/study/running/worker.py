@@ -93,11 +93,7 @@ def _warm_up(solver: Any, job: Job) -> bool:
     if isinstance(solver, BuiltIn):
         solver.solve(Problem(generate(6), arrival_rate=0.1, max_length=4))
         return True
-    rules: Any = {
-        key: 4 for key in ("length", "max_length") if getattr(job.problem, key) is not None
-    }
-    through = None if job.problem.through is None else 0
-    tiny = Problem(generate(6), arrival_rate=0.1, ends=job.problem.ends, through=through, **rules)
+    tiny = _tiny_like(job.problem)
     try:
         solver.solve(tiny, min(job.time_limit, 0.2))  # a heuristic may use all that it is given
     except UnsupportedProblem:
@@ -105,6 +101,17 @@ def _warm_up(solver: Any, job: Job) -> bool:
     except (Exception, SystemExit):
         pass  # if it matters, the real run will fail too and be recorded
     return True
+
+
+def _tiny_like(problem: Problem) -> Problem:
+    """A problem on six vertices with the same kinds of length, ends and vertices to hold."""
+    tree, terminals = generate(6), len(view_of(problem).vertex_rules.terminals)
+    *pair, span = next(edge for edge in tree.edges if 0 in edge[:2])
+    length = span if terminals == 2 else 4
+    rules: Any = {x: length for x in ("length", "max_length") if getattr(problem, x) is not None}
+    rules |= {"through": None if problem.through is None else 0}
+    rules |= {"terminals": sorted(pair)[:terminals], "stops": [0] if problem.stops else []}
+    return Problem(tree, arrival_rate=0.1, ends=problem.ends, **rules)
 
 
 def _portable(result: Result) -> Result:

@@ -16,7 +16,7 @@ from sqc_opt.study.plan import Plan
 from sqc_opt.study.storage import older_versions
 
 FORMAT = "sqc-opt study results"
-VERSION = 3
+VERSION, CORRIDOR_VERSION = 3, 4
 Key = tuple[str, str, str, int | None]
 
 
@@ -50,12 +50,11 @@ class Record(NamedTuple):
 class Log:
     """The records so far, and the file that each new one is appended to."""
 
-    def __init__(self, file: pathlib.Path, name: str) -> None:
-        self.file = file
+    def __init__(self, file: pathlib.Path, plan: Plan) -> None:
+        self.file, self._version = file, CORRIDOR_VERSION if plan.has_corridors else VERSION
         if not file.exists():
-            write_text(
-                file, json.dumps({"format": FORMAT, "version": VERSION, "study": name}) + "\n"
-            )
+            header = {"format": FORMAT, "version": self._version, "study": plan.name}
+            write_text(file, json.dumps(header) + "\n")
         data = read_bytes(file)
         *lines, unfinished = data.split(b"\n")
         self._header = self._parsed(lines[0] if lines else b"", 1)
@@ -82,8 +81,8 @@ class Log:
                 self.append(record)
 
     def append(self, record: Record) -> None:
-        if self._header["version"] != VERSION:
-            self._header["version"] = VERSION
+        if self._header["version"] < self._version:
+            self._header["version"] = self._version
             rest = read_bytes(self.file).partition(b"\n")[2].decode()
             write_text(self.file, f"{json.dumps(self._header)}\n{rest}")
         fields = {k: None if x == math.inf else x for k, x in record._asdict().items()}
@@ -121,14 +120,14 @@ class Log:
         header = self._header
         if header.get("format") != FORMAT or not isinstance(header.get("definition", {}), dict):
             raise self._damaged(1)
-        if header.get("version") not in range(1, VERSION + 1):
+        if header.get("version") not in range(1, CORRIDOR_VERSION + 1):
             raise InputError(
                 f"{self.file} has format version {header.get('version')}; upgrade sqc-opt"
             )
 
 
 @contextlib.contextmanager
-def opened(folder: pathlib.Path, name: str) -> Iterator[Log]:
+def opened(folder: pathlib.Path, plan: Plan) -> Iterator[Log]:
     """The log, locked so that two studies cannot write to it at once."""
     lock = filelock.FileLock(folder / ".lock", timeout=0)
     try:
@@ -138,6 +137,6 @@ def opened(folder: pathlib.Path, name: str) -> Iterator[Log]:
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}") from None
     try:
-        yield Log(folder / "results.jsonl", name)
+        yield Log(folder / "results.jsonl", plan)
     finally:
         lock.release()
