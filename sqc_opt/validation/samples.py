@@ -11,7 +11,7 @@ import numpy as np
 from sqc_opt._errors import InputError
 from sqc_opt.model import checks
 from sqc_opt.model.metrics import evaluate
-from sqc_opt.model.network import Network, Tree
+from sqc_opt.model.network import Tree, assemble
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.view import OPEN_ENDS
 
@@ -123,7 +123,9 @@ def with_cycles(problem: Problem, chance: random.Random) -> Problem:
     for a, b in chance.sample(apart, min(len(apart), chance.randint(1, 6))):
         edges.append((a, b, chance.choice(edges)[2]))
     u, v, length = np.array(edges).reshape(-1, 3).T
-    network = Network.from_arrays(u, v, length, tree.rate, tree.service)
+    # A reader would warn of a network that joins every two vertices.
+    data = length, tree.rate, tree.service
+    network = assemble(tree.vertices, u, v, *data, has_cycles=bool(apart))
     most = problem.length if problem.max_length is None else problem.max_length
     return problem.replace(network=network, ends="vertex", length=None, max_length=most)
 

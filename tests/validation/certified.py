@@ -33,3 +33,9 @@ def lopsided_problem(seed):
         ),
     )
     return samples.with_settings(problem, samples.DRAWS if seed % 3 == 0 else (), chance)
+
+
+def corridor_problem(seed):
+    """Most have terminals, stops or both, and half have every other kind of rule too."""
+    problem = ordinary_problem(seed if seed % 2 else 4 * seed)
+    return samples.with_settings(problem, samples.CORRIDOR_DRAWS, random.Random(f"{seed} corridor"))

@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 
 CORE, EDGE, DEMAND, RIVAL = "#d1410c", "#8d949c", "#2b6ca3", "#111111"
 # The markers of the vertices that a path must end at or hold, and their radius in points.
-TERMINAL = {"label": "terminal", "marker": "s", "c": "#111111", "edgecolors": "white"}
-STOP = {"label": "stop", "marker": "^", "c": "#ffd23f", "edgecolors": "#111111"}
+TERMINAL = {"label": "terminal", "marker": "*", "s": 280, "c": "white"}
+STOP = {"label": "stop", "marker": "^", "s": 95, "c": "#ffd23f"}
 MARK_RADIUS = 8
 MAX_LABELLED, MAX_NUMBERED = 45, 10
 # Above this, edges and vertices are pixels even in a PDF or SVG, which would otherwise be huge.
@@ -44,7 +44,7 @@ def plot(
 ) -> Figure:
     """Draw a `Result`, a list of `alternatives`, a `Failure`, or a network alone.
 
-    A vertex's area shows its demand. A problem's terminals are squares, and its stops triangles.
+    A vertex's area shows its demand. A problem's terminals are stars, and its stops triangles.
 
     Vertices go to their coordinates if at least half have any, else into a tidy layout that hangs
     from the weighted median, or with cycles one that follows the distances.
@@ -165,7 +165,7 @@ def _draw_marks(axes: Axes, problem: Problem, points: Floats) -> list[int]:
     style: Any
     for places, style in ((marked[:count], TERMINAL), (marked[count:], STOP)):
         if places:
-            axes.scatter(*points[places].T, s=95, linewidths=1, zorder=5, **style)
+            axes.scatter(*points[places].T, edgecolors="black", linewidths=1, zorder=5, **style)
     return marked
 
 
