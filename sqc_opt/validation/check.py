@@ -108,7 +108,7 @@ class Problem:
         self.is_full = {"paper": False, "full": True}[given["second_moment"]]
         self.open_ends = ("vertex", "anchored", "continuous").index(given["ends"])
         through = [] if given["through"] is None else [given["through"]]
-        self.stops = set(map(self.vertex, through + given["stops"]))
+        self.stops = set(map(self.vertex, [*through, *given["stops"]]))
         self.terminals = list(map(self.vertex, given["terminals"]))
         require(len(self.terminals) == len({*self.terminals}) <= 2, "its terminals are no two ends")
         self.avoided, self.price = set(map(self.vertex, given["avoid"])), self.alpha2 * self.beta

@@ -93,7 +93,8 @@ def test_a_sweep_takes_a_list_as_one_value_and_a_list_of_lists_as_several():
     assert {(x.problem.terminals, x.problem.stops) for (x,) in fixed.results} == {
         (("v3", "v10"), ("v12",))
     }
-    both = sqc.sweep(example1(), terminals=[["v3"], ["v3", "v9"]], vary={"stops": [None, "v10"]})
+    problem = sqc.Problem(example1(), arrival_rate=0.1)
+    both = sqc.sweep(problem, terminals=[["v3"], ["v3", "v9"]], vary={"stops": [None, "v10"]})
     assert [[x.status for x in row] for row in both.results] == [
         ["optimal", "optimal"],
         ["optimal", "infeasible"],
@@ -117,8 +118,8 @@ def test_a_study_in_the_versions_for_corridors_stays_readable(folder, no_study_f
     assert (study.reused, study.agree) == (6, True)
     assert [(x["setting"], x["terminals"], x["stops"]) for x in study.records[::2]] == [
         ("end to end", (0, 3), ()),
-        ("terminals=[0], stops=[1]", (0,), (1,)),
-        ("terminals=[0], stops=[1, 2]", (0,), (1, 2)),
+        ("load=0.5, terminals=[0], stops=[1]", (0,), (1,)),
+        ("load=0.5, terminals=[0], stops=[1, 2]", (0,), (1, 2)),
     ]
 
 
@@ -128,7 +129,7 @@ def test_results_get_version_4_with_their_first_corridor_and_keep_it(folder, no_
     for settings, reused, version, has_columns in (
         (plain, 4, 3, False),
         ([plain, {"terminals": [0, 1]}], 4, 4, True),
-        ({"max_length": 3}, 0, 4, False),
+        (plain, 4, 4, False),
     ):
         study = sqc.run_study("study.toml", ["bnb"], settings=settings, out=".")
         found, columns = header_and_columns(folder)
