@@ -42,15 +42,14 @@ class Joiner:
         self._stops = frozenset(range(self.terminals, len(self.required)))
         self._starts = [0] if self.terminals else sorted(self._stops)
         self._avoided = np.where(view.vertex_rules.avoided, math.inf, 0.0)
+        self._contested: Floats | None = None  # the tolls with which an attempt has failed
         self._chance = np.random.RandomState(seed % 2**32)
         self._allowance = 1 + rounding(len(view.network))
         self._onward = functools.lru_cache(100_000)(self._least_onward)
 
     def measure(self) -> Steps[None]:
         """Fill in `apart`, which everything else needs."""
-        for index, place in enumerate(self.required):
-            self.apart[index, :-1] = self._from(place, self._avoided)[0][self.required]
-            yield
+        self.apart = yield from self._distances(self._avoided)
 
     def length_bound(self) -> float:
         """No path through the required vertices is shorter."""
@@ -64,7 +63,7 @@ class Joiner:
 
     def another(self, longest: float) -> Steps[list[int] | None]:
         """One try for such a path with the stops in a random order. None proves nothing here."""
-        return self._in_slices(self._attempt(longest, noise=4.0))
+        return self._in_slices(self._attempt(self._order(self.apart, 4.0), longest))
 
     def clash(
         self, start: int, closed: Indices, targets: list[int]
@@ -94,6 +93,13 @@ class Joiner:
         links.data += toll[links.indices]
         return graphs.distances(links, place, return_predecessors=True)
 
+    def _distances(self, toll: Floats) -> Steps[Floats]:
+        apart = np.zeros_like(self.apart)
+        for index, place in enumerate(self.required):
+            apart[index, :-1] = self._from(place, toll)[0][self.required]
+            yield
+        return apart
+
     def _fits(self, path: list[int], longest: float) -> bool:
         return along(self.view.network, path).length <= longest
 
@@ -103,21 +109,28 @@ class Joiner:
         With few stops it is that of the shortest walk, by Held and Karp's recursion.
         """
         if len(stops) > FEW_STOPS:
-            return float((self.apart[start] + self.apart[self._end])[list(stops)].max())
+            # It goes by way of the farthest stop, and it comes to each from some other.
+            farthest = (self.apart[start] + self.apart[self._end])[list(stops)].max()
+            arrivals = self.apart[np.ix_([*stops, start], list(stops))]
+            np.fill_diagonal(arrivals, math.inf)
+            return float(max(farthest, arrivals.min(axis=0).sum()))
         walks = (self.apart[start, x] + self._onward(x, stops - {x}) for x in stops)
         return float(min(walks, default=self.apart[start, self._end]))
 
     def _attempts(self, longest: float) -> Steps[list[int]]:
-        noise = 0.0
-        while (path := (yield from self._attempt(longest, noise))) is None:
-            noise = 4 * self._chance.rand() ** 3
+        apart, noise = self.apart, 0.0
+        while (path := (yield from self._attempt(self._order(apart, noise), longest))) is None:
+            apart, noise = self.apart, 4 * self._chance.rand() ** 3
+            # Distances can mislead, as by way of a hub that a path may pass only once.
+            if self._contested is not None and self._chance.rand() < 0.5:
+                apart, self._contested = (yield from self._distances(self._contested)), None
             yield
         return path
 
-    def _order(self, noise: float) -> list[int]:
+    def _order(self, apart: Floats, noise: float) -> list[int]:
         """The required vertices, with each stop inserted where it adds the least, thrice over."""
-        factors = self._chance.uniform(1, 1 + noise, self.apart.shape)
-        apart, order = self.apart * np.maximum(factors, factors.T), list(range(self.terminals))
+        factors = self._chance.uniform(1, 1 + noise, apart.shape)
+        apart, order = apart * np.maximum(factors, factors.T), list(range(self.terminals))
         for stop in 3 * self._chance.permutation(sorted(self._stops)).tolist():
             order = [x for x in order if x != stop]
             before, after = [-1, *order], [*order, -1]
@@ -126,12 +139,11 @@ class Joiner:
             order.insert(int(extra.argmin()), stop)
         return order
 
-    def _attempt(self, longest: float, noise: float) -> Steps[list[int] | None]:
+    def _attempt(self, order: list[int], longest: float) -> Steps[list[int] | None]:
         """Shortest paths between the stops in one order, with rising tolls where they meet.
 
         That is McMurchie and Ebeling's negotiated congestion, by which chips are wired.
         """
-        order = self._order(noise)
         if self.apart[order[:-1], order[1:]].sum() > longest * self._allowance:
             return None
         ends = list(itertools.pairwise(self.required[x] for x in order))
@@ -139,6 +151,7 @@ class Joiner:
         history, users = self._avoided.copy(), np.zeros(len(self._avoided))
         history[self.required] = math.inf
         price = (float(self.links.data.mean()) or 1.0) * self._chance.uniform(0.05, 0.5)
+        growth = self._chance.uniform(1.5, 4)
         for number in range(ROUNDS):
             for leg in self._chance.permutation(len(ends)).tolist():
                 if number and not (users[inner[leg]] > 1).any():
@@ -157,7 +170,9 @@ class Joiner:
                 path = [ends[0][0], *itertools.chain(*legs)]
                 return path if self._fits(path, longest) else None
             history[users > 1] += price / 2
-            price *= 2
+            price *= growth
+        history[self.required] = 0.0
+        self._contested = history
         return None
 
     def _depth_first(self, longest: float) -> Steps[list[int] | None]:

@@ -119,6 +119,6 @@ def _may_go_on(links: Any, places: Indices, required: Indices, is_missing: Any) 
         new = np.bitwise_or.reduceat(reached[links.indices], links.indptr[:-1]) & free & ~reached
         if not new.any():
             found = np.unpackbits(reached[required].view(np.uint8), axis=1, count=len(places))
-            return (found.T >= is_missing).all(axis=1), sweep * words * links.nnz
+            return ~(is_missing & (found.T == 0)).any(axis=1), sweep * words * links.nnz
         reached |= new
     return True, MAX_FLOODED
