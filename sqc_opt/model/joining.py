@@ -151,7 +151,8 @@ class Joiner:
         history, users = self._avoided.copy(), np.zeros(len(self._avoided))
         history[self.required] = math.inf
         price = (float(self.links.data.mean()) or 1.0) * self._chance.uniform(0.05, 0.5)
-        growth = self._chance.uniform(1.5, 4)
+        # In the end a toll outweighs any detour.
+        growth = max(self._chance.uniform(1.5, 4), (20 * self.links.nnz) ** (1 / ROUNDS))
         for number in range(ROUNDS):
             for leg in self._chance.permutation(len(ends)).tolist():
                 if number and not (users[inner[leg]] > 1).any():

@@ -24,7 +24,7 @@ from sqc_opt.solvers.network.base import CyclicMethod
 from sqc_opt.solvers.network.simple_paths import SimplePaths
 from sqc_opt.solvers.outcome import Outcome
 
-# A larger network is taken only if terminals or stops leave few paths.
+# A larger network is taken only if two terminals, or a stop and a max_length, leave few paths.
 MOST_VERTICES = 200
 # Of paths on that many vertices, of work in listing them, and of distances from their vertices.
 PRACTICAL_PATHS, PRACTICAL_WORK, MOST_DISTANCES = 150_000, 1_000_000, 25_000_000
@@ -44,7 +44,8 @@ class CyclicExhaustive(CyclicMethod):
         if (size := len(view.network)) <= MOST_VERTICES:
             return None
         limit = f"takes up to {MOST_VERTICES} vertices"
-        if not view.vertex_rules.required:
+        rules = view.vertex_rules
+        if len(rules.terminals) < 2 and not (rules.required and view.length_cap < math.inf):
             return f"{limit}, and this has {size:,}"
         excess = _excess(view)
         return excess and f"{limit}, or more if few paths qualify, but this has {excess}"
@@ -108,7 +109,7 @@ def _batches(view: View, clock: Clock) -> Iterator[tuple[Indices, Floats]]:
         by_size, count, work = defaultdict(list), 0, 0
         for spent, walk in listing:
             if walk is not None:
-                by_size[len(walk[0])].append(walk[:2])
+                by_size[len(walk[0])].append(walk)
             count, work = count + (walk is not None), work + spent
             if count > most or work > BATCH_WORK:
                 break

@@ -136,7 +136,7 @@ def _append(trial: Line, size: int, path: Line, first: int, last: int) -> int:
     return size
 
 
-@helper
+@inlined
 def _append_walk(trial: Line, size: int, walk: Line, count: int) -> int:
     """With the gap that follows it, which counts only if the walk has met the path."""
     for index in range(count):

@@ -9,9 +9,9 @@ from sqc_opt.model.arrays import links_of
 from sqc_opt.model.tolerances import rounding
 from sqc_opt.model.view import View
 
-Walk = tuple[list[int], list[float], float]  # its vertices, its edges' lengths, and their sum
-# A unit of work extends a walk, or searches from a vertex. So many links or copies cost one more.
-LINKS_PER_UNIT, COPIES_PER_UNIT = 8, 50
+Walk = tuple[list[int], list[float]]  # its vertices, and its edges' lengths
+# A unit of work extends a walk, or searches from a vertex. So many links or stops cost one more.
+LOOKS_PER_UNIT = 8
 
 
 class SimplePaths:
@@ -39,23 +39,30 @@ class SimplePaths:
             self._away[place] = dict(self._nearest_first(place, 0.0, (), ()))
             yield self._spent(), None
         starts = rules.terminals[:1] or range(len(self._is_avoided))
-        waiting: list[Walk] = [([a], [], 0.0) for a in starts if not self._is_avoided[a]]
+        # Each is a step: the number of vertices before it, its vertex, its gap and the new length.
+        waiting = [(0, a, 0.0, 0.0) for a in starts if not self._is_avoided[a]]
+        path, gaps, held = list[int](), list[float](), set[int]()
         # Distances do not see that a walk has barred its own way. A search does, but costs about
         # this much, so it is for when that many walks in a row have come to nothing.
         patience = min(map(len, self._away.values()), default=0)
         while waiting:
-            path, gaps, length = walk = waiting.pop()
-            held, self._work = set(path), self._work + 1 + len(path) // COPIES_PER_UNIT
+            size, tip, gap, length = waiting.pop()
+            held.difference_update(path[size:])
+            held.add(tip)
+            path[size:], gaps[size:] = [tip], [gap]
             missing = [x for x in self._away if x not in held]
             in_vain = in_vain + 1 if missing else 0
-            is_open = path[-1] != self._last and self._may_reach(path[-1], length, missing)
-            if is_open and (in_vain <= patience or self._reaches(walk, held, missing)):
-                for vertex, gap in self._links(path[-1]):
+            is_open = tip != self._last and self._may_reach(tip, length, missing)
+            if is_open and (in_vain <= patience or self._reaches(tip, length, held, missing)):
+                for vertex, gap in self._links(tip):
                     if vertex not in held and length + gap <= self.longest:
-                        waiting.append(([*path, vertex], [*gaps, gap], length + gap))
+                        waiting.append((size + 1, vertex, gap, length + gap))
             # Without a terminal, each path is walked from both its ends.
-            is_listed = not missing and (bool(rules.terminals) or path[0] >= path[-1])
-            yield self._spent(), walk if is_listed else None
+            is_listed = not missing and (bool(rules.terminals) or path[0] >= tip)
+            yield (
+                1 + len(self._away) // LOOKS_PER_UNIT + self._spent(),
+                (path[:], gaps[1:]) if is_listed else None,
+            )
 
     def _spent(self) -> int:
         spent, self._work = self._work, 0
@@ -66,7 +73,7 @@ class SimplePaths:
             own = slice(*self._first[vertex : vertex + 2])
             pairs = zip(self._heads[own], self._gaps[own], strict=True)
             links = self._known_links[vertex] = [x for x in pairs if not self._is_avoided[x[0]]]
-        self._work += len(links) // LINKS_PER_UNIT
+        self._work += len(links) // LOOKS_PER_UNIT
         return links
 
     def _may_reach(self, vertex: int, length: float, missing: Collection[int]) -> bool:
@@ -79,10 +86,10 @@ class SimplePaths:
                 return False
         return True
 
-    def _reaches(self, walk: Walk, held: set[int], missing: list[int]) -> bool:
-        """Whether the walk can go on to each missing vertex without meeting itself."""
+    def _reaches(self, tip: int, length: float, held: set[int], missing: list[int]) -> bool:
+        """Whether a walk can go on to each missing vertex without meeting itself."""
         last = [x for x in missing if x == self._last]
-        reached = (x for x, _ in self._nearest_first(walk[0][-1], walk[2], held, last))
+        reached = (x for x, _ in self._nearest_first(tip, length, held, last))
         found = itertools.islice(filter(set(missing).__contains__, reached), len(missing))
         return len(list(found)) == len(missing)
 
@@ -91,6 +98,7 @@ class SimplePaths:
     ) -> Iterator[tuple[int, float]]:
         """Dijkstra's search from `length` up to the greatest length, where `last` is in reach."""
         heap, seen = [(length, start)], set(closed) - {start}
+        self._work += len(seen) // LOOKS_PER_UNIT
         while heap:
             length, vertex = heapq.heappop(heap)
             if vertex in seen:
