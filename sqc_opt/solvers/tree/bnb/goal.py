@@ -31,6 +31,7 @@ class Goal(NamedTuple):
     target: float  # `length` or `max_length` itself, or ∞
     exact: bool
     open_ends: int
+    has_terminal: bool  # then leg a of every pair is the stem that ends there
     is_capped: bool
     max_wait: float  # ∞ without a cap, as is the next
     most_travel: float  # the T2 at which ρ is at its cap
@@ -52,7 +53,8 @@ def least_objective(view: TreeView) -> Goal:
         longest=view.longest,
         target=view.length_cap,
         exact=bool(view.length),
-        open_ends=view.open_ends,
+        open_ends=min(view.open_ends, 1) if view.vertex_rules.terminals else view.open_ends,
+        has_terminal=bool(view.vertex_rules.terminals),
         is_capped=view.is_capped,
         max_wait=view.max_wait,
         most_travel=view.max_utilization / view.rate - view.mean_service,

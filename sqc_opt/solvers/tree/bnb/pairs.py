@@ -105,7 +105,7 @@ def _fitting(goal: Goal, a: Side, b: Side) -> tuple[Side, Side]:
     """Each side cut to the lengths that meet the length rule with some length of the other."""
     low_a, high_a = max(a.low, goal.shortest - b.high), min(a.high, goal.longest - b.low)
     low_b, high_b = max(b.low, goal.shortest - a.high), min(b.high, goal.longest - a.low)
-    if goal.open_ends != 1:
+    if goal.open_ends != 1 and not goal.has_terminal:
         # With both ends alike every pair occurs twice, so let a be the shorter leg.
         high_a, low_b = min(high_a, b.high, goal.longest / 2), max(low_b, a.low, goal.shortest / 2)
     empty = low_a > high_a or low_b > high_b

@@ -126,7 +126,7 @@ def _begin_pairs(
         count = keep_matched(goal, pairs.legs, order, count, table)
     size = count
     while True:
-        a = Side(0, size, 0.0, math.inf, False)
+        a = Side(0, min(1, size) if goal.has_terminal else size, 0.0, math.inf, False)
         push(
             pairs.nodes,
             state,
@@ -143,3 +143,5 @@ def _begin_pairs(
             order[position], order[chosen] = order[chosen], order[position]
     for position in range(count):
         order[count + position] = order[position]
+    if goal.has_terminal:
+        order[0] = 0  # side a is the first stem alone
