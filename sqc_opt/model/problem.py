@@ -280,8 +280,8 @@ def _vertex_rules(problem: Problem) -> VertexRules:
     network = problem.network
     avoided = np.zeros(len(network), np.bool_)
     avoided[[network._place(label) for label in problem.avoid]] = True
-    held = () if problem.through is None else (network._place(problem.through),)
-    held += tuple(x for x in map(network._place, problem.stops) if x not in held)
+    through = () if problem.through is None else (problem.through,)
+    held = tuple(dict.fromkeys(map(network._place, (*through, *problem.stops))))
     return VertexRules(checks.frozen(avoided), held, tuple(map(network._place, problem.terminals)))
 
 

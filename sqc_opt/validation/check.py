@@ -288,10 +288,12 @@ def allowed_paths(p: Problem, bound: Any, slack: Any, report: Any) -> Iterator[A
     A path that holds no vertex is left out. Sliding it along its edge changes only T1, and
     linearly, so it is no better than one that has reached a vertex.
     """
-    firsts = p.terminals[:1] or range(len(p.labels))
-    for done, first in enumerate(firsts):
-        report(done, len(firsts))
-        for path, last, before, second in p.paths(first):
+    for first in p.terminals[:1] or range(len(p.labels)):
+        if not p.terminals:
+            report(first, len(p.labels))
+        for done, (path, last, before, second) in enumerate(p.paths(first), 1):
+            if p.terminals:  # each vertex ends at most one run from there
+                report(done, len(p.labels))
             broken, cost = p.judged(figures := p.figures(path), TOLERANCE)
             if not broken:
                 yield cost, (first, last, None, None), (0, 0)

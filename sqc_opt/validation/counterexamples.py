@@ -7,6 +7,7 @@ import pathlib
 import shlex
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 from sqc_opt._errors import InputError, MissingSolver, SolverError, UnsupportedProblem
@@ -203,6 +204,11 @@ def _pinned(problems: Iterator[Problem], settings: dict[str, Any]) -> Iterator[P
     for key in settings:
         if key not in (*SETTINGS, *RELATIVE):
             raise InputError(f"unknown keyword {key!r}{checks.suggestion(key, SETTINGS)}")
+    for label in named_vertices(settings):
+        if not isinstance(label, Real):
+            raise InputError(
+                f"the sample problems have no vertex {label!r}; theirs are 0, 1, 2, ..."
+            )
     held, avoided = named_vertices(settings | {"avoid": None}), settings.get("avoid") or ()
     for problem in problems:
         if all(label in problem.network for label in named_vertices(settings)):

@@ -53,6 +53,7 @@ def test_labels_are_matched_as_text_and_flags_override_a_file(cli):
         ("solve --example example1 --terminal v1 --terminal v2 --terminal v3", "two ends"),
         ("sweep --example example1 --stop v1 --vary stops=v2", "leave out --stop\n"),
         ("sweep --example example1 --vary terminal=v1+v99", "terminal 'v99'"),
+        ("crosscheck --solver bnb --terminal x", "have no vertex 'x'"),
         ("generate 5 --terminal 0 --out tables", "cannot hold --terminal;"),
     ],
 )

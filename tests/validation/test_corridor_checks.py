@@ -100,6 +100,13 @@ def test_verify_and_compare(ends):
     assert sqc.verify(problem, ["v5", "v12"]).violations == ("it does not end at 'v3'",)
 
 
+def test_the_checker_starts_only_at_a_terminal_and_reports_its_progress():
+    reports = []
+    claim = certificate(sqc.solve(sqc.Problem(example1(), terminals="v3")))
+    assert check.check(claim, lambda *counts: reports.append(counts))[0]
+    assert reports == [(done, 12) for done in range(1, 13)]
+
+
 @pytest.mark.parametrize("varied", [(), (*samples.DRAWS, "cycles")])
 def test_corridors_leave_the_rest_of_a_seeds_problems_as_they_are(varied):
     plan = samples.Plan(5, 6, 5, 3)

@@ -106,11 +106,11 @@ def _warm_up(solver: Any, job: Job) -> bool:
 def _tiny_like(problem: Problem) -> Problem:
     """A problem on six vertices with the same kinds of length, ends and vertices to hold."""
     tree, terminals = generate(6), len(view_of(problem).vertex_rules.terminals)
-    *pair, span = next(edge for edge in tree.edges if 0 in edge[:2])
+    *pair, span = tree.edges[0]
     length = span if terminals == 2 else 4
     rules: Any = {x: length for x in ("length", "max_length") if getattr(problem, x) is not None}
-    rules |= {"through": None if problem.through is None else 0}
-    rules |= {"terminals": sorted(pair)[:terminals], "stops": [0] if problem.stops else []}
+    rules |= {"through": None if problem.through is None else pair[0]}
+    rules |= {"terminals": pair[:terminals], "stops": pair[:1] if problem.stops else []}
     return Problem(tree, arrival_rate=0.1, ends=problem.ends, **rules)
 
 
