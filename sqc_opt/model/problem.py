@@ -18,7 +18,7 @@ from sqc_opt.formatting.cells import printable
 from sqc_opt.model import checks, storage
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.network import Network, Tree
-from sqc_opt.model.settings import PAPERS_SETTINGS
+from sqc_opt.model.settings import PAPERS_SETTINGS, as_vertices
 from sqc_opt.model.vertex_rules import VertexRules
 from sqc_opt.model.view import OPEN_ENDS, CyclicView, Prices, TreeView, View
 
@@ -247,9 +247,7 @@ def _one_network(tree: Any, network: Any, default: Network | None = None) -> Any
 
 def _labels(network: Network, given: Any, what: str) -> list[Hashable]:
     """The network's own labels for a collection of vertices, for one vertex, or for None."""
-    is_one = isinstance(given, str | bytes) or not isinstance(given, Iterable)
-    listed = () if given is None else [given] if is_one else given
-    return [network._label_at(network._place(label, what)) for label in listed]
+    return [network._label_at(network._place(label, what)) for label in as_vertices(given)]
 
 
 def _terminals(network: Network, given: Any) -> tuple[Hashable, ...]:
@@ -282,8 +280,8 @@ def _vertex_rules(problem: Problem) -> VertexRules:
     network = problem.network
     avoided = np.zeros(len(network), np.bool_)
     avoided[[network._place(label) for label in problem.avoid]] = True
-    held = () if problem.through is None else (network._place(problem.through),)
-    held += tuple(x for x in map(network._place, problem.stops) if x not in held)
+    through = () if problem.through is None else (problem.through,)
+    held = tuple(dict.fromkeys(map(network._place, (*through, *problem.stops))))
     return VertexRules(checks.frozen(avoided), held, tuple(map(network._place, problem.terminals)))
 
 
