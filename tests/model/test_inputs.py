@@ -129,7 +129,7 @@ def test_format_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "culprit"),
     [
-        ({"version": 3}, "version 3"),
+        ({"version": 4}, "version 4"),
         ({"format": "other"}, "not a problem file"),
         ({"u": [9]}, "'u' and 'v'"),
         ({"length": [-1]}, "length of edge"),

@@ -16,7 +16,6 @@ from sqc_opt.model.rooting import Rooted
 from sqc_opt.model.route import locate
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.view import as_tree_view
-from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.registry import resolve
 
 
@@ -86,15 +85,22 @@ def test_a_path_is_checked_against_every_vertex_rule(rules, broken):
     assert broken_rules(view, route, measure(view, route)) == broken
 
 
-@pytest.mark.parametrize("rules", [{"held": [0, 2]}, {"terminals": [0]}, {"not_held": [0]}])
+@pytest.mark.parametrize("rules", [{"stops": [0, 2]}, {"terminals": [0]}, {"terminals": [0, 2]}])
 @pytest.mark.parametrize("has_cycles", [False, True])
-def test_no_search_ignores_a_vertex_rule_that_it_cannot_meet(rules, has_cycles):
-    problem = sqc.Problem(
-        ring() if has_cycles else minimum_spanning_tree(ring()), arrival_rate=0.01
-    )
-    view = with_rules(problem, **rules)
-    methods = [resolve(x).suited(view) for x in sqc.methods() if resolve(x).supports(problem)]
-    assert len(methods) == (4 if has_cycles else 7)
+def test_each_method_meets_a_vertex_rule_or_refuses_it(rules, has_cycles):
+    network = ring() if has_cycles else minimum_spanning_tree(ring())
+    plain = sqc.Problem(network, arrival_rate=0.01, beta=0.9)
+    problem = plain.replace(**rules)
+    view, methods = view_of(problem), [x for x in sqc.methods() if resolve(x).supports(plain)]
+
+    def broken(path):
+        route = locate(network, path)
+        return broken_rules(view, route, measure(view, route))
+
+    assert len(methods) == (4 if has_cycles else 7) and broken(sqc.solve(plain).path)
     for method in methods:
-        with pytest.raises(NotImplementedError, match="one held vertex"):
-            method.search(view, Clock(None), {})
+        if resolve(method).supports(problem):
+            assert not broken(sqc.solve(problem, method).path)
+        else:
+            with pytest.raises(sqc.UnsupportedProblem):
+                sqc.solve(problem, method)

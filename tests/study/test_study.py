@@ -266,7 +266,7 @@ def test_a_cluster_without_workers_or_without_the_package(cli, define, monkeypat
     ("methods", "vertices", "head", "culprit"),
     [
         ('["bnb"]', 5, "timelimit = 3", "unknown key 'timelimit'; did you mean 'time_limit'"),
-        ('["bnb"]', 5, "version = 2", "version is 2"),
+        ('["bnb"]', 5, "version = 3", "version is 3"),
         ('["bnb"', 5, "", "line 3"),
         ('["bnb", "bnb"]', 5, "", "two methods are named 'bnb'"),
         ('["mine:absent"]', 5, "", "cannot load"),
