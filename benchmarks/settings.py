@@ -87,7 +87,7 @@ def _each_rule(*tree):
             "max_utilization": {"max_utilization": 0.7 * figures.utilization},
             "one terminal": {"terminals": [held[0]]},
             "a far terminal": {"terminals": [tree[0] // 3]},
-            "two terminals": {"terminals": [held[0], tree[0] // 3]},
+            "two terminals": {"terminals": {held[0], tree[0] // 3}},
             "two stops": {"stops": [held[len(held) // 2], held[len(held) // 4]]},
         }
         for name, rule in variants.items():

@@ -1,4 +1,4 @@
-"""Seeded problems with terminals and stops on trees, checked against a scan that uses `evaluate`."""
+"""Seeded problems with terminals and stops on trees, checked by a scan with `evaluate`."""
 
 import itertools
 import math

@@ -39,7 +39,7 @@ class _Front(NamedTuple):
         return _Front(self.walks.take(rows), *(column[rows] for column in self[1:]))
 
     def joined(self, other: "_Front") -> "_Front":
-        walks = Walks(*map(np.append, self.walks, other.walks))
+        walks = Walks._make(map(np.append, self.walks, other.walks))
         return _Front(walks, *map(np.append, self[1:], other[1:]))
 
     def turned(self, has_start: bool) -> "_Front":
