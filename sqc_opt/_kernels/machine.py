@@ -10,7 +10,7 @@ from typing import Any
 import numba
 from numba import extending
 
-from sqc_opt._kernels import cache, numba_internals
+from sqc_opt._kernels import cache, numba_internals, vector_code, vectors
 from sqc_opt._kernels.numba_internals import OPTIONS
 
 _config: Any = numba.config
@@ -24,9 +24,17 @@ def declare(helpers: Mapping[Callable[..., Any], bool], prefetch: Callable[..., 
         extending.overload(prefetch, OPTIONS, inline="always")(
             lambda array, row: lambda array, row: numba_internals.prefetch(array, row)
         )
+        for name in ("lower", "least_sum"):
+            _use_intrinsic(getattr(vectors, name), getattr(vector_code, name))
     for function in helpers.keys() - _declared:
         extending.register_jitable(forceinline=helpers[function], **OPTIONS)(function)
     _declared.update([prefetch, *helpers])
+
+
+def _use_intrinsic(function: Callable[..., Any], intrinsic: Any) -> None:
+    extending.overload(function, OPTIONS | {"forceinline": True})(
+        lambda *arguments: lambda *arguments: intrinsic(*arguments)
+    )
 
 
 def compiled(

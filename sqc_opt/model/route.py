@@ -128,13 +128,13 @@ def _inside_one_edge(tree: Tree, start: End, end: End) -> Route:
     return Route(places[::-1], covered, whole - start.offset, far)
 
 
-def oriented(network: Network, route: Route) -> Route:
-    """One direction for all methods: from an end at a vertex, and from the earlier vertex."""
+def oriented(network: Network, route: Route, terminals: tuple[int, ...]) -> Route:
+    """One direction for all methods: from a vertex, the first terminal, or the earlier vertex."""
     first, last = (
-        network._by_place.vertex[route.places[0]],
-        network._by_place.vertex[route.places[-1]],
+        (gap > 0, place not in terminals[:1], network._by_place.vertex[place])
+        for place, gap in ((route.places[0], route.start_gap), (route.places[-1], route.end_gap))
     )
-    if (route.start_gap > 0, first) <= (route.end_gap > 0, last):
+    if first <= last:
         return route
     return Route(route.places[::-1], route.covered[::-1], route.end_gap, route.start_gap)
 

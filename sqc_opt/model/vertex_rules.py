@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 
 class VertexRules(NamedTuple):
-    """All vertices are places. Code that cannot meet several held ones reads `sole_held`."""
+    """Which vertices a path must hold, avoid or end at. All vertices are places."""
 
     avoided: NDArray[np.bool_]  # by place: a path neither holds these, nor enters an edge to one
     held: tuple[int, ...] = ()  # a path holds all of these, in any order
@@ -23,19 +23,6 @@ class VertexRules(NamedTuple):
     def required(self) -> tuple[int, ...]:
         """Each vertex that a path must hold, once: the terminals, and then the others."""
         return tuple(dict.fromkeys((*self.terminals, *self.held)))
-
-    @property
-    def sole_held(self) -> int | None:
-        """The one vertex that a path must hold, if any, for code that knows that and `avoided`.
-
-        It raises an error if the rules ask for more, which such code would otherwise ignore.
-        """
-        if len(self.held) > 1 or self.terminals or self.not_held:
-            raise NotImplementedError(
-                "this code handles only avoided vertices and one held vertex, and not "
-                f"held={self.held}, terminals={self.terminals}, not_held={self.not_held}"
-            )
-        return self.held[0] if self.held else None
 
     def allowed_alone(self) -> int | None:
         """A vertex that meets these rules as a path by itself, or None if none does."""

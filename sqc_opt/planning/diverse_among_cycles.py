@@ -44,7 +44,8 @@ def diverse_paths(
         for found in method.fill(
             SolutionPool(view, 1, differs), Clock(clock.remaining / (count - rank)), stats
         ):
-            assert found.route is not None
+            if found.route is None:
+                return
             chosen.append(lengths(found.route.places.tolist()))
             bound = bound if rank else found.bound
             yield found._replace(bound=bound, is_runner_up=rank > 0)

@@ -76,7 +76,7 @@ def conclude(view: View, outcome: Outcome, why_none: Callable[[], str] = str) ->
             shorter = "A" if view.length_cap == math.inf else "A shorter"
             note += f" {shorter} max_length, or a longer time limit, makes a proof likelier."
     message = _joined(view, caveat, note, overload_warning(metrics), real_wait_warning(view, route))
-    path = to_path(view.network, oriented(view.network, route))
+    path = to_path(view.network, oriented(view.network, route, view.vertex_rules.terminals))
     return Result(status, path, metrics, metrics.objective, bound, message=message)
 
 

@@ -19,10 +19,10 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from support import example1
 
 import sqc_opt as sqc
+from sqc_opt.solvers import background
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.edges.formulation import Edges
 from sqc_opt.solvers.mip.formulations.paths.formulation import Paths
-from sqc_opt.solvers.mip.solving import background
 
 PROBLEM = sqc.Problem(example1(), length=4)
 # Where a bare KeyboardInterrupt is logged, lost, renamed or does lasting harm.

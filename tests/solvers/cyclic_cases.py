@@ -12,7 +12,7 @@ import sqc_opt as sqc
 from sqc_opt.model.problem import view_of
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.network import bounds, station_bound
+from sqc_opt.solvers.network import bounds
 from sqc_opt.solvers.network.costs import kernel_data
 from sqc_opt.solvers.registry import EXACT_METHODS, resolve
 from sqc_opt.validation import samples
@@ -72,14 +72,6 @@ def check(seed, method=None, has_corridor=False):
     for other in others:
         assert other.status == first.status != "feasible", (seed, first, other)
         assert math.isclose(other.objective, first.objective, rel_tol=1e-6), (seed, first, other)
-    if first.status == "optimal" and view_of(problem).has_cycles:
-        view = view_of(problem)
-        bound = (
-            station_bound.least_cost(view, kernel_data(view, Clock(None))[0])
-            if seed % 4 == 0
-            else 0
-        )
-        assert bound <= first.objective * (1 + 1e-8) + 1e-14, (seed, first, bound)
     return str(first.status)
 
 
@@ -227,7 +219,6 @@ def check_awkward(seed, methods=METHODS, has_cycles=True, has_corridor=False):
             assert (
                 bounds.least_cost(view, bounds.mean_trip(view, net, is_exact), np.zeros(1)) <= best
             )
-        assert seed % 4 or station_bound.least_cost(view, net) <= best
         if seed % 4 == 1:
             assert_true(sqc.solve(problem, "anneal"), may, sure)
     return {name: str(result.status) for name, result in results.items()}

@@ -296,3 +296,12 @@ def test_each_limit_has_its_refusal(method, module, limit, words, monkeypatch):
     monkeypatch.setattr(module, limit, 10)
     with pytest.raises(sqc.UnsupportedProblem, match=words):
         sqc.solve(problem, method)
+
+
+@pytest.mark.parametrize("name", ["example1", "telecom_nobel_eu"])
+def test_a_path_runs_from_the_first_terminal(name):
+    network = sqc.example(name)
+    for terminals in itertools.permutations(list(network.vertices)[:3], 2):
+        for count in (1, 2):
+            problem = sqc.Problem(network, arrival_rate=1e-5, terminals=terminals[:count])
+            assert next(iter(sqc.solve(problem, "anneal").path)) == terminals[0]

@@ -6,7 +6,6 @@ import math
 import pickle
 
 import cyclic_cases
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 from cyclic_cases import METHODS, all_paths
@@ -15,9 +14,8 @@ from support import DATA, assert_same_answer, records, some, tick
 import sqc_opt as sqc
 from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.network import assemble
-from sqc_opt.model.problem import view_of
-from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.network import base, bnb, bounds, costs, search, station_bound
+from sqc_opt.solvers.network import base, bnb, costs, listing, race
+from sqc_opt.solvers.network.walks import growth
 
 
 def problem_of(case):
@@ -54,10 +52,9 @@ def test_the_reference_optima(method):
 
 def test_the_reference_optima_on_the_bundled_networks():
     for case in records("cycles.jsonl"):
-        if case["proved"] and "max_length" in case["problem"]:
-            result = sqc.solve(sqc.Problem(sqc.example(case["network"]), **case["problem"]))
-            assert result.status == "optimal"
-            assert result.objective == pytest.approx(case["objective"], rel=1e-7)
+        result = sqc.solve(sqc.Problem(sqc.example(case["network"]), **case["problem"]))
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(case["objective"], rel=1e-7)
 
 
 @pytest.mark.crosscheck
@@ -90,25 +87,16 @@ def test_a_search_that_is_cut_short_has_a_true_bound(cut, monkeypatch):
     if cut == "distances":
         monkeypatch.setattr(costs, "MOST_DISTANCES", 28 * 9)
     elif cut == "legs":
-        monkeypatch.setattr(search, "MOST_COSTS", 34 * 20)
+        monkeypatch.setattr(listing, "MOST_COSTS", 34 * 20)
+        monkeypatch.setattr(growth, "MOST_PLACES", 0)
     else:
-        monkeypatch.setattr(bnb, "FIRST_SLICES", math.inf)
+        monkeypatch.setattr(race, "FIRST_SLICES", math.inf)
     tick(monkeypatch, 0.003)
     result = sqc.solve(problem, time_limit=0.3)
     assert result.status == "time_limit" and 0 < result.bound < optimum <= result.objective * (
         1 + 1e-9
     )
     assert result.metrics.length <= 3000
-
-
-def test_the_bound_by_stations_improves_on_the_plain_one():
-    case = next(
-        x for x in records("cycles.jsonl") if x["proved"] and "max_length" not in x["problem"]
-    )
-    view = view_of(sqc.Problem(sqc.example(case["network"]), **case["problem"]))
-    net = costs.kernel_data(view, Clock(None))[0]
-    plain = bounds.least_cost(view, bounds.mean_trip(view, net, True), np.zeros(1))[0]
-    assert 1.4 * plain < station_bound.least_cost(view, net) < case["objective"]
 
 
 def test_without_a_limit_the_search_stops_by_itself(monkeypatch, capsys):
@@ -121,6 +109,7 @@ def test_without_a_limit_the_search_stops_by_itself(monkeypatch, capsys):
 
 
 def test_the_gap_is_worded_as_a_share_of_the_paths_cost(monkeypatch):
+    monkeypatch.setattr(growth, "MOST_PLACES", 0)  # so that the gap stays wide
     tick(monkeypatch, 0.003)
     problem = sqc.Problem(sqc.example("telecom_germany50"), arrival_rate=1e-3)
     result = sqc.solve(problem, time_limit=0.3)

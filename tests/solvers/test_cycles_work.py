@@ -15,7 +15,7 @@ from sqc_opt.model.problem import view_of
 from sqc_opt.model.tolerances import TIE_TOLERANCE
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.network_paths.formulation import NetworkPaths
-from sqc_opt.solvers.network import annealing, costs, legs, moves, search
+from sqc_opt.solvers.network import annealing, costs, legs, listing, moves
 
 pytestmark = pytest.mark.filterwarnings("ignore::sqc_opt.InputNotice")
 
@@ -113,7 +113,7 @@ def hub_with_few_customers(n, **settings):
 
 
 def test_a_hubs_links_count_as_work():
-    view = view_of(hub_with_few_customers(20_000, through=0, max_length=1.0))
+    view = view_of(hub_with_few_customers(20_000, through=0, max_length=1.2))
     net = costs.kernel_data(view, Clock(None))[0]
     annealer = annealing.Annealer(view, net, 0, Clock(None))
     next(annealer.runs())
@@ -123,7 +123,7 @@ def test_a_hubs_links_count_as_work():
     walker = legs.Walker.on(len(view.network))
     walker.begin(
         net,
-        int(net.head[net.first[view.vertex_rules.sole_held] + np.argmin(net.time[: 20_000 - 1])]),
+        int(net.head[net.first[net.required[0]] + np.argmin(net.time[: 20_000 - 1])]),
     )
     legs.scan(net, walker, np.zeros(3), 10**6)
     assert 10**6 - walker.counts[legs.WORK] > 19_000
@@ -132,21 +132,21 @@ def test_a_hubs_links_count_as_work():
 def test_a_hubs_branches_are_not_paired_one_by_one(monkeypatch):
     problem = hub_with_few_customers(60, max_length=3.5)
     by_halves = [x.objective for x in sqc.alternatives(problem, 40)]
-    assert sum(1 for _ in search._pairs_of_branches(list(range(10_001)))) < 6 * 10_000
-    monkeypatch.setattr(search, "FEW_BRANCHES", 100)
+    assert sum(1 for _ in listing._pairs_of_branches(list(range(10_001)))) < 6 * 10_000
+    monkeypatch.setattr(listing, "FEW_BRANCHES", 100)
     assert by_halves == pytest.approx([x.objective for x in sqc.alternatives(problem, 40)])
 
 
 def test_pairs_of_legs_are_priced_in_slices(monkeypatch):
     problem = sqc.Problem(large_network("grid", 16), arrival_rate=0.05, max_length=5)
-    expected, endings, run = sqc.alternatives(problem, 20), [], search.Search._slice
+    expected, endings, run = sqc.alternatives(problem, 20), [], listing.ListingSearch._slice
 
     def recorded(self, kernel, *arguments):
         endings.append((kernel, run(self, kernel, *arguments)))
         return endings[-1][1]
 
-    monkeypatch.setattr(search, "SLICE", 100)
-    monkeypatch.setattr(search.Search, "_slice", recorded)
+    monkeypatch.setattr(listing, "SLICE", 100)
+    monkeypatch.setattr(listing.ListingSearch, "_slice", recorded)
     found = sqc.alternatives(problem, 20)
     assert [x.objective for x in found] == pytest.approx([x.objective for x in expected])
     assert (legs.pair_up, legs.MORE) in endings

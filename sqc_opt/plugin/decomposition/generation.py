@@ -14,8 +14,8 @@ from sqc_opt.model.checks import Floats
 from sqc_opt.plugin.decomposition.linear_model import LinearModel, Stall
 from sqc_opt.plugin.decomposition.pricers import Candidates
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.highs_lp import is_solved, quiet_lp
 from sqc_opt.solvers.mip.solving.backends.log import Log
-from sqc_opt.solvers.mip.solving.highs_lp import is_solved, quiet_lp
 
 PATHS_PER_ROUND = 8
 MOST_ROUNDS = 200

@@ -8,11 +8,11 @@ import pyomo.environ as pyo
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.highs_lp import is_solved, quiet_lp
 from sqc_opt.solvers.mip.formulations.components import linear, load
 from sqc_opt.solvers.mip.solving.backends.calling import Backend
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.endings import Solution
-from sqc_opt.solvers.mip.solving.highs_lp import is_solved, quiet_lp
 from sqc_opt.solvers.mip.solving.loop import branching
 
 Terms = Iterable[tuple[float, int]]  # coefficients, and the numbers of their variables

@@ -1,6 +1,8 @@
-"""`bnb` on a network with cycles: annealing and the exact search take turns."""
+"""`bnb` on a network with cycles: annealing and two exact searches take turns."""
 
+import contextlib
 import itertools
+import math
 import sys
 from typing import Any
 
@@ -8,19 +10,19 @@ import numpy as np
 
 from sqc_opt import _kernels
 from sqc_opt.model.route import along
-from sqc_opt.model.view import View
+from sqc_opt.model.view import Prices, View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.coverage import papers_settings_and
-from sqc_opt.solvers.network import bounds, station_bound
+from sqc_opt.solvers.network import bounds
 from sqc_opt.solvers.network.annealing import Annealer, small_ring, without_a_search
 from sqc_opt.solvers.network.base import CyclicMethod
 from sqc_opt.solvers.network.costs import kernel_data
-from sqc_opt.solvers.network.pool import SolutionPool
-from sqc_opt.solvers.network.search import PRUNING_GAP, Search
+from sqc_opt.solvers.network.pool import PRUNING_GAP, SolutionPool
+from sqc_opt.solvers.network.race import Race
+from sqc_opt.solvers.network.walks.search import WalkSearch
 from sqc_opt.solvers.outcome import Outcome
 
-FIRST_SLICES = 4
-SECONDS_BEFORE_A_BOUND, SECONDS_BETWEEN_REPORTS = 2.0, 5.0
+SECONDS_BETWEEN_REPORTS = 5.0
 SAFE = 1 - 2 * PRUNING_GAP
 
 
@@ -28,20 +30,27 @@ class CyclicBranchAndBound(CyclicMethod):
     name = "bnb"
     covers = papers_settings_and(
         "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
-    )
+    ) | {"terminals", "stops"}
     has_kernels = True
 
     def compile(self) -> None:
         with _kernels.forced(compiled=True):
             for most in (None, 2):
                 self.fill(SolutionPool(small_ring(most), count=9), Clock(None), {})
+            pool, clock = SolutionPool(small_ring(), count=9), Clock(None)
+            list(WalkSearch(kernel_data(pool.view, clock)[0], pool, clock, units=3).steps([0]))
 
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
         if clock.expired:
             return Outcome(None, finished=False)
         if (settled := without_a_search(view)) is not None:
             return settled
-        return next(iter(self.fill(SolutionPool(view), clock, stats)), Outcome(None, 0.0, False))
+        best = self.fill(SolutionPool(view), clock, stats)[0]
+        if best.route is None and best.finished and view.queue_weight and view.max_wait == math.inf:
+            # All paths that meet the rules overload the queue, if there are any.
+            least_loaded = self.search(view.replace(prices=Prices(travel=1.0)), clock, {})
+            return least_loaded._replace(bound=math.inf if least_loaded.finished else 0.0)
+        return best
 
     def best_paths(
         self, view: View, count: int, clock: Clock, stats: dict[str, Any]
@@ -49,10 +58,13 @@ class CyclicBranchAndBound(CyclicMethod):
         """The best `count` paths, each with the bound on the first."""
         if without_a_search(view) is not None:
             return []
-        return self.fill(SolutionPool(view, count), clock, stats)
+        return [x for x in self.fill(SolutionPool(view, count), clock, stats) if x.route]
 
     def fill(self, pool: SolutionPool, clock: Clock, stats: dict[str, Any]) -> list[Outcome]:
-        """Search for the pool's best paths, and return them, each with the bound on the first."""
+        """Search for the pool's best paths, and return them, each with the bound on the first.
+
+        If it finds none, it returns one outcome without a route.
+        """
         view = pool.view
         data, is_exact = kernel_data(view, clock)
         annealer = Annealer(view, data, 0, clock)
@@ -65,36 +77,23 @@ class CyclicBranchAndBound(CyclicMethod):
             stats["moves"] = annealer.moves
             clock.lap("search")
             route = annealer.best_route()
-            return [Outcome(route, least * SAFE, False)] if pool.wanted(route.places) else []
+            route = route if route and pool.wanted(route.places) else None
+            return [Outcome(route, least * SAFE, annealer.is_infeasible)]
 
-        search = Search(view, data, pool, clock)
-        annealing, steps = annealer.runs(), search.steps()
+        race = Race(data, annealer, pool, clock)
         clock.lap("prepare")
-        slices, searching, started, can_search = 0, 0.0, clock.elapsed, True
-        floor: float | None = None
-        while not (search.is_finished or clock.remaining <= _reserve(pool)):
-            now = clock.elapsed
-            is_due = searching < _share(search, searching, clock) * (now - started)
-            if can_search and slices >= FIRST_SLICES and is_due:
-                can_search = next(steps, False) is None
-                searching += clock.elapsed - now
-            else:
-                slices += 1
-                next(annealing)
-                # On a large network, an evaluation takes longer than a slice.
-                if pool.seconds < 0.1 + 0.1 * now:
-                    pool.offer(annealer.best, annealer.cost)
-            if floor is None and now > started + SECONDS_BEFORE_A_BOUND and clock.remaining > 1:
-                floor = station_bound.least_cost(view, data)
-            progress.show(min(annealer.cost, pool.best), max(search.open.min(), floor or 0))
+        with contextlib.suppress(TimeoutError):
+            while race.bound < pool.limit and clock.remaining > _reserve(pool):
+                race.step()
+                progress.show(min(annealer.cost, pool.best), race.bound)
         pool.offer(annealer.best, annealer.cost)
-        stats |= {"moves": annealer.moves, **search.counts}
+        stats |= race.counts
         clock.lap("search")
-        least = min(max(float(search.open.min()), floor or 0), pool.best) * SAFE
+        least, is_finished = min(race.bound, pool.best) * SAFE, race.bound >= pool.limit
         return [
-            Outcome(along(view.network, path), least, search.is_finished, is_runner_up=rank > 0)
+            Outcome(along(view.network, path), least, is_finished, is_runner_up=rank > 0)
             for rank, path in enumerate(pool.paths)
-        ]
+        ] or [Outcome(None, least, is_finished)]
 
 
 class _Progress:
@@ -115,9 +114,3 @@ def _reserve(pool: SolutionPool) -> float:
     each = pool.seconds / max(pool.evaluations, 1)
     # Under max_wait, a result also checks the real wait.
     return max(0.0, len(pool.paths) * each * (2 if pool.view.max_wait == np.inf else 8) - 1)
-
-
-def _share(search: Search, searching: float, clock: Clock) -> float:
-    """The exact search's share of the time: most, unless it is unlikely to finish."""
-    needed = searching / max(search.share_done, 1e-3)
-    return 0.85 if searching < 1.5 or needed < 4 * clock.remaining else 0.05

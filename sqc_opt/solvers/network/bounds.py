@@ -64,13 +64,12 @@ def least_cost(view: View, spread: float, access: Floats) -> Floats:
 
 def least_access(view: View, data: KernelData) -> Floats:
     """By place, a bound on T1 for the paths centred there, or ∞ if none can meet the rules."""
-    n, is_open = len(view.network), ~view.vertex_rules.avoided
+    n = len(view.network)
     edge, fits = np.zeros(n), data.time <= data.longest
-    np.maximum.at(edge, np.repeat(np.arange(n), np.diff(data.first))[fits], data.time[fits])
+    np.maximum.at(edge, data.tails()[fits], data.time[fits])
     # Rounded up, so that a distance less the reach is rounded down, however little is left.
     reach = (1 + data.rounding) * (data.longest + edge) / 2
-    if (held := view.vertex_rules.sole_held) is not None:
-        is_open &= graphs.distances(links_of(view.network), held) / view.speed <= reach
+    is_open = data.is_open & (data.to_required <= reach).all(axis=0)
     blocks = np.array_split(np.arange(n), 1 + data.to_customers.size // 1_000_000)
     access = [np.maximum(0, data.to_customers[x] - reach[x, None]) @ data.weight for x in blocks]
     return np.where(is_open, np.concatenate(access), math.inf)

@@ -34,6 +34,8 @@ class KernelData(NamedTuple):
     work: Floats  # by customer, w G
     required: Indices  # the places that a path must hold, the terminals first
     terminals: int  # how many of those are ends of the path
+    to_required: Floats  # by each of those and by place, the time between them over open places
+    is_open: Any  # by place: neither avoided, nor too far from the required places
     rounding: float  # the relative error of a sum, for which every test makes an allowance
     longest: float  # with that allowance, so no path is lost that the definition admits
     constant: float
@@ -47,6 +49,10 @@ class KernelData(NamedTuple):
     is_full: bool
     max_wait: float
     max_load: float
+
+    def tails(self) -> Indices:
+        """By link, the place at which it begins."""
+        return np.repeat(np.arange(len(self.is_open)), np.diff(self.first))
 
 
 class Line(NamedTuple):
@@ -88,20 +94,24 @@ def kernel_data(view: View, clock: Clock) -> tuple[KernelData, bool]:
         group = np.searchsorted(customers, source)
 
     tails = np.repeat(np.arange(n), np.diff(links.indptr))
-    is_open = ~(view.vertex_rules.avoided[tails] | view.vertex_rules.avoided[links.indices])
+    longest = (1 + rounding(n)) * view.longest / view.speed
+    to_required, is_open = _reach(view, longest)
+    is_usable = is_open[tails] & is_open[links.indices]
     shares = (np.bincount(np.maximum(group, 0), x) for x in (weight, weight * view.service))
     prices, slack = view.prices, 1 + RULE_TOLERANCE
     fields: Any = (
-        np.searchsorted(tails[is_open], np.arange(n + 1)),
-        links.indices[is_open].astype(np.int64),
-        links.data[is_open] / view.speed,
+        np.searchsorted(tails[is_usable], np.arange(n + 1)),
+        links.indices[is_usable].astype(np.int64),
+        links.data[is_usable] / view.speed,
         np.ascontiguousarray(to_places.T),
         to_places,
         *(np.pad(x, (0, len(customers) - len(x))) for x in shares),
         np.array(view.vertex_rules.required, np.int64),
         len(view.vertex_rules.terminals),
+        to_required,
+        is_open,
         rounding(n),
-        (1 + rounding(n)) * view.longest / view.speed,
+        longest,
         *map(float, (prices.constant, prices.length * view.speed, *prices[2:])),
         *map(float, (view.rate, view.mean_service, view.service_square)),
         view.is_full,
@@ -109,6 +119,35 @@ def kernel_data(view: View, clock: Clock) -> tuple[KernelData, bool]:
         slack * view.max_utilization,
     )
     return KernelData(*fields), is_exact
+
+
+def _reach(view: View, longest: float) -> tuple[Floats, Any]:
+    """The times from each required place, and the places that a short enough path may hold."""
+    rules, n = view.vertex_rules, len(view.network)
+    times, is_open = np.full((len(rules.required), n), math.inf), ~rules.avoided
+    if rules.required:
+        links = links_of(view.network).copy()
+        links.data[rules.avoided[links.indices]] = math.inf
+        times[:] = graphs.distances(links, rules.required) / view.speed
+        needed = times[:2].sum(axis=0) if len(rules.terminals) == 2 else times.max(axis=0)
+        is_open &= (needed < math.inf) & (needed <= longest * (1 + rounding(n)))
+    return times, is_open
+
+
+@inlined
+def can_finish(data: KernelData, is_held: Indices, place: int, reached: float) -> bool:
+    """Whether a prefix that comes to the place at this time may still meet the rules.
+
+    It must go on to each required place that it lacks, and from there to the second terminal.
+    """
+    if data.terminals == 2 and is_held[data.required[1]]:
+        return False
+    rest = 0.0
+    for index in range(len(data.required)):
+        if not is_held[data.required[index]]:
+            onward = data.to_required[1, data.required[index]] if data.terminals == 2 else 0.0
+            rest = max(rest, data.to_required[index, place] + onward)
+    return bool(reached + rest * (1 - data.rounding) <= data.longest)
 
 
 @helper
@@ -122,6 +161,13 @@ def meets_vertex_rules(data: KernelData, line: Line, size: int) -> bool:
         if not is_held:
             return False
     return True
+
+
+@inlined
+def is_due(data: KernelData, line: Line, size: int) -> bool:
+    """Whether a search from end to end prices this path. Without terminals it meets each twice."""
+    is_first = data.terminals > 0 or line.places[0] <= line.places[size - 1]
+    return bool(is_first and meets_vertex_rules(data, line, size))
 
 
 @inlined

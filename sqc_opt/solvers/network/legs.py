@@ -13,7 +13,15 @@ import numpy as np
 
 from sqc_opt._kernels import helper, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.solvers.network.costs import TIE, KernelData, Line, cost_of, meets_vertex_rules
+from sqc_opt.solvers.network.costs import (
+    TIE,
+    KernelData,
+    Line,
+    can_finish,
+    cost_of,
+    is_due,
+    meets_vertex_rules,
+)
 
 DEPTH, LISTED, FIRST, SECOND, SIZE, WORK = range(6)  # of `counts`
 MORE, DONE, FOUND, FULL = range(4)  # why a kernel has returned
@@ -71,7 +79,9 @@ def _advance(data: KernelData, walker: Walker, is_half: bool) -> int:
         # From a path's most central vertex, a leg exceeds the other by at most its own first edge.
         needed = 2 * reached - (line.gaps[0] if depth else reached) if is_half else reached
         # Twice a leg has twice its rounding.
-        if not walker.is_held[place] and needed <= data.longest * (1 + data.rounding * is_half):
+        if walker.is_held[place] or needed > data.longest * (1 + data.rounding * is_half):
+            continue
+        if is_half or can_finish(data, walker.is_held, place, reached):
             line.gaps[depth], depth = data.time[link], depth + 1
             line.places[depth], walker.link[depth] = place, data.first[place]
             walker.reached[depth], walker.is_held[place] = reached, 1
@@ -89,7 +99,7 @@ def scan(data: KernelData, walker: Walker, limit: Floats, work: int) -> int:
         if not size:
             return DONE
         walker.counts[WORK] -= 5
-        if line.places[0] < line.places[size - 1] and meets_vertex_rules(data, line, size):
+        if is_due(data, line, size):
             walker.counts[WORK] -= size * len(data.weight)
             limit[1] = cost_of(data, line, size, True)
             if limit[1] < limit[0]:

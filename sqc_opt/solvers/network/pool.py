@@ -10,6 +10,10 @@ from sqc_opt.model.route import along
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.view import View
 
+# What cannot gain this share is dropped. It allows for the errors that are a share of F: that of
+# a sum without cancellation, and the 1e-9 by which stations that tie blur the bounds.
+PRUNING_GAP = 1e-8
+
 
 class SolutionPool:
     """The best `count` distinct paths so far among those that are `wanted`, the best first.
@@ -27,6 +31,11 @@ class SolutionPool:
     @property
     def threshold(self) -> float:
         return next(reversed(self.paths.values())) if len(self.paths) == self.count else math.inf
+
+    @property
+    def limit(self) -> float:
+        """A search may drop the paths whose F is at least this."""
+        return self.threshold * (1 - PRUNING_GAP)
 
     @property
     def best(self) -> float:

@@ -53,7 +53,8 @@ class CoreBlockData(BuiltBlock):
 
     def path(self) -> Path:
         """The path that the variables describe, after a solve."""
-        return to_path(self.problem.network, oriented(self.problem.network, self._route()))
+        network, terminals = self.problem.network, view_of(self.problem).vertex_rules.terminals
+        return to_path(network, oriented(network, self._route(), terminals))
 
     def metrics(self) -> Metrics:
         """That path's figures, recomputed by `evaluate`."""

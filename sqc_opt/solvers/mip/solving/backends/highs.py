@@ -4,8 +4,8 @@ import highspy
 import numpy as np
 
 from sqc_opt._errors import SolverError
+from sqc_opt.solvers.highs_lp import run
 from sqc_opt.solvers.mip.solving.backends.interfaces import Answer, Call
-from sqc_opt.solvers.mip.solving.highs_lp import run
 
 
 def solve(call: Call) -> Answer:

@@ -16,9 +16,9 @@ import numpy as np
 import pyscipopt
 from pyomo.common.tee import TeeStream, capture_output
 
+from sqc_opt.solvers.background import awaited
 from sqc_opt.solvers.mip.pyomo_internals import scip_expression
 from sqc_opt.solvers.mip.solving.backends.interfaces import Answer, Call
-from sqc_opt.solvers.mip.solving.background import awaited
 
 
 def solve(call: Call) -> Answer:

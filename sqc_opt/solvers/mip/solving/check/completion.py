@@ -13,11 +13,11 @@ from scipy import sparse
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.highs_lp import is_solved, quiet_lp
 from sqc_opt.solvers.mip.formulations.components import assign, load, values_of
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.check.tolerance import FEASIBILITY, Kind, Row, value_of
 from sqc_opt.solvers.mip.solving.gate.matrix_form import EPSILON
-from sqc_opt.solvers.mip.solving.highs_lp import is_solved, quiet_lp
 
 PASSES = 3
 

@@ -4,18 +4,18 @@ from concurrent.futures import ThreadPoolExecutor
 
 import highspy
 
+from sqc_opt.solvers.background import awaited
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.solving.background import awaited
 
 # An LP with no more entries is solved in a moment, and needs no thread of its own.
 FEW_ENTRIES = 5_000
 
 
-def quiet_lp() -> highspy.Highs:
+def quiet_lp(tolerance: float = 1e-10) -> highspy.Highs:
     lp = highspy.Highs()
     lp.silent()
     for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
-        lp.setOptionValue(option, 1e-10)
+        lp.setOptionValue(option, tolerance)
     lp.setOptionValue("presolve", "off")
     lp.setOptionValue("small_matrix_value", 1e-12)
     return lp

@@ -1,4 +1,4 @@
-"""The exact search: centre by centre, in steps between which the caller has its turn."""
+"""The exact search by listing: the pairs of legs from each centre, or all paths from each end."""
 
 import functools
 import itertools
@@ -11,39 +11,46 @@ import numpy as np
 from sqc_opt.model.checks import Indices
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.route import along
-from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network import bounds, legs
 from sqc_opt.solvers.network.costs import KernelData
 from sqc_opt.solvers.network.legs import Legs, Walker
 from sqc_opt.solvers.network.pool import SolutionPool
-from sqc_opt.solvers.slices import PLAIN_SLOWDOWN
+from sqc_opt.solvers.slices import run_slice
 
-# What cannot gain this share is dropped. It allows for the errors that are a share of F: that of
-# a sum without cancellation, and the 1e-9 by which stations that tie blur the bounds.
-PRUNING_GAP = 1e-8
-MOST_COSTS = 60_000_000  # of one centre's legs and the customers: 480 MB
+# Of one centre's legs and the customers: 480 MB, or 200 MB.
+MOST_COSTS, MOST_COSTS_BESIDE_WALKS = 60_000_000, 25_000_000
 MOST_STATIONS = 500  # on a leg
 SLICE, PAIRS_AT_ONCE = 5_000_000, 600
 FEW_BRANCHES = 12
 
 
-class Search:
-    def __init__(self, view: View, data: KernelData, pool: SolutionPool, clock: Clock) -> None:
-        self.view, self.data, self.pool, self.clock = view, data, pool, clock
+class ListingSearch:
+    """`bound` holds for every path that is not in the pool."""
+
+    def __init__(
+        self, data: KernelData, pool: SolutionPool, clock: Clock, is_alone: bool = True
+    ) -> None:
+        """Unless it `is_alone`, it leaves most of the memory to the walks."""
+        self.view = view = pool.view
+        self.data, self.pool, self.clock = data, pool, clock
         self.walker, self.limits = Walker.on(len(view.network)), np.zeros(3)
         spread = bounds.mean_trip(view, data, is_exact=True)
-        self.is_by_halves = data.longest < math.inf
-        access = (
-            bounds.least_access(view, data)
-            if self.is_by_halves
-            else np.where(view.vertex_rules.avoided, math.inf, 0)
-        )
+        # A free length gives no halves, and a terminal is a better place to begin than a centre.
+        self.is_by_halves = data.longest < math.inf and not data.terminals
+        if self.is_by_halves:
+            access = bounds.least_access(view, data)
+        else:
+            nearest = data.to_customers.min(axis=0, initial=math.inf, where=data.is_open[:, None])
+            access = np.where(data.is_open, nearest @ data.weight, math.inf)
+            if data.terminals:
+                access[np.arange(len(access)) != data.required[0]] = math.inf
         # By place, a bound on the paths that are still to be searched from there.
         self.open = np.full(len(access), math.inf)
         self.open[access < math.inf] = bounds.least_cost(view, spread, access[access < math.inf])
         self.counts = {"centres": 0, "legs": 0, "nodes": 0}
         self._legs: Legs | None = None
+        self._most_costs = MOST_COSTS if is_alone else MOST_COSTS_BESIDE_WALKS
         self._line_at = functools.lru_cache(1)(
             lambda path: bounds.queue_line(
                 view, measure(view, along(view.network, path)).travel_time
@@ -51,17 +58,13 @@ class Search:
         )
 
     @property
-    def limit(self) -> float:
-        return self.pool.threshold * (1 - PRUNING_GAP)
-
-    @property
-    def is_finished(self) -> bool:
-        return bool(self.open.min() >= self.limit)
+    def bound(self) -> float:
+        return float(self.open.min())
 
     @property
     def share_done(self) -> float:
         done = self.counts["centres"]
-        return done / max(1, done + int(np.count_nonzero(self.open < self.limit)))
+        return done / max(1, done + int(np.count_nonzero(self.open < self.pool.limit)))
 
     def steps(self) -> Iterator[None]:
         """A centre with too many legs stays open, and ends the search."""
@@ -73,9 +76,9 @@ class Search:
                 * measure(self.view, along(self.view.network, [0])).queue_delay
             )
         for place in np.lexsort((single, self.open)).tolist():
-            if self.open[place] >= self.limit:
+            if self.open[place] >= self.pool.limit:
                 continue
-            if self.view.vertex_rules.sole_held in (None, place):
+            if (self.data.required == place).all():
                 self.pool.offer([place], alone[place])
             if self.is_by_halves and not (yield from self._by_halves(place)):
                 return
@@ -85,16 +88,14 @@ class Search:
             self.counts["centres"] += 1
 
     def _slice(self, kernel: Any, *arguments: Any) -> int:
-        patience = (self.clock.remaining - self.clock.elapsed) / 2
-        is_compiled = kernel.runs_compiled((*arguments, SLICE), patience)
-        return int(kernel(*arguments, SLICE if is_compiled else SLICE // PLAIN_SLOWDOWN))
+        return int(run_slice(kernel, arguments, SLICE, self.clock))
 
     def _scan(self, place: int) -> Iterator[None]:
-        """With a free length there are no halves, so each path is priced from its first vertex."""
+        """Price each path from this vertex."""
         walker, ending = self.walker, legs.MORE
         walker.begin(self.data, place)
         while ending != legs.DONE:
-            self.limits[0] = self.limit
+            self.limits[0] = self.pool.limit
             if (ending := self._slice(legs.scan, self.data, walker, self.limits)) == legs.FOUND:
                 self.pool.offer(
                     walker.line.places[: walker.counts[legs.DEPTH] + 1].tolist(), self.limits[1]
@@ -105,12 +106,13 @@ class Search:
         """Every path is two legs from its most central vertex. Returns whether all legs fit."""
         data, walker, ending = self.data, self.walker, legs.MORE
         constant, per_travel = self._line_at(next(iter(self.pool.paths), (centre,)))
-        listed = self._legs = self._legs or _room_for_legs(data)
+        listed = self._legs = self._legs or _room_for_legs(data, self._most_costs)
         walker.begin(data, centre)
         while ending == legs.MORE:
             ending = self._slice(legs.list_legs, data, walker, listed, float(per_travel))
             yield
         if ending == legs.FULL:
+            self._legs = None
             return False
         count = int(walker.counts[legs.LISTED])
         self.counts["legs"] += count
@@ -126,7 +128,7 @@ class Search:
             a, b, prices = waiting.pop()
             a, b, prices = a.copy(), b.copy(), prices.copy()
             self.counts["nodes"] += 1
-            kept = legs.thin(data, listed, a, b, prices, float(self.limit - constant))
+            kept = legs.thin(data, listed, a, b, prices, float(self.pool.limit - constant))
             a, b = sorted((a[: kept[0]], b[: kept[1]]), key=len)
             if len(a) * len(b) > PAIRS_AT_ONCE and len(a) > 1:
                 waiting += [(a, half, prices) for half in _halves(listed, b)]
@@ -138,7 +140,7 @@ class Search:
         walker = self.walker
         walker.counts[:] = 0
         while True:
-            self.limits[[0, 2]] = self.limit, self.limit - constant
+            self.limits[[0, 2]] = self.pool.limit, self.pool.limit - constant
             ending = self._slice(legs.pair_up, self.data, walker, listed, a, b, self.limits)
             if ending == legs.DONE:
                 return
@@ -160,10 +162,10 @@ def _pairs_of_branches(starts: list[int]) -> Iterator[tuple[Indices, Indices]]:
         yield from reversed(list(itertools.combinations(branches, 2)))
 
 
-def _room_for_legs(data: KernelData) -> Legs:
+def _room_for_legs(data: KernelData, most_costs: int) -> Legs:
     """Memory is taken only as it is filled."""
     n, customers = data.to_customers.shape
-    most, depth = min(MOST_COSTS // (customers + 6), 4 ** min(n, 12)), min(n, MOST_STATIONS)
+    most, depth = min(most_costs // (customers + 6), 4 ** min(n, 12)), min(n, MOST_STATIONS)
     kinds = [np.int64] * 2 + [np.float64] * 4
     columns: Any = [np.empty((most, customers)), *(np.empty(most, kind) for kind in kinds)]
     columns += [np.zeros(depth, np.int64), np.empty((depth, customers))]

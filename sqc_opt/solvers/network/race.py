@@ -1,0 +1,93 @@
+"""Annealing and the two exact searches take turns. They share one pool of paths."""
+
+import math
+from collections.abc import Iterator
+
+from sqc_opt import _kernels
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.network.annealing import Annealer
+from sqc_opt.solvers.network.costs import KernelData
+from sqc_opt.solvers.network.listing import ListingSearch
+from sqc_opt.solvers.network.pool import SolutionPool
+from sqc_opt.solvers.network.walks import growth
+from sqc_opt.solvers.network.walks.search import WalkSearch
+
+FIRST_SLICES = 4  # of annealing alone
+# In seconds. Listing ends a small search before the walks would be set up, so it starts first.
+# Then each has a time of trial, before it is judged by its prospects.
+HEAD_START, TRIAL = 0.03, 1.5
+
+
+class _Runner:
+    def __init__(self, steps: Iterator[None]) -> None:
+        self.steps, self.slices, self.is_over = steps, 0, False
+        self.seconds = self.plain_seconds = 0.0
+
+    def run_slice(self) -> None:
+        started, plain = _kernels.now(), _kernels.plain_seconds()
+        self.is_over = next(self.steps, False) is False
+        self.slices += 1
+        self.seconds += _kernels.now() - started
+        self.plain_seconds += _kernels.plain_seconds() - plain
+
+
+class Race:
+    def __init__(
+        self, data: KernelData, annealer: Annealer, pool: SolutionPool, clock: Clock
+    ) -> None:
+        self.annealer, self.clock = annealer, clock
+        units = growth.first_units(data)
+        self.listing = ListingSearch(data, pool, clock, is_alone=not units)
+        self.walks = WalkSearch(data, pool, clock, units) if units else None
+        steps = _anneal(annealer, pool, clock), self.listing.steps(), _walk(self.walks, annealer)
+        self._runners = tuple(map(_Runner, steps))
+
+    @property
+    def bound(self) -> float:
+        """It holds for every path that is not in the pool."""
+        if self.annealer.is_infeasible:
+            return math.inf
+        return max(self.listing.bound, self.walks.bound if self.walks else 0.0)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        walks = self.walks.counts if self.walks else {}
+        return {"moves": self.annealer.moves, **self.listing.counts, **walks}
+
+    def step(self) -> None:
+        """Give a slice to the one that is furthest behind its share of the time."""
+        pairs = zip(self._runners, self._shares(), strict=True)
+        due = [(x.seconds / share, x) for x, share in pairs if share and not x.is_over]
+        min(due, key=lambda pair: pair[0])[1].run_slice()
+
+    def _shares(self) -> tuple[float, float, float]:
+        """Of annealing, listing and the walks. Most goes to a search that is likely to finish."""
+        annealing, listing, walks = self._runners
+        if annealing.slices < FIRST_SLICES:
+            return 1, 0, 0
+        needed = listing.seconds / max(self.listing.share_done, 1e-3)
+        horizon = min(self.clock.remaining, max(60, self.clock.elapsed))
+        can_finish = not listing.is_over and (listing.seconds < TRIAL or needed < 4 * horizon)
+        is_early = can_finish and listing.seconds - listing.plain_seconds < HEAD_START
+        is_early |= not self.annealer.best and annealing.seconds < TRIAL
+        if self.walks is None or is_early:
+            return (0.15, 0.85, 0) if can_finish else (0.95, 0.05, 0)
+        if not can_finish:
+            return 0.12, 0.03, 0.85
+        if not self.listing.is_by_halves:  # so it has no bound, and prices every path
+            return 0.15, 0.15, 0.7
+        is_near = listing.seconds < TRIAL / 5 or needed < 10
+        return (0.1, 0.75, 0.15) if is_near or walks.seconds > 3 * TRIAL else (0.1, 0.45, 0.45)
+
+
+def _anneal(annealer: Annealer, pool: SolutionPool, clock: Clock) -> Iterator[None]:
+    for _ in annealer.runs():
+        # On a large network, an evaluation takes longer than a slice.
+        if pool.seconds < 0.1 + 0.1 * clock.elapsed:
+            pool.offer(annealer.best, annealer.cost)
+        yield
+
+
+def _walk(walks: WalkSearch | None, annealer: Annealer) -> Iterator[None]:
+    """It begins at the path that annealing has when its first turn comes, or at a vertex."""
+    yield from walks.steps(annealer.best or [0]) if walks else ()

@@ -1,0 +1,1 @@
+"""The Lagrangian bound over walks, and the search on top of it. docs/walk-bound.md derives both."""
