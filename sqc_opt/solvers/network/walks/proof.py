@@ -102,6 +102,8 @@ class Proof:
         table = Table(self.relaxation, self.windows)
         yield from table.solve(lagrangian, self.clock)
         yield from table.complete(lagrangian, self.limit, self.clock)
+        threshold = lagrangian.threshold(self.limit)
+        self.windows = table.windows_below(threshold)
         # Where a tighter relaxation has hardly raised the bound, the search is the better hope.
         gain, self.reached = multipliers.reached - self.reached, multipliers.reached
         is_stalled = gain < STALLED * (self.limit - self.reached)
@@ -109,8 +111,6 @@ class Proof:
         yield from self._search(table, lagrangian, self.search_share * self.work)
         if self.bound >= self.limit:
             return
-        threshold = lagrangian.threshold(self.limit)
-        self.windows = table.windows_below(threshold)
         gap = (self.limit - multipliers.reached) / multipliers.scale
         if units := growth.finer_units(demand, self.windows, gap):
             self.relaxation = self.relaxed(units)
