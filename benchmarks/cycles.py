@@ -24,36 +24,26 @@ import cyclic_cases
 SECONDS, EXHAUSTIVE_SECONDS, SHORT_LIMIT = 30, 10, 3
 
 
-def _cases(options, is_proved):
-    for case in map(json.loads, (options.reference / "cycles.jsonl").read_text().splitlines()):
-        if case["proved"] == is_proved:
-            folder = options.cycles / case["network"]
-            network = sqc.read_network(folder / "edges.csv", folder / "nodes.csv")
-            yield case, sqc.Problem(network, **case["problem"])
+def reference_cases(options, name):
+    """The pairs of a record and its problem, if the reference folder has that file."""
+    file, cases = options.reference / name, []
+    for case in map(json.loads, file.read_text().splitlines() if file.exists() else ()):
+        folder = options.cycles / case["network"]
+        network = sqc.read_network(folder / "edges.csv", folder / "nodes.csv")
+        cases.append((case, sqc.Problem(network, **case["problem"])))
+    return cases
 
 
-def cycles(options):
-    times, ratios, wrong, unfinished = [], [], 0, 0
-    for case, problem in _cases(options, True):
-        result = sqc.solve(problem, time_limit=SECONDS)
-        wrong += result.status != "optimal" or abs(result.objective / case["objective"] - 1) > 1e-6
-        times.append(result.seconds)
-        if len(problem.network) <= 200:
+def against_exhaustive(options):
+    ratios, unfinished = [], 0
+    for case, problem in reference_cases(options, "cycles.jsonl"):
+        if case["proved"] and len(problem.network) <= 200:
             other = sqc.solve(problem, "exhaustive", EXHAUSTIVE_SECONDS)
             unfinished += other.status != "optimal"
-            ratios.append(other.seconds / result.seconds)
-    yield row(f"{len(times)} known optima: not proved in {SECONDS} s", wrong, "", 0)
-    yield row("the median time", statistics.median(times), most=1)
-    yield row("the worst", max(times), most=SECONDS)
+            ratios.append(other.seconds / sqc.solve(problem, time_limit=SECONDS).seconds)
     what = f"exhaustive over bnb on {len(ratios)}, {unfinished} stopped at {EXHAUSTIVE_SECONDS} s"
     yield row(f"{what}: median", statistics.median(ratios), "")
     yield row("the least of these ratios", min(ratios), "")
-
-    for case, problem in _cases(options, False):
-        result = sqc.solve(problem, time_limit=SECONDS)
-        what = f"{case['network']}, max_length {problem.max_length}, gap {result.gap:.1%}"
-        excess = 100 * (result.objective / case["objective"] - 1)
-        yield row(f"{what}: over the best known", round(excess, 3), "%", 0.5)
 
 
 def _street_grid(rows, columns):
@@ -116,6 +106,10 @@ def _limited_calls(shape, n, are_equal):
         "exhaustive",
         partial(solve, problem_on(19_900 if shape == "dense" else 200)[0], "exhaustive"),
     )
+    for size in (100, 400, 1000):  # at which the walks take part
+        small = problem_on(size)[0]
+        yield f"walks on {size}", partial(solve, small)
+        yield f"stops on {size}", partial(solve, small.replace(terminals=[1], stops=[7, 12]))
     if shape == "ring":
         yield "path-mip", partial(solve, problem_on(4000)[0].replace(max_length=45), "path-mip")
 
@@ -131,7 +125,7 @@ def cycles_limits(options):
             yield row(what, worst, most=2)
 
 
-def _endings(check, count):
+def endings(check, count):
     for seed in range(count):
         try:
             with warnings.catch_warnings(action="ignore", category=sqc.InputNotice):
@@ -142,13 +136,13 @@ def _endings(check, count):
 
 
 def cycles_agreement(options):
-    found = collections.Counter(_endings(cyclic_cases.check, count := options.million // 100))
+    found = collections.Counter(endings(cyclic_cases.check, count := options.million // 100))
     yield row(f"{count:,} random networks: the methods differ", found.pop(None, 0), "", 0)
     yield from ([f"of these, {ending}", f"{n:,}", "", ""] for ending, n in found.most_common())
 
 
 def cycles_units(options):
-    found = list(_endings(cyclic_cases.check_awkward, count := options.million // 100))
+    found = list(endings(cyclic_cases.check_awkward, count := options.million // 100))
     what = f"{count:,} networks in any unit, with tiny edges and rates: false claims"
     yield row(what, found.count(None), "", 0)
     for method in cyclic_cases.METHODS:

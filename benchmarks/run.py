@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import commands
+import corridors
 import customers
 import cycles
 import limits
@@ -11,6 +12,7 @@ import proofs
 import scale
 import settings
 import side_constraints
+import walks
 
 import sqc_opt
 from sqc_opt.formatting.table import Table
@@ -32,7 +34,13 @@ PARTS = {
         side_constraints.decomposition,
         customers.single_customers,
         customers.against_the_mip,
-        cycles.cycles,
+        walks.free_length,
+        walks.grids,
+        walks.unproved,
+        walks.walk_bound,
+        corridors.corridors,
+        corridors.corridors_agreement,
+        cycles.against_exhaustive,
         cycles.street_grid,
         cycles.cycles_limits,
         cycles.cycles_agreement,

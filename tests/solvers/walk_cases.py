@@ -104,14 +104,14 @@ def check_bound(seed):
                 values[len(relaxation.demand.weight) :] = abs(
                     values[len(relaxation.demand.weight) :]
                 )
-            lagrangian = relaxation.at(values, multipliers.scale)
+            lagrangian = relaxation.at(values, multipliers.scale, chance.choice([0, 2, 100]))
             list(table.solve(lagrangian, clock))
             least = table.least_by_state()
             best = max(best, lagrangian.bound(least.min(initial=np.inf)))
             assert best <= optimum * (1 + 1e-9), (seed, best, optimum)
             if not is_last:
                 walks = reader.read(table, lagrangian.costs, least)
-                multipliers.step(relaxation, walks, limit, clock)
+                multipliers.step(*relaxation.cuts(walks), limit, clock)
         list(table.complete(lagrangian, limit * (1 + 1e-9), clock))
         windows = table.windows_below(lagrangian.threshold(limit * (1 + 1e-9)))
         is_split = (numbers.random(len(windows.low)) < 0.8) & (
@@ -137,7 +137,7 @@ def walks_alone(seed=0):
     changes = [(race.Race, "_shares", lambda self: (0, 0, 1) if self.annealer.best else (1, 0, 0))]
     if seed % 2:
         changes += [(proof, "SEARCH_SHARE", 1e-5), (proof, "SEARCH_SLICE", 100)]
-        changes += [(proof, "FEW", 0.9), (proof, "HARDLY_ANY", 0.3)]
+        changes += [(proof, "FIRST_NEAR", 1), (proof, "FEW", 0.9), (proof, "HARDLY_ANY", 0.3)]
         changes += [(growth, "states_to_split", _with_little_room(growth.states_to_split))]
     with contextlib.ExitStack() as stack:
         for change in changes:

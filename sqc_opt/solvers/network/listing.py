@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,6 @@ class ListingSearch:
         self.open = np.full(len(access), math.inf)
         self.open[access < math.inf] = bounds.least_cost(view, spread, access[access < math.inf])
         self.counts = {"centres": 0, "legs": 0, "nodes": 0}
-        self._legs: Legs | None = None
         self._most_costs = MOST_COSTS if is_alone else MOST_COSTS_BESIDE_WALKS
         self._line_at = functools.lru_cache(1)(
             lambda path: bounds.queue_line(
@@ -66,7 +65,7 @@ class ListingSearch:
         done = self.counts["centres"]
         return done / max(1, done + int(np.count_nonzero(self.open < self.pool.limit)))
 
-    def steps(self) -> Iterator[None]:
+    def steps(self) -> Generator[None, None, None]:
         """A centre with too many legs stays open, and ends the search."""
         single = self.data.to_customers @ self.data.weight
         alone = self.view.prices.constant + self.view.prices.access * single
@@ -75,15 +74,16 @@ class ListingSearch:
                 self.view.queue_weight
                 * measure(self.view, along(self.view.network, [0])).queue_delay
             )
+        room = _room_for_legs(self.data, self._most_costs) if self.is_by_halves else None
         for place in np.lexsort((single, self.open)).tolist():
             if self.open[place] >= self.pool.limit:
                 continue
             if (self.data.required == place).all():
                 self.pool.offer([place], alone[place])
-            if self.is_by_halves and not (yield from self._by_halves(place)):
-                return
-            if not self.is_by_halves:
+            if room is None:
                 yield from self._scan(place)
+            elif not (yield from self._by_halves(place, room)):
+                return
             self.open[place] = math.inf
             self.counts["centres"] += 1
 
@@ -102,17 +102,15 @@ class ListingSearch:
                 )
             yield
 
-    def _by_halves(self, centre: int) -> Any:
+    def _by_halves(self, centre: int, listed: Legs) -> Any:
         """Every path is two legs from its most central vertex. Returns whether all legs fit."""
         data, walker, ending = self.data, self.walker, legs.MORE
         constant, per_travel = self._line_at(next(iter(self.pool.paths), (centre,)))
-        listed = self._legs = self._legs or _room_for_legs(data, self._most_costs)
         walker.begin(data, centre)
         while ending == legs.MORE:
             ending = self._slice(legs.list_legs, data, walker, listed, float(per_travel))
             yield
         if ending == legs.FULL:
-            self._legs = None
             return False
         count = int(walker.counts[legs.LISTED])
         self.counts["legs"] += count

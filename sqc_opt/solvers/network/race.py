@@ -1,7 +1,7 @@
 """Annealing and the two exact searches take turns. They share one pool of paths."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 
 from sqc_opt import _kernels
 from sqc_opt.solvers.clock import Clock
@@ -16,10 +16,12 @@ FIRST_SLICES = 4  # of annealing alone
 # In seconds. Listing ends a small search before the walks would be set up, so it starts first.
 # Then each has a time of trial, before it is judged by its prospects.
 HEAD_START, TRIAL = 0.03, 1.5
+# With more customers the walks seldom finish. They then wait until listing gives up its memory.
+MANY_CUSTOMERS = 150
 
 
 class _Runner:
-    def __init__(self, steps: Iterator[None]) -> None:
+    def __init__(self, steps: Generator[None, None, None]) -> None:
         self.steps, self.slices, self.is_over = steps, 0, False
         self.seconds = self.plain_seconds = 0.0
 
@@ -30,6 +32,10 @@ class _Runner:
         self.seconds += _kernels.now() - started
         self.plain_seconds += _kernels.plain_seconds() - plain
 
+    def stop(self) -> None:
+        self.steps.close()
+        self.is_over = True
+
 
 class Race:
     def __init__(
@@ -37,7 +43,8 @@ class Race:
     ) -> None:
         self.annealer, self.clock = annealer, clock
         units = growth.first_units(data)
-        self.listing = ListingSearch(data, pool, clock, is_alone=not units)
+        self.is_large = not units or len(data.weight) > MANY_CUSTOMERS
+        self.listing = ListingSearch(data, pool, clock, is_alone=self.is_large)
         self.walks = WalkSearch(data, pool, clock, units) if units else None
         steps = _anneal(annealer, pool, clock), self.listing.steps(), _walk(self.walks, annealer)
         self._runners = tuple(map(_Runner, steps))
@@ -66,21 +73,24 @@ class Race:
         if annealing.slices < FIRST_SLICES:
             return 1, 0, 0
         needed = listing.seconds / max(self.listing.share_done, 1e-3)
-        horizon = min(self.clock.remaining, max(60, self.clock.elapsed))
-        can_finish = not listing.is_over and (listing.seconds < TRIAL or needed < 4 * horizon)
-        is_early = can_finish and listing.seconds - listing.plain_seconds < HEAD_START
-        is_early |= not self.annealer.best and annealing.seconds < TRIAL
-        if self.walks is None or is_early:
+        can_finish = listing.seconds < TRIAL or needed < 4 * min(self.clock.remaining, 3600)
+        can_finish &= not listing.is_over
+        has_head_start = self.is_large or listing.seconds - listing.plain_seconds < HEAD_START
+        lacks_a_path = not self.annealer.best and annealing.seconds < TRIAL
+        if self.walks is None or (can_finish and has_head_start) or lacks_a_path:
             return (0.15, 0.85, 0) if can_finish else (0.95, 0.05, 0)
+        if self.is_large:
+            listing.stop()
+            return 0.3, 0, 0.7
         if not can_finish:
             return 0.12, 0.03, 0.85
         if not self.listing.is_by_halves:  # so it has no bound, and prices every path
             return 0.15, 0.15, 0.7
-        is_near = listing.seconds < TRIAL / 5 or needed < 10
-        return (0.1, 0.75, 0.15) if is_near or walks.seconds > 3 * TRIAL else (0.1, 0.45, 0.45)
+        is_near = listing.seconds < TRIAL / 5 or needed < (10 if walks.seconds < 3 * TRIAL else 60)
+        return (0.1, 0.75, 0.15) if is_near else (0.1, 0.45, 0.45)
 
 
-def _anneal(annealer: Annealer, pool: SolutionPool, clock: Clock) -> Iterator[None]:
+def _anneal(annealer: Annealer, pool: SolutionPool, clock: Clock) -> Generator[None, None, None]:
     for _ in annealer.runs():
         # On a large network, an evaluation takes longer than a slice.
         if pool.seconds < 0.1 + 0.1 * clock.elapsed:
@@ -88,6 +98,6 @@ def _anneal(annealer: Annealer, pool: SolutionPool, clock: Clock) -> Iterator[No
         yield
 
 
-def _walk(walks: WalkSearch | None, annealer: Annealer) -> Iterator[None]:
+def _walk(walks: WalkSearch | None, annealer: Annealer) -> Generator[None, None, None]:
     """It begins at the path that annealing has when its first turn comes, or at a vertex."""
     yield from walks.steps(annealer.best or [0]) if walks else ()

@@ -14,10 +14,10 @@ class Cells:
     def __init__(self, demand: Demand) -> None:
         reach = demand.tie * np.pad(demand.distance, ((0, 1), (0, 0)), constant_values=np.inf)
         is_optional = (demand.distance < np.inf) & ~demand.is_forced
-        rows = zip(demand.distance, is_optional, strict=True)
         # By station and another place, the cell on a path that holds both. A blank has no cell.
-        beside = np.array([as_bits((away <= reach) & may) for away, may in rows])
-        self._beside = np.pad(beside, ((0, 1), (0, 0), (0, 0)))
+        self._beside = np.zeros((len(reach), *as_bits(reach > 0).shape), np.uint64)
+        for station, away in enumerate(demand.distance):
+            self._beside[station] = as_bits((away <= reach) & is_optional[station])
 
     def among(self, stations: Any, others: Any) -> Any:
         """Each station's cell on a path that also holds the places in its row of `others`."""

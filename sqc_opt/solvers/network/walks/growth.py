@@ -11,10 +11,10 @@ from sqc_opt.solvers.network.walks.windows import Windows
 
 # A table takes 8 bytes for each entry, and a graph about 200 for each window while it is built.
 MOST_ENTRIES, MOST_WINDOWS = 36_000_000, 700_000
-MOST_PLACES = 1_500
-# Of the first table, in windows × customers × units. That is about a third of a second.
-MOST_WORK = 4e9
-FEWEST_UNITS, FIRST_UNITS, MOST_UNITS = 4, 15, 100  # for each customer
+MOST_PLACES, MOST_CELL_BITS = 1_500, 1e9  # of the cells beside each pair of places
+# Of the first table, in windows × customers × units. That is about a second.
+MOST_WORK = 6e10
+FEWEST_UNITS, FIRST_UNITS, MOST_UNITS = 3, 15, 100  # for each customer
 # The units grow by this factor when their error is this share of the relative gap.
 REFINEMENT, ROUNDING_SHARE = 3, 0.35
 
@@ -26,14 +26,19 @@ def first_units(data: KernelData) -> int | None:
     windows = layers * int(((degree + 1) ** 2)[data.is_open].sum())
     states = layers * (len(data.head) + len(degree))
     room = min(MOST_WORK / max(windows * customers, 1), MOST_ENTRIES / 2 / states)
-    if len(degree) > MOST_PLACES or windows > MOST_WINDOWS or room < FEWEST_UNITS * customers:
+    if len(degree) > MOST_PLACES or len(degree) ** 2 * customers > MOST_CELL_BITS:
+        return None
+    if windows > MOST_WINDOWS or room < FEWEST_UNITS * customers:
         return None
     return int(min(room, FIRST_UNITS * customers))
 
 
 def finer_units(demand: Demand, windows: Windows, gap: float) -> int | None:
     """More units, if rounding the demand causes a good part of the relative gap, and they fit."""
-    is_wanted = demand.error > ROUNDING_SHARE * gap
+    # On a network too large for longer windows, even a small error is the best thing to mend.
+    longer = windows.size_if_split(np.ones(len(windows.low), bool))[1]
+    is_cramped = longer > 2 * MOST_ENTRIES and not windows.splits.any()
+    is_wanted = demand.error > (0.05 if is_cramped else ROUNDING_SHARE) * gap
     is_wanted &= demand.total < MOST_UNITS * len(demand.units)
     fits = REFINEMENT * windows.entries < MOST_ENTRIES
     return REFINEMENT * demand.total if is_wanted and fits else None

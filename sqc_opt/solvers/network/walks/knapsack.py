@@ -85,15 +85,32 @@ def below(
 
 @inlined
 def serve(costs: Costs, station: int, cell: Any, units: int, values: Any, span: Span) -> int:
-    """Offer the station these customers, who have so many units. Return the range's new end."""
+    """Offer the station these customers, who have so many units. Return the range's new end.
+
+    In a large cell, those who cost at least the station's rate for each unit count as single units
+    at that rate. Lots of 1, 2, 4, … units make up any number of them, in a few passes.
+    """
     low, high, least, most = span
     fill(values, high, min(high + units, most))
+    rate = costs.rate[station] if len(cell) > costs.near // 4 else NEVER
     for customer in cell:
-        own = costs.units[customer]
-        units, high = units - own, min(high + own, most)
-        start = max(low + own, least - units)
-        lower(values, start, values, start - own, high - start, costs.service[station, customer])
+        lot, cost = costs.units[customer], costs.service[station, customer]
+        if cost < rate * lot:
+            units, high = units - lot, min(high + lot, most)
+            _offer(values, max(low + lot, least - units), high, lot, cost)
+    lot = int64(1)
+    while units > 0 and lot < 2 * (most - low):
+        lot = min(lot, units)
+        units, high = units - lot, min(high + lot, most)
+        _offer(values, max(low + lot, least - units), high, lot, rate * lot)
+        lot *= 2
     return min(high, most)
+
+
+@inlined
+def _offer(values: Any, low: int, high: int, lot: int, cost: Any) -> None:
+    """One pass of the knapsack, for the results from `low` to `high`."""
+    lower(values, low, values, low - lot, high - low, cost)
 
 
 @inlined

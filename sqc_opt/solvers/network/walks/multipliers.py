@@ -5,7 +5,6 @@ maximises the least of these costs. It only proposes multipliers, so no claim re
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -60,15 +59,13 @@ class Multipliers:
         self.reached, self.hoped = -math.inf, math.inf
         self._history = list[float]()
 
-    def step(self, relaxation: Relaxation, walks: Any, target: float, clock: Clock) -> bool:
-        """Take in the features of the cheapest walks at `trial`, and choose the next trial.
+    def step(self, costs: Floats, slopes: Floats, target: float, clock: Clock) -> bool:
+        """Take in the cuts of the cheapest walks at `trial`, and choose the next trial.
 
         It returns whether that is likely to bring the bound much nearer to the target.
         """
-        if not walks.shape[0]:
+        if not len(costs):
             return False
-        slopes = (relaxation.matrix @ walks.T).toarray().T - relaxation.right_sides
-        costs = walks @ relaxation.objective + relaxation.constant
         self._move_box(float((costs + slopes @ self.trial).min()))
         self._history.append(self.reached)
         wanted = max(LEAST_GAIN * (target - self.reached), 1e-5 * self.scale)

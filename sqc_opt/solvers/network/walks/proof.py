@@ -6,9 +6,10 @@ tries to finish. Each step yields a bound, which holds for all paths that the po
 """
 
 import copy
+import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -25,9 +26,11 @@ from sqc_opt.solvers.network.walks.windows import Windows
 from sqc_opt.solvers.slices import run_slice
 
 WALKS_FOR_EACH_TABLE, MOST_TABLES = 16, 500
+FIRST_NEAR = 100  # customers whom a station tells apart
 LP_WORK, SEARCH_SLICE = 3_000_000, 3_000_000  # in the kernels' units of work
-SEARCH_SHARE = 0.1  # of the work so far, for each try of the depth-first search
-STALLED = 0.05
+# The depth-first search gets this share of the work so far. That doubles while a round closes
+# less than STALLED of the gap. Beyond a WIDE gap it finishes only on a small network.
+SEARCH_SHARE, STALLED, WIDE = 0.1, 0.05, 0.15
 # Where fewer states can be split, lower targets are proved first; and where hardly any can, the
 # depth-first search has to do the rest.
 FEW, HARDLY_ANY = 0.1, 0.01
@@ -50,7 +53,8 @@ class Proof:
     bound: float = -math.inf
     reached: float = -math.inf  # by the multipliers, in the round before
     work: int = 0
-    search_share: float = 0.0
+    near: int = field(default_factory=lambda: FIRST_NEAR)
+    search_share: float = SEARCH_SHARE
 
     @property
     def limit(self) -> float:
@@ -58,36 +62,38 @@ class Proof:
 
     def bounds(self) -> Iterator[float]:
         """Yields after each slice of work, and ends with the bound at the limit."""
-        while self.bound < self.limit:
-            self.counts["window"] = max(
-                self.counts["window"], 3 + 2 * int(self.windows.splits.max(initial=0))
-            )
-            for step in (self._raise_multipliers, self._search_or_tighten):
-                for found in step() if self.bound < self.limit else ():
-                    self.bound = max(
-                        self.bound, min(self.limit, -math.inf if found is None else found)
-                    )
-                    yield self.bound
+        for step in itertools.cycle((self._raise_multipliers, self._search_or_tighten)):
+            if self.bound >= self.limit:
+                return
+            widest = 3 + 2 * int(self.windows.splits.max(initial=0))
+            self.counts["window"] = max(self.counts["window"], widest)
+            for found in step():
+                if found is not None:
+                    self.bound = max(self.bound, min(self.limit, found))
+                yield self.bound
 
     def _raise_multipliers(self) -> Iterator[float | None]:
         relaxation, multipliers, table, due = self.relaxation, self.multipliers, None, 0
-        reader = WalkReader(relaxation, WALKS_FOR_EACH_TABLE)
+        reader, scale = WalkReader(relaxation, WALKS_FOR_EACH_TABLE), multipliers.scale
         multipliers.restart()
         for turn in range(MOST_TABLES):
             table = table or Table(relaxation, self.windows)
-            lagrangian, before = (
-                relaxation.at(multipliers.trial, multipliers.scale),
-                multipliers.reached,
-            )
+            lagrangian = relaxation.at(multipliers.trial, scale, self.near)
             yield from table.solve(lagrangian, self.clock)
             self.counts["tables"] += 1
             self.work += table.work + LP_WORK
             least = table.least_by_state()
-            yield lagrangian.bound(least.min(initial=np.inf))
+            yield (bound := lagrangian.bound(least.min(initial=np.inf)))
             if self.bound >= self.limit:
                 return
-            walks = reader.read(table, lagrangian.costs, least)
-            if not multipliers.step(relaxation, walks, self.limit, self.clock):
+            costs, slopes = relaxation.cuts(reader.read(table, lagrangian.costs, least))
+            loss = (costs + slopes @ multipliers.trial).min(initial=np.inf) - lagrangian.constant
+            loss -= scale * least.min()
+            if loss > 0.03 * (self.limit - bound) and self.near < len(relaxation.demand.units):
+                self.near += self.near // 2 + 1  # the walks cost far more than the table says
+                continue
+            before = multipliers.reached
+            if not multipliers.step(costs, slopes, self.limit, self.clock):
                 return
             # Dropping takes as long as a few tables, so it waits until it is likely to pay.
             is_promising = (least < lagrangian.threshold(self.limit)).mean() < 0.7
@@ -98,20 +104,20 @@ class Proof:
 
     def _search_or_tighten(self) -> Iterator[float | None]:
         multipliers, demand = self.multipliers, self.relaxation.demand
-        lagrangian = self.relaxation.at(multipliers.best, multipliers.scale)
+        lagrangian = self.relaxation.at(multipliers.best, multipliers.scale, self.near)
         table = Table(self.relaxation, self.windows)
         yield from table.solve(lagrangian, self.clock)
         yield from table.complete(lagrangian, self.limit, self.clock)
         threshold = lagrangian.threshold(self.limit)
         self.windows = table.windows_below(threshold)
-        # Where a tighter relaxation has hardly raised the bound, the search is the better hope.
         gain, self.reached = multipliers.reached - self.reached, multipliers.reached
+        gap = (self.limit - self.reached) / multipliers.scale
         is_stalled = gain < STALLED * (self.limit - self.reached)
         self.search_share = 2 * self.search_share if is_stalled else SEARCH_SHARE
-        yield from self._search(table, lagrangian, self.search_share * self.work)
+        work = self.search_share * (self.work if gap < WIDE else min(self.work, 100 * LP_WORK))
+        yield from self._search(table, lagrangian, work)
         if self.bound >= self.limit:
             return
-        gap = (self.limit - multipliers.reached) / multipliers.scale
         if units := growth.finer_units(demand, self.windows, gap):
             self.relaxation = self.relaxed(units)
             self.windows = self.windows.recounted(demand, self.relaxation.demand)

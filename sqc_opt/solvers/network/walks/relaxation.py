@@ -37,19 +37,21 @@ class Costs(NamedTuple):
 
     units: Indices  # by customer
     forced_units: Indices  # by place
+    near: int
     edge: Any  # by link; the last entry is for the step before a walk begins, and after it ends
     time: Any  # likewise
     price: Any  # by number of units served, for a unit of `time`
     vertex: Any  # by place, with the customers who are forced there
     service: Any  # by place and customer
+    rate: Any  # by place, the least cost for a unit of any but its `near` cheapest customers
 
 
 class Lagrangian(NamedTuple):
     """F ≥ constant + scale × (a path's costs), if the path meets the rows.
 
-    The kernels add those costs in single precision. With at most p roundings, the error of a sum
-    is at most `error` = p 2⁻²³ times the sum of its terms' sizes. For a path that sum is at most
-    its cost and twice its negative terms, of which `negative` is a bound.
+    The kernels add those costs in single precision. After p roundings, the error of a sum is at
+    most `error` = 1.1 p 2⁻²⁴ times the sum of its terms' sizes. For a path, that sum is its cost
+    plus twice the sizes of its negative terms, which add up to at most `negative`.
     """
 
     costs: Costs
@@ -153,8 +155,11 @@ class Relaxation:
         most = edges.sum() + service.max(axis=0).sum() + curve.max() * self.data.time.sum()
         return 2 * (self._constant_size + float(most)) or 1.0
 
-    def at(self, multipliers: Floats, scale: float) -> Lagrangian:
-        """The multipliers of the inequalities must not be negative. `scale` is a typical cost."""
+    def at(self, multipliers: Floats, scale: float, near: int) -> Lagrangian:
+        """The costs at these multipliers, of which the inequalities' must not be negative.
+
+        `scale` is a typical cost. Each station tells its `near` cheapest customers apart.
+        """
         data, sizes = self.data, abs(multipliers)
         # The terms have both signs, so the error in double precision is a share of their sizes.
         reduced = self.objective + self._by_feature @ multipliers
@@ -166,10 +171,19 @@ class Relaxation:
         edges[:-1] += STEP_COST
         constant -= STEP_COST * len(vertices) * scale
         longest = data.time.max(initial=0) or 1.0
-        parts = edges, np.append(data.time / longest, 0), curve * longest, vertices, service
+        units, (places, customers) = self.demand.units, service.shape
+        rate, roundings = np.full(places, MOST_COST), 3 * places + customers + 8
+        if near < customers:
+            rate = np.partition(service / units, near, axis=1)[:, near]
+            roundings += 2 * (self.demand.total.bit_length() + 1) * min(places, customers)
+        parts = edges, np.append(data.time / longest, 0), curve * longest, vertices, service, rate
         single: Any = [np.minimum(x, MOST_COST).astype(np.float32) for x in parts]
-        costs = Costs(self.demand.units, self.forced_units, *single)
-        optional = np.where(self.demand.is_forced, 0, service).min(axis=0)
-        negative = -sum(float(x.clip(max=0).sum()) for x in (edges, vertices, optional))
-        roundings = 3 * len(vertices) + service.shape[1] + 8
-        return Lagrangian(costs, constant, scale, roundings * 2.0**-23, negative)
+        costs = Costs(units, self.forced_units, near, *single)
+        optional = np.where(self.demand.is_forced, 0, np.minimum(service, rate[:, None] * units))
+        negative = -sum(float(x.clip(max=0).sum()) for x in (edges, vertices, optional.min(axis=0)))
+        return Lagrangian(costs, constant, scale, 1.1 * roundings * 2.0**-24, negative)
+
+    def cuts(self, walks: Any) -> tuple[Floats, Floats]:
+        """From walks' features, each one's cost and its excess over the right side of each row."""
+        excess = (self.matrix @ walks.T).toarray().T - self.right_sides
+        return walks @ self.objective + self.constant, excess

@@ -54,6 +54,7 @@ class WalkSearch:
             ceiling = relaxation.ceiling()
             target = data.constant + (1 + excess) * (max(cost, self.bound) - data.constant)
             target = min(target if target > self.bound else math.inf, pool.limit, ceiling)
+            yield
             cells = Cells(relaxation.demand)
             windows = Windows.of_three(data, cells, relaxation.demand.total)
             multipliers = Multipliers(relaxation, target - data.constant)

@@ -11,8 +11,9 @@ import numpy as np
 
 from sqc_opt._kernels import inlined, int64, kernel
 from sqc_opt._kernels.vectors import least_sum, lower
-from sqc_opt.model.checks import Indices
+from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.network.costs import KernelData
 from sqc_opt.solvers.network.walks.cells import members
 from sqc_opt.solvers.network.walks.knapsack import NEVER, Graph, below, copy, cross_edge, serve_part
 from sqc_opt.solvers.network.walks.relaxation import Costs, Lagrangian, Relaxation
@@ -23,7 +24,7 @@ SLICE = 30_000_000
 # What a sweep does: it stays in the first halves, crosses to the second, stays in those, or finds
 # the cheapest walk through each window.
 FIRST, CROSSING, SECOND, THROUGH = range(4)
-KIND, NEXT, IS_CHANGED, WORK, DONE = range(5)  # of `counts`
+KIND, NEXT, IS_CHANGED, WORK, DONE, SWEEPS = range(6)  # of `counts`
 
 
 class Values(NamedTuple):
@@ -31,7 +32,7 @@ class Values(NamedTuple):
     finish: Any  # and that of the cheapest from there on, with the edge
     through: Any  # by window, the cheapest walk that holds it
     stale: Indices  # by row, the least number of units whose change is still to be passed on
-    order: Indices  # the states, roughly as walks meet them
+    order: Indices  # the states from one end of the network to the other; sweeps go to and fro
     shared: Any  # by number of units: after the part of a cell that a state's windows share,
     own: Any  # and after the rest
     counts: Indices
@@ -47,10 +48,10 @@ class Table:
             finish=np.empty(size, np.float32),
             through=np.empty(len(windows), np.float32),
             stale=graph.high.copy(),
-            order=np.argsort(windows.low + windows.high, kind="stable"),
+            order=np.argsort(_positions_along(relaxation.data)[graph.station], kind="stable"),
             shared=np.empty(width, np.float32),
             own=np.empty(width, np.float32),
-            counts=np.zeros(5, np.int64),
+            counts=np.zeros(6, np.int64),
         )
 
     def solve(self, lagrangian: Lagrangian, clock: Clock) -> Iterator[None]:
@@ -104,9 +105,16 @@ class Table:
         return self.windows.restricted(self.through < threshold, low, high)
 
     def _sweep(self, kind: int, lagrangian: Lagrangian, clock: Clock) -> Iterator[None]:
-        self.values.counts[[KIND, NEXT, IS_CHANGED]] = kind, 0, 0
+        self.values.counts[[KIND, NEXT, IS_CHANGED, SWEEPS]] = kind, 0, 0, 0
         while not run_slice(sweep, (self.graph, lagrangian.costs, self.values), SLICE, clock):
             yield
+
+
+def _positions_along(data: KernelData) -> Floats:
+    """By place or blank, how much nearer it is to one of two far customers than to the other."""
+    one = data.to_customers.max(axis=0).argmax()
+    other = data.to_customers[data.to_places[one].argmin()].argmax()
+    return np.append(data.to_places[one] - data.to_places[other], 0)
 
 
 def _graph(relaxation: Relaxation, windows: Windows) -> Graph:
@@ -137,10 +145,9 @@ def sweep(graph: Graph, costs: Costs, values: Values, work: int) -> bool:
                 counts[DONE] += work - counts[WORK]
                 return True
             counts[NEXT] = counts[IS_CHANGED] = 0
-        state = row = values.order[counts[NEXT]]
-        if kind == SECOND:
-            state = graph.reverse[values.order[states - 1 - counts[NEXT]]]
-            row = states + state
+            counts[SWEEPS] += 1
+        state = values.order[states - 1 - counts[NEXT] if counts[SWEEPS] % 2 else counts[NEXT]]
+        row = states + state if kind == SECOND else state
         counts[NEXT] += 1
         counts[WORK] -= 4
         low = graph.low[row]
