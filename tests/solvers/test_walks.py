@@ -13,12 +13,14 @@ import sqc_opt as sqc
 from sqc_opt import _kernels
 from sqc_opt._kernels import vectors
 from sqc_opt.model.problem import view_of
+from sqc_opt.model.route import along
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network import base
 from sqc_opt.solvers.network.costs import kernel_data
 from sqc_opt.solvers.network.pool import SolutionPool
 from sqc_opt.solvers.network.walks import curves, growth, table
 from sqc_opt.solvers.network.walks.demand import demand_of
+from sqc_opt.solvers.network.walks.relaxation import Relaxation
 from sqc_opt.solvers.network.walks.search import WalkSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::sqc_opt.InputNotice")
@@ -160,3 +162,49 @@ def test_plain_python_finds_the_bound_that_machine_code_does():
             search, steps = search_of(problem, [4], units=40)
             found.append(sorted({search.bound for _ in steps}))
     assert found[0] == found[1] and len(found[0]) > 3
+
+
+@pytest.mark.parametrize("share", [0, 0.4])
+def test_the_rows_on_overlaps_lose_no_diverse_path(share):
+    problems = [cyclic_cases.random_problem(seed) for seed in range(0, 30, 3)]
+    problems = [x for x in problems if view_of(x).has_cycles]
+    with walk_cases.walks_alone():
+        found = [sqc.alternatives(x, 3, max_overlap=share) for x in problems]
+    for problem, results in zip(problems, found, strict=True):
+        costs, chosen = walk_cases.path_costs(problem), []
+        for result in results:
+            free = [
+                f for x, f in costs.items() if all(differ(problem, x, y, share) for y in chosen)
+            ]
+            assert result.objective == pytest.approx(min(free), rel=1e-7)
+            chosen.append(cyclic_cases.named([problem.network._place(x) for x in result.path]))
+    assert sum(map(len, found)) > 20
+
+
+def differ(problem, one, other, share):
+    lengths = [
+        dict(
+            zip(
+                map(frozenset, itertools.pairwise(x)),
+                along(problem.network, x).covered,
+                strict=True,
+            )
+        )
+        for x in (one, other)
+    ]
+    common = sum(lengths[0][edge] for edge in lengths[0].keys() & lengths[1].keys())
+    return one != other and common <= share * min(sum(x.values()) for x in lengths) * (1 + 1e-9)
+
+
+def test_coarse_units_do_not_lower_the_ceiling_that_proves_infeasibility():
+    # One customer has nearly all the demand, so at first every edge has almost none on one side.
+    edges = [(0, 3, 188), (0, 1, 27), (1, 4, 2.4), (1, 2, 1.9), (2, 5, 2), (3, 4, 729), (4, 5, 90)]
+    network = sqc.Network.from_arrays(*zip(*edges, strict=True), [0, 1e-7, 1.6e-3, 2e-6, 7e-8, 1])
+    problem = sqc.Problem(network, arrival_rate=2.9, beta=1, second_moment="full")
+    view = view_of(problem := problem.replace(terminals=[2, 5], stops=[1, 4]))
+    data, pool = kernel_data(view, Clock(None))[0], SolutionPool(view)
+    coarse, fine = (Relaxation(view, data, [0], units) for units in (5, 5000))
+    assert coarse.ceiling == fine.ceiling
+    with walk_cases.walks_alone(1):
+        list(WalkSearch(data, pool, Clock(None), units=5).steps([0]))
+    assert pool.best == pytest.approx(sqc.solve(problem, "exhaustive").objective)

@@ -17,13 +17,13 @@ from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import TIE_TOLERANCE
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network import race
-from sqc_opt.solvers.network.costs import kernel_data
+from sqc_opt.solvers.network.costs import Row, kernel_data
 from sqc_opt.solvers.network.pool import SolutionPool
 from sqc_opt.solvers.network.walks import growth, prefixes, proof
 from sqc_opt.solvers.network.walks.cells import Cells
 from sqc_opt.solvers.network.walks.cheapest import WalkReader
 from sqc_opt.solvers.network.walks.multipliers import Multipliers
-from sqc_opt.solvers.network.walks.relaxation import Relaxation, Row
+from sqc_opt.solvers.network.walks.relaxation import Relaxation
 from sqc_opt.solvers.network.walks.search import WalkSearch
 from sqc_opt.solvers.network.walks.table import Table
 from sqc_opt.solvers.network.walks.windows import Windows
@@ -137,7 +137,7 @@ def walks_alone(seed=0):
     changes = [(race.Race, "_shares", lambda self: (0, 0, 1) if self.annealer.best else (1, 0, 0))]
     if seed % 2:
         changes += [(proof, "SEARCH_SHARE", 1e-5), (proof, "SEARCH_SLICE", 100)]
-        changes += [(proof, "FIRST_NEAR", 1), (proof, "FEW", 0.9), (proof, "HARDLY_ANY", 0.3)]
+        changes += [(growth, "FIRST_NEAR", 1), (proof, "FEW", 0.9), (proof, "HARDLY_ANY", 0.3)]
         changes += [(growth, "states_to_split", _with_little_room(growth.states_to_split))]
     with contextlib.ExitStack() as stack:
         for change in changes:
@@ -167,9 +167,9 @@ def check_search(seed):
     def is_wanted(path):
         return all(activity(data, row, path) <= row.most for row in rows)
 
-    pool = SolutionPool(view, chance.choice([1, 1, 4]), is_wanted)
+    pool = SolutionPool(view, chance.choice([1, 1, 4]), is_wanted, lambda _: rows)
     best = sorted(f for x, f in costs.items() if is_wanted(x))[: pool.count]
-    search = WalkSearch(data, pool, clock, chance.choice([1, 20, 100]), rows)
+    search = WalkSearch(data, pool, clock, chance.choice([1, 20, 100]))
     with walks_alone(seed // 2):
         for _ in search.steps([int(data.is_open.argmax())]):
             assert min(search.bound, pool.best) <= min(best, default=math.inf) * (1 + 2e-8), seed

@@ -55,6 +55,16 @@ class KernelData(NamedTuple):
         return np.repeat(np.arange(len(self.is_open)), np.diff(self.first))
 
 
+class Row(NamedTuple):
+    """A linear inequality that a path must meet: the sum of its terms is at most `most`."""
+
+    most: float
+    edges: Any = None  # by link of the KernelData, and the same in both directions
+    vertices: Any = None  # by place
+    service: Any = None  # by place and customer of the KernelData, for serving all of its demand
+    curve: Any = None  # for the caps on the queue; see walks/curves.py
+
+
 class Line(NamedTuple):
     """A path being priced. Each array is by station."""
 

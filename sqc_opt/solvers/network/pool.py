@@ -1,7 +1,7 @@
 """The best paths that a search has found so far."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from sqc_opt import _kernels
@@ -9,6 +9,7 @@ from sqc_opt.model.metrics import measure, priced
 from sqc_opt.model.route import along
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.view import View
+from sqc_opt.solvers.network.costs import KernelData, Row
 
 # What cannot gain this share is dropped. It allows for the errors that are a share of F: that of
 # a sum without cancellation, and the 1e-9 by which stations that tie blur the bounds.
@@ -22,9 +23,14 @@ class SolutionPool:
     """
 
     def __init__(
-        self, view: View, count: int = 1, wanted: Callable[[Any], bool] = lambda _: True
+        self,
+        view: View,
+        count: int = 1,
+        wanted: Callable[[Any], bool] = lambda _: True,
+        rows: Callable[[KernelData], Iterable[Row]] = lambda _: (),
     ) -> None:
-        self.view, self.count, self.wanted = view, count, wanted
+        """`rows` gives linear inequalities that every wanted path meets. They raise the bound."""
+        self.view, self.count, self.wanted, self.rows = view, count, wanted, rows
         self.paths: dict[tuple[int, ...], float] = {}
         self.evaluations, self.seconds = 0, 0.0  # the time is that of the evaluations
 

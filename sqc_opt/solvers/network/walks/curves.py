@@ -32,8 +32,12 @@ def travel(q: Floats) -> Floats:
     return 2 * q * (1 - q)
 
 
-def wait(view: View, data: KernelData, path: Sequence[int], q: Floats) -> Tangent:
+def wait(
+    view: View, data: KernelData, path: Sequence[int], q: Floats, level: float | None = None
+) -> Tangent:
     """The tangent of Q at a path, with its curve at the shares q.
+
+    With a `level`, the path is first stretched or shrunk until its Q is about that.
 
     S2 = s² + 2 Σ w t G + K, where s² is S2 without service times and K is the second moment of
     service. With c = 1 − λ G, each of the three terms is convex once it is divided by
@@ -49,8 +53,15 @@ def wait(view: View, data: KernelData, path: Sequence[int], q: Floats) -> Tangen
     side, phi = _lighter_side(before), _test_function(view, gaps, before)
     rate = data.rate * (1 - data.rounding)  # since 1 − ρ magnifies an error in ρ
     free = 1 - rate * data.service
-    idle = max(free - rate * float(gaps @ travel(side)), LEAST_IDLE_SHARE * abs(free), 1e-12)
-    kappa = float(gaps @ _root_of_moment(view, phi, side)) / idle
+    s, trip = float(gaps @ _root_of_moment(view, phi, side)), float(gaps @ travel(side))
+    if level is not None and s > 0:
+        # Q = level is the equation x² + 2 b x = c for the stretched path's s.
+        b = (data.service + level) * trip / s
+        c = max(0.0, 2 * level * free / rate - data.service_square)
+        stretched = c / (b + math.sqrt(b * b + c)) if c else 0.0
+        s, trip = stretched, trip / s * stretched
+    idle = max(free - rate * trip, LEAST_IDLE_SHARE * abs(free), 1e-12)
+    kappa = s / idle
 
     # No customer's mean trip is below Σ x q, so this m is at most Σ w t G, and at most G T2.
     shortest = min(float(view.service[view.weight > 0].min()), data.service)

@@ -15,6 +15,7 @@ MOST_PLACES, MOST_CELL_BITS = 1_500, 1e9  # of the cells beside each pair of pla
 # Of the first table, in windows × customers × units. That is about a second.
 MOST_WORK = 6e10
 FEWEST_UNITS, FIRST_UNITS, MOST_UNITS = 3, 15, 100  # for each customer
+FIRST_NEAR = 100  # customers whom a station tells apart
 # The units grow by this factor when their error is this share of the relative gap.
 REFINEMENT, ROUNDING_SHARE = 3, 0.35
 

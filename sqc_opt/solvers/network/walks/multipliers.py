@@ -31,11 +31,18 @@ class Multipliers:
     def __init__(self, relaxation: Relaxation, scale: float) -> None:
         """`scale` is a typical cost."""
         weight, sides = relaxation.demand.weight, abs(relaxation.right_sides)
+        # A right side of 0 says nothing of a row's size, but its largest term does.
+        sides = np.where(
+            sides > 0, sides, 10 * abs(relaxation.matrix).max(axis=1).toarray().ravel()
+        )
         # The LP's variables are the multipliers in these units, so that all are of like size.
         self.scale, self._units = scale, scale / np.where(sides > 0, sides, 1)
         self._least, self._typical = np.zeros(len(sides)), np.full(len(sides), 0.2)
         self._least[: len(weight)] = -LARGEST
         self._typical[: len(weight)] = 0.8 * weight + 0.2 / len(weight)
+        # A required place can be worth a detour, whatever the weight of its own customer.
+        is_required = relaxation.demand.is_forced[relaxation.data.required].any(axis=0)
+        self._typical[: len(weight)][is_required] = 0.2
         self._centre = (relaxation.first_multipliers / self._units).clip(-1)
         self._width = FIRST_WIDTH * self._typical
         self.restart()
@@ -68,7 +75,7 @@ class Multipliers:
             return False
         self._move_box(float((costs + slopes @ self.trial).min()))
         self._history.append(self.reached)
-        wanted = max(LEAST_GAIN * (target - self.reached), 1e-5 * self.scale)
+        wanted = max(LEAST_GAIN * min(target - self.reached, abs(self.reached)), 1e-5 * self.scale)
         if len(self._history) > PATIENCE and self.reached - self._history[-1 - PATIENCE] < wanted:
             return False
         self._add_cuts(costs, slopes)

@@ -9,7 +9,7 @@ import copy
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,6 @@ from sqc_opt.solvers.network.walks.windows import Windows
 from sqc_opt.solvers.slices import run_slice
 
 WALKS_FOR_EACH_TABLE, MOST_TABLES = 16, 500
-FIRST_NEAR = 100  # customers whom a station tells apart
 LP_WORK, SEARCH_SLICE = 3_000_000, 3_000_000  # in the kernels' units of work
 # The depth-first search gets this share of the work so far. That doubles while a round closes
 # less than STALLED of the gap. Beyond a WIDE gap it finishes only on a small network.
@@ -46,6 +45,7 @@ class Proof:
     cells: Cells
     windows: Windows
     multipliers: Multipliers
+    near: int  # how many customers a station tells apart
     pool: SolutionPool
     clock: Clock
     counts: dict[str, int]
@@ -53,7 +53,6 @@ class Proof:
     bound: float = -math.inf
     reached: float = -math.inf  # by the multipliers, in the round before
     work: int = 0
-    near: int = field(default_factory=lambda: FIRST_NEAR)
     search_share: float = SEARCH_SHARE
 
     @property

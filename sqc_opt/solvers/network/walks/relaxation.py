@@ -13,23 +13,13 @@ from scipy import sparse
 
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.view import View
-from sqc_opt.solvers.network.costs import KernelData
+from sqc_opt.solvers.network.costs import KernelData, Row
 from sqc_opt.solvers.network.walks import curves
 from sqc_opt.solvers.network.walks.demand import demand_of
 
 # In units of the scale: what each edge costs extra, so that no cycle is free, and the most that
 # any one term costs, so that no sum overflows.
 STEP_COST, MOST_COST = 2.0**-21, 1e30
-
-
-class Row(NamedTuple):
-    """A linear inequality that a path must meet: the sum of its terms is at most `most`."""
-
-    most: float
-    edges: Any = None  # by link of the KernelData, and the same in both directions
-    vertices: Any = None  # by place
-    service: Any = None  # by place and customer of the KernelData, for serving all of its demand
-    curve: Any = None  # by number of units, at `Demand.side`
 
 
 class Costs(NamedTuple):
@@ -92,15 +82,20 @@ class Relaxation:
         self._forced = sparse.csr_array(demand.is_forced)
         self.forced_units = self._forced @ demand.units
 
-        wait = curves.wait(view, data, path, demand.side)
-        travel = curves.travel(demand.side)
+        # A curve is highest at the share 1/2, whatever the units.
+        shares = np.append(demand.side, 0.5)
+        wait = curves.wait(view, data, path, shares)
         access = data.per_access / demand.tie * data.weight * data.to_customers
-        curve = data.per_travel * travel + data.per_wait * wait.curve
-        self.objective = self._features(Row(0, data.per_length * data.time, None, access, curve))
+        curve = data.per_travel * curves.travel(shares) + data.per_wait * wait.curve
+        edges = data.per_length * data.time
+        self.objective = self._features(Row(0, edges, None, access, curve[:-1]))
         self.constant = data.constant + data.per_wait * wait.constant
         self._constant_size = data.constant + data.per_wait * abs(wait.constant)
+        # Above every path's cost under this tangent. So if the bound gets there, there is no path.
+        most = edges.sum() + access.max(axis=0).sum() + curve[-1] * data.time.sum()
+        self.ceiling = 2 * (self._constant_size + float(most)) or 1.0
 
-        rows = [*self._rules(travel, wait), *rows]
+        rows = [*self._rules(view, path), *rows]
         # A path stands for the walk in which each tied customer has its cheapest station. Where
         # that depends on the multipliers, so do the units that the walk serves before an edge.
         tells_apart = any(x.curve is not None or x.service is not None for x in rows)
@@ -122,16 +117,17 @@ class Relaxation:
         edges = [self.data.tails()[x.edges < 0] for x in rows if x.edges is not None]
         return [place for places in (*vertices, *edges) for place in places.tolist()]
 
-    def _rules(self, travel: Floats, wait: curves.Tangent) -> list[Row]:
-        data, rows = self.data, []
+    def _rules(self, view: View, path: Sequence[int]) -> list[Row]:
+        data, side, rows = self.data, self.demand.side, []
         if data.longest < math.inf:
             rows.append(Row(data.longest, edges=data.time))
         if data.max_wait < math.inf:
+            wait = curves.wait(view, data, path, side, level=data.max_wait)
             slack = data.rounding * (data.max_wait + abs(wait.constant))
             rows.append(Row(data.max_wait - wait.constant + slack, curve=wait.curve))
         if data.max_load < math.inf:
             longest_service = (1 + 2 * data.rounding) * data.max_load / data.rate
-            rows.append(Row(longest_service - data.service, curve=travel))
+            rows.append(Row(longest_service - data.service, curve=curves.travel(side)))
         return rows
 
     def _features(self, row: Row) -> Floats:
@@ -148,12 +144,6 @@ class Relaxation:
     def _parts(self, features: Any) -> tuple[Any, Any, Any, Any]:
         edges, vertices, service, curve = np.split(features, np.cumsum(self.sizes[:-1]))
         return edges, vertices, service.reshape(len(vertices), -1), curve
-
-    def ceiling(self) -> float:
-        """A value above the relaxed objective of every path. A bound this high leaves no path."""
-        edges, _, service, curve = self._parts(self.objective)
-        most = edges.sum() + service.max(axis=0).sum() + curve.max() * self.data.time.sum()
-        return 2 * (self._constant_size + float(most)) or 1.0
 
     def at(self, multipliers: Floats, scale: float, near: int) -> Lagrangian:
         """The costs at these multipliers, of which the inequalities' must not be negative.

@@ -9,29 +9,19 @@ from sqc_opt.model.route import along
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network.costs import KernelData
 from sqc_opt.solvers.network.pool import SolutionPool
-from sqc_opt.solvers.network.walks import curves
+from sqc_opt.solvers.network.walks import curves, growth
 from sqc_opt.solvers.network.walks.cells import Cells
 from sqc_opt.solvers.network.walks.multipliers import Multipliers
 from sqc_opt.solvers.network.walks.proof import Proof
-from sqc_opt.solvers.network.walks.relaxation import Relaxation, Row
+from sqc_opt.solvers.network.walks.relaxation import Relaxation
 from sqc_opt.solvers.network.walks.windows import Windows
 
 
 class WalkSearch:
-    """`bound` holds for every path that meets the rules and the rows, and is not in the pool.
+    """`bound` holds for every path that the pool wants and does not hold."""
 
-    The rows only raise the bound. The pool's `wanted` must refuse the paths that break them.
-    """
-
-    def __init__(
-        self,
-        data: KernelData,
-        pool: SolutionPool,
-        clock: Clock,
-        units: int,
-        rows: Sequence[Row] = (),
-    ) -> None:
-        self.data, self.pool, self.clock, self.units, self.rows = data, pool, clock, units, rows
+    def __init__(self, data: KernelData, pool: SolutionPool, clock: Clock, units: int) -> None:
+        self.data, self.pool, self.clock, self.units = data, pool, clock, units
         self.bound, self.counts = data.constant, {"tables": 0, "window": 0}
 
     def steps(self, path: Sequence[int]) -> Iterator[None]:
@@ -49,18 +39,21 @@ class WalkSearch:
                 cost = priced(prices, measure(view, along(view.network, path)))
                 if view.needs_stability:  # else nothing would tell that all paths are overloaded
                     data = data._replace(max_load=min(data.max_load, 1.0))
-            relaxed = functools.partial(Relaxation, view, data, path, rows=self.rows)
+            relaxed = functools.partial(Relaxation, view, data, path, rows=list(pool.rows(data)))
             relaxation = relaxed(self.units)
-            ceiling = relaxation.ceiling()
             target = data.constant + (1 + excess) * (max(cost, self.bound) - data.constant)
-            target = min(target if target > self.bound else math.inf, pool.limit, ceiling)
+            target = min(
+                target if target > self.bound else math.inf, pool.limit, relaxation.ceiling
+            )
             yield
             cells = Cells(relaxation.demand)
             windows = Windows.of_three(data, cells, relaxation.demand.total)
             multipliers = Multipliers(relaxation, target - data.constant)
-            parts = relaxed, relaxation, cells, windows, multipliers
-            yield from self._follow(Proof(target, *parts, pool, self.clock, self.counts), path)
-            self.bound = math.inf if self.bound >= ceiling else self.bound
+            parts = relaxed, relaxation, cells, windows, multipliers, growth.FIRST_NEAR
+            proof = Proof(target, *parts, pool, self.clock, self.counts)
+            yield from self._follow(proof, path)
+            if proof.bound >= relaxation.ceiling:
+                self.bound = math.inf
             excess *= 4
 
     def _follow(self, proof: Proof, path: Sequence[int]) -> Iterator[None]:
