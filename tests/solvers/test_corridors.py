@@ -305,3 +305,12 @@ def test_a_path_runs_from_the_first_terminal(name):
         for count in (1, 2):
             problem = sqc.Problem(network, arrival_rate=1e-5, terminals=terminals[:count])
             assert next(iter(sqc.solve(problem, "anneal").path)) == terminals[0]
+
+
+@pytest.mark.parametrize("service", [10, 25])
+def test_a_corridor_is_unstable_if_service_alone_overloads_the_queue(service):
+    network = sqc.Network.from_arrays([0, 1, 2, 3], [1, 2, 3, 0], [1, 2, 1, 3])
+    problem = sqc.Problem(network, arrival_rate=0.1, service=service, terminals=[0, 2])
+    found, expected = (sqc.solve(problem, name) for name in ("bnb", "exhaustive"))
+    assert (found.status, found.message) == ("unstable", expected.message)
+    assert sqc.alternatives(problem, 3) == sqc.alternatives(problem, 3, max_overlap=0.5) == []

@@ -10,6 +10,7 @@ import numpy as np
 
 from sqc_opt import _kernels
 from sqc_opt.model.route import along
+from sqc_opt.model.tolerances import FULL_LOAD
 from sqc_opt.model.view import Prices, View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.coverage import papers_settings_and
@@ -66,6 +67,8 @@ class CyclicBranchAndBound(CyclicMethod):
         If it finds none, it returns one outcome without a route.
         """
         view = pool.view
+        if view.queue_weight and view.rate * view.mean_service >= FULL_LOAD:
+            return [Outcome(None, math.inf)]  # service alone overloads the queue
         data, is_exact = kernel_data(view, clock)
         annealer = Annealer(view, data, 0, clock)
         progress = _Progress(clock)
