@@ -13,9 +13,10 @@ from sqc_opt.solvers.network.walks import growth
 from sqc_opt.solvers.network.walks.search import WalkSearch
 
 FIRST_SLICES = 4  # of annealing alone
-# In seconds. Listing ends a small search before the walks would be set up, so it starts first.
-# Then each has a time of trial, before it is judged by its prospects.
-HEAD_START, TRIAL = 0.03, 1.5
+# Listing ends a small search before the walks would be set up, so it starts this many seconds
+# earlier: if it prices every path, and if it pairs legs under a bound.
+HEAD_START = 0.03, 0.2
+TRIAL = 1.5  # seconds, before a search is judged by its prospects
 # With more customers the walks seldom finish. They then wait until listing gives up its memory.
 MANY_CUSTOMERS = 150
 
@@ -75,19 +76,20 @@ class Race:
         needed = listing.seconds / max(self.listing.share_done, 1e-3)
         can_finish = listing.seconds < TRIAL or needed < 4 * min(self.clock.remaining, 3600)
         can_finish &= not listing.is_over
-        has_head_start = self.is_large or listing.seconds - listing.plain_seconds < HEAD_START
+        head_start = math.inf if self.is_large else HEAD_START[self.listing.is_by_halves]
+        is_early = can_finish and listing.seconds - listing.plain_seconds < head_start
         lacks_a_path = not self.annealer.best and annealing.seconds < TRIAL
-        if self.walks is None or (can_finish and has_head_start) or lacks_a_path:
+        if self.walks is None or is_early or lacks_a_path:
             return (0.15, 0.85, 0) if can_finish else (0.95, 0.05, 0)
         if self.is_large:
             listing.stop()
             return 0.3, 0, 0.7
         if not can_finish:
             return 0.12, 0.03, 0.85
-        if not self.listing.is_by_halves:  # so it has no bound, and prices every path
+        if not self.listing.is_by_halves:
             return 0.15, 0.15, 0.7
-        is_near = listing.seconds < TRIAL / 5 or needed < (10 if walks.seconds < 3 * TRIAL else 60)
-        return (0.1, 0.75, 0.15) if is_near else (0.1, 0.45, 0.45)
+        is_near = listing.seconds < TRIAL or needed < (10 if walks.seconds < 3 * TRIAL else 60)
+        return (0.08, 0.77, 0.15) if is_near else (0.1, 0.45, 0.45)
 
 
 def _anneal(annealer: Annealer, pool: SolutionPool, clock: Clock) -> Generator[None, None, None]:

@@ -31,10 +31,6 @@ class Multipliers:
     def __init__(self, relaxation: Relaxation, scale: float) -> None:
         """`scale` is a typical cost."""
         weight, sides = relaxation.demand.weight, abs(relaxation.right_sides)
-        # A right side of 0 says nothing of a row's size, but its largest term does.
-        sides = np.where(
-            sides > 0, sides, 10 * abs(relaxation.matrix).max(axis=1).toarray().ravel()
-        )
         # The LP's variables are the multipliers in these units, so that all are of like size.
         self.scale, self._units = scale, scale / np.where(sides > 0, sides, 1)
         self._least, self._typical = np.zeros(len(sides)), np.full(len(sides), 0.2)
