@@ -30,8 +30,8 @@ LP_WORK, SEARCH_SLICE = 3_000_000, 3_000_000  # in the kernels' units of work
 # The depth-first search gets this share of the work so far. That doubles while a round closes
 # less than STALLED of the gap. Beyond a WIDE gap it finishes only on a small network.
 SEARCH_SHARE, STALLED, WIDE = 0.1, 0.05, 0.15
-# Where fewer states can be split, lower targets are proved first; and where hardly any can, the
-# depth-first search has to do the rest.
+# Where fewer states can be split, and the gap is not narrow, lower targets are proved first. Where
+# hardly any can, the depth-first search has to do the rest.
 FEW, HARDLY_ANY = 0.1, 0.01
 
 
@@ -123,7 +123,7 @@ class Proof:
             return
         portion = growth.states_to_split(self.windows, table.through[table.through < threshold])
         yield None
-        if portion.share < FEW and self.tries_lower_targets:
+        if portion.share < FEW and gap > WIDE / 3 and self.tries_lower_targets:
             self.tries_lower_targets = False
             lower = [
                 replace(self, target=x, windows=table.windows_below(lagrangian.threshold(x)))
@@ -142,12 +142,16 @@ class Proof:
         """While `work` lasts, search under ever higher goals, each of which is then a bound."""
         prefix, pool, before = Prefix.on(table), self.pool, 0
         arguments = table.graph, lagrangian.costs, table.values.finish, self.relaxation.data, prefix
-        goal, step = lagrangian.bound(table.through.min(initial=np.inf)), 0.005 * lagrangian.scale
-        while self.bound < self.limit and work > 3 * before:
+        goal = first = lagrangian.bound(table.through.min(initial=np.inf))
+        step = 0.005 * lagrangian.scale
+        while self.bound < self.limit:
             goal, spent, ending = min(goal + step, self.limit), 0, prefixes.MORE
+            # A search that takes much of the work for a small part of the gap will not close it.
+            part = (goal - first) / (self.limit - first) if goal < self.limit else 1
+            allowed = min(work, max(work * part**3, SEARCH_SLICE))
             prefix.begin()
             while ending != prefixes.DONE:
-                if spent > work:
+                if spent > allowed:
                     return
                 prefix.figures[prefixes.LIMIT] = pool.limit
                 prefix.figures[prefixes.THRESHOLD] = lagrangian.threshold(min(goal, self.limit))

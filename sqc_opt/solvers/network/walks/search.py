@@ -58,12 +58,14 @@ class WalkSearch:
 
     def _follow(self, proof: Proof, path: Sequence[int]) -> Iterator[None]:
         """Run a proof, unless the pool gets a best path for which it is badly set up."""
-        view, data, best = self.pool.view, self.data, self.pool.best
+        view, data, best, loss = self.pool.view, self.data, self.pool.best, 0.0
         for bound in proof.bounds():
             self.bound = max(self.bound, bound)
             yield
             if self.pool.best < best:
-                best, left = self.pool.best, proof.limit - data.constant
-                loss = curves.loss(view, data, path, next(iter(self.pool.paths)))
-                if left < proof.multipliers.scale / 2 or data.per_wait * loss > 0.01 * left:
-                    return
+                places, best = next(iter(self.pool.paths.items()))
+                loss = data.per_wait * curves.loss(view, data, path, places)
+            # The work grows steeply with the gap, so even a small loss is worth a fresh start.
+            scale, gap = proof.multipliers.scale, proof.limit - self.bound
+            if proof.limit - data.constant < scale / 2 or loss > max(1e-3 * scale, 0.02 * gap):
+                return
