@@ -47,7 +47,7 @@ def compiled(
     if before and signatures[-1] in before.signatures:
         return before
     if not cache.holds(name):
-        _say("compiling for this machine, up to 30 s; later runs skip this")
+        _say("compiling for this machine, up to a minute; later runs skip this")
     for use_cache in (True, False):
         # Whatever numba makes of its cache files, the code can be had without them.
         with contextlib.suppress(Exception), tempfile.TemporaryDirectory() as scratch:
