@@ -25,6 +25,7 @@ class Formulation(abc.ABC):
     covers: ClassVar[frozenset[str]]  # the settings that it takes into account
     fixes_ends: ClassVar[bool] = False  # whether a user's rows cannot move an end inside an edge
     is_pinned: ClassVar[bool] = False  # whether `unpin` sets its ends free
+    has_all_rows: ClassVar[bool] = True  # if not, no MIP solver can take the block
 
     def __init__(self, view: View, allow_overload: bool) -> None:
         self.view, self.allow_overload = view, allow_overload
@@ -73,6 +74,10 @@ class Formulation(abc.ABC):
     def roles(self, core: "Core") -> "Roles":
         """What the check of a solution needs to know of the variables."""
         return Roles()
+
+    def admits_values(self, block: BlockData) -> bool:
+        """Whether the variables' values meet the rows that the block lacks, if it lacks any."""
+        return True
 
     def polishing(self, core: "Core") -> "Polishing | None":
         """None if the integer variables alone give a path its exact figures."""
@@ -123,6 +128,7 @@ class Roles(NamedTuple):
     with_figures: Sequence[Any] = ()  # whole, with computed figures as their coefficients
     implied_integers: Sequence[Any] = ()  # continuous, but whole by the block's rows
     wait: Any = None  # it stands for Q, and may exceed it
+    measured: Sequence[Any] = ()  # continuous, and set to a computed figure of the path
 
 
 class Cut(NamedTuple):
@@ -192,11 +198,12 @@ class Separator(Protocol):
 class Pricing(NamedTuple):
     """How the decomposition reads a row in a core's variables, and where it finds cheap paths.
 
-    A row is a price on each *feature*: first the n vertices, then the n edges, then the rest.
+    A row is a price on each *feature*: first the vertices, then the edges, then the rest.
     """
 
     # "columns" has a feature for each column, and "search" for each of the 2n arcs, and for Q.
-    source: Literal["columns", "search"]
+    # "network" is for cycles, and its features are described in network_edges/formulation.py.
+    source: Literal["columns", "search", "network"]
     features: dict[int, tuple[int, float]]  # by a variable's id: its feature, and that one's unit
     width: int  # the number of features
     paths: Any  # what the pricer for that source needs to know; see trees/pricing.py
@@ -304,7 +311,7 @@ class Core:
     def define(self, definition: Definition, *names: str) -> None:
         """Count these new components among the block's own."""
         self.block._definitions += (definition,)
-        self.block._snapshot = self.snapshot.with_components(*map(self.block.component, names))
+        self.snapshot.add(*(x for name in names for x in self.block.component(name).values()))
         definition.settle(self)
 
     def exclusion(self) -> Cut:

@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base.var import VarData
 
 from sqc_opt.solvers.mip.pyomo_internals import stored_range
 
@@ -25,23 +28,25 @@ class Snapshot(NamedTuple):
         kinds = pyo.Constraint, pyo.Expression, pyo.Var
         # `on_path` only refers to other variables.
         parts = (x for x in block.component_objects(kinds) if not x.is_reference())
-        return cls([], [], [], [], []).with_components(*parts)
+        snapshot = cls([], [], [], [], [])
+        for component in parts:
+            snapshot.add(*component.values())
+        return snapshot
 
-    def with_components(self, *components: Any) -> "Snapshot":
+    def add(self, *parts: Any) -> None:
+        """Count these single rows, expressions and variables among the block's own."""
         rows, expressions, variables = (
-            [part for x in components if x.ctype is kind for part in x.values()]
-            for kind in (pyo.Constraint, pyo.Expression, pyo.Var)
+            [x for x in parts if isinstance(x, kind)]
+            for kind in (ConstraintData, ExpressionData, VarData)
         )
         stored = list(map(stored_range, variables))
         keys = [(low, high, id(domain)) for low, high, domain in stored]
         ranges = {key: _range(x) for key, x in dict(zip(keys, variables, strict=True)).items()}
-        return Snapshot(
-            rows=self.rows + [(row, row.expr) for row in rows],
-            expressions=self.expressions + [(named, named.expr) for named in expressions],
-            variables=self.variables + variables,
-            ranges=self.ranges + [ranges[key] for key in keys],
-            stored=self.stored + stored,
-        )
+        self.rows.extend((row, row.expr) for row in rows)
+        self.expressions.extend((named, named.expr) for named in expressions)
+        self.variables.extend(variables)
+        self.ranges.extend(ranges[key] for key in keys)
+        self.stored.extend(stored)
 
     def loosening(self) -> str | None:
         """The first thing by which the block may admit more than its problem's paths."""

@@ -6,6 +6,7 @@ from sqc_opt._errors import InputError, UnsupportedProblem
 from sqc_opt.model.view import View
 from sqc_opt.solvers.coverage import refusal_of
 from sqc_opt.solvers.mip.formulations.edges.formulation import Edges
+from sqc_opt.solvers.mip.formulations.network_edges.formulation import NetworkEdges
 from sqc_opt.solvers.mip.formulations.network_paths.formulation import NetworkPaths
 from sqc_opt.solvers.mip.formulations.paths.formulation import Paths
 from sqc_opt.solvers.mip.formulations.pinned_edges.formulation import PinnedEdges
@@ -25,6 +26,7 @@ FORMULATIONS = [
     Entry("paths", False, Paths),
     Entry("edges", False, Edges),
     Entry("paths", True, NetworkPaths),
+    Entry("edges", True, NetworkEdges),
 ]
 
 

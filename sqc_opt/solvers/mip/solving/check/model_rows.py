@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -39,7 +40,10 @@ class Rows:
         self.model, self.cores = model, cores_of(model)
         built = {id(body) for core in self.cores for _, body in core.snapshot.rows}
         active = list(model.component_data_objects(pyo.Constraint, active=True))
-        self.own = [row for row in active if id(row.expr) in built]
+        # Where a block lacks rows, the one that stands for them has no value.
+        whole = (core for core in self.cores if core.formulation.has_all_rows)
+        readable = {id(body) for core in whole for _, body in core.snapshot.rows}
+        self.own = [row for row in active if id(row.expr) in readable]
         forms = [(x, Linear.of(x.body, x)) for x in active if id(x.expr) not in built]
         self.ordered_sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
 
@@ -82,6 +86,7 @@ class Rows:
         for core in self.cores:
             kinds |= dict.fromkeys(map(id, core.roles.with_figures), Kind.FIGURE)
             kinds |= dict.fromkeys(map(id, core.roles.implied_integers), Kind.INTEGER)
+            kinds |= dict.fromkeys(map(id, core.roles.measured), Kind.MEASURED)
             kinds[id(core.roles.wait)] = Kind.WAIT
         return kinds
 
@@ -276,13 +281,16 @@ class Rows:
         return self.broken_besides(checks_cores=True)
 
     def broken_besides(self, checks_cores: bool) -> Any | None:
-        """An ordered set, or one of the cores' own rows, that the values break."""
+        """An ordered set, a core, or one of the cores' own rows, that the values break."""
         for ordered_set in self.ordered_sets:
             members = sorted(ordered_set.get_items(), key=lambda member: member[1])
             used = [i for i, (x, _) in enumerate(members) if x.value]
             if used and used[-1] - used[0] >= ordered_set.level:
                 return ordered_set
-        return next(filter(_is_own_row_broken, self.own if checks_cores else ()), None)
+        if not checks_cores:
+            return None
+        blocks = (x.block for x in self.cores if not x.formulation.admits_values(x.block))
+        return next(itertools.chain(blocks, filter(_is_own_row_broken, self.own)), None)
 
 
 def _is_own_row_broken(row: Any) -> bool:

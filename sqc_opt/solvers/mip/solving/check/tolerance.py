@@ -27,9 +27,11 @@ class Kind(enum.IntEnum):
     FIGURE = 2  # an integer whose coefficient is a computed figure, such as a column's Q
     ROUGH = 3  # continuous, and only as exact as the solver left it
     WAIT = 4  # a core's Q, which is rough too
+    MEASURED = 5  # continuous, and set to a computed figure
 
 
-_ERRORS = np.array([0, 0, RULE_TOLERANCE, FEASIBILITY, FEASIBILITY])  # by kind, relative
+# By kind, relative.
+_ERRORS = np.array([0, 0, RULE_TOLERANCE, FEASIBILITY, FEASIBILITY, RULE_TOLERANCE])
 
 
 class Row(NamedTuple):
@@ -47,7 +49,7 @@ class Row(NamedTuple):
     def of(cls, constraint: Any, form: Linear, kinds: Any, units: Floats) -> "Row":
         row = cls(constraint, form, kinds, sizes := abs(form.coefficients) * units, [])
         order = np.argsort(-sizes, kind="stable")[: MOST_BIG + 1]
-        leading = np.logical_and.accumulate(kinds[order] != Kind.WAIT)
+        leading = np.logical_and.accumulate(kinds[order] < Kind.WAIT)
         jumps = np.flatnonzero(leading[:-1] & (sizes[order][:-1] > BIG_RATIO * sizes[order][1:]))
         if jumps.size:
             return row._replace(big=order[: jumps[-1] + 1].tolist())
@@ -89,7 +91,8 @@ class Row(NamedTuple):
             error += FEASIBILITY * max(abs(pyo.value(self.form.rest)), 0.1 * self.rest_size)
         # A figure's constant part, such as λG in ρ, was rounded too. It may hold an M, so it counts
         # for no more than the least that a figure's variable would.
-        constant, figures = abs(self.form.constant), coefficients[kinds == Kind.FIGURE]
+        constant = abs(self.form.constant)
+        figures = coefficients[(kinds == Kind.FIGURE) | (kinds == Kind.MEASURED)]
         if figures.size:
             return error + RULE_TOLERANCE * min(constant, figures.min())
         return error if self.kinds.size else 1e-14 * constant
