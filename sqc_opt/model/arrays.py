@@ -61,6 +61,12 @@ def edge_places(network: Network) -> Indices:
     return np.array([network._places[network._u], network._places[network._v]])
 
 
+def edge_numbers(network: Network, first: Indices, second: Indices) -> Indices:
+    """For pairs of adjacent places, the number of the edge between them."""
+    keys, numbers = network._edges_by_key
+    return numbers[np.searchsorted(keys, graphs.pair_keys(len(network), first, second))]
+
+
 def place_of(network: Network, label: Hashable) -> int:
     return network._place(label)
 

@@ -33,7 +33,7 @@ class Joiner:
     """
 
     def __init__(self, view: View, seed: int = 0) -> None:
-        self.view, self.links = view, links_of(view.network)
+        self.view, self.links = view, view.vertex_rules.open_links(links_of(view.network))
         self.required = list(view.vertex_rules.required)
         self.terminals = len(view.vertex_rules.terminals)
         # Distances around the avoided vertices. The last index is a free end, at 0 from all.

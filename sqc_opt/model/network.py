@@ -155,6 +155,12 @@ class Network:
         """The edges' lengths as a sparse, symmetric matrix by place."""
         return graphs.matrix(len(self), self._places[self._u], self._places[self._v], self._length)
 
+    @functools.cached_property
+    def _edges_by_key(self) -> tuple[Indices, Indices]:
+        """The edges' keys as pairs of places, in order, and the number of the edge for each."""
+        keys = graphs.pair_keys(len(self), self._places[self._u], self._places[self._v])
+        return np.sort(keys), keys.argsort()
+
     def _nearest(self, places: Indices) -> graphs.Nearest:
         """The latest is kept, since a path is evaluated when it is found, and for each report."""
         key, found = vars(self).get("_latest_nearest", (None, None))

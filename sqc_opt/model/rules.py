@@ -4,6 +4,7 @@ A new rule is a keyword of `Problem`, a field of `View` and an entry here. Every
 refuses it, until the method lists it in its `covers`. causes.py says why no path meets it.
 """
 
+import itertools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -49,6 +50,10 @@ def _held(view: View, route: Route, _: Metrics) -> str | None:
 
 
 def _avoid(view: View, route: Route, _: Metrics) -> str | None:
+    if closed := view.vertex_rules.closed_edges:
+        steps = set(itertools.pairwise(route.places.tolist()))
+        if any(edge in steps or edge[::-1] in steps for edge in closed):
+            return "it uses a closed edge"
     if not (touched := route.places[view.vertex_rules.avoided[route.places]]).size:
         return None
     how = "holds" if touched[0] in route.held else "enters the edge to"

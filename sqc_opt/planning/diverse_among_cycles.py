@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from sqc_opt.model.arrays import edge_places
 from sqc_opt.model.route import along
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network.annealing import without_a_search
 from sqc_opt.solvers.network.bnb import CyclicBranchAndBound
-from sqc_opt.solvers.network.costs import KernelData, Row
 from sqc_opt.solvers.network.pool import SolutionPool
+from sqc_opt.solvers.network.side_rows import SideRows
 from sqc_opt.solvers.outcome import Outcome
 
 
@@ -39,12 +40,11 @@ def diverse_paths(
             for other in chosen
         )
 
-    def rows(data: KernelData) -> Iterator[Row]:
+    def rows() -> SideRows:
         """The overlap with a chosen path is at most the share of that path's length."""
-        edges = list(map(frozenset, zip(data.tails().tolist(), data.head.tolist(), strict=True)))
-        for other in chosen:
-            most = share * (1 + 2e-9) * sum(other.values()) / view.speed
-            yield Row(most, edges=np.array([edge in other for edge in edges]) * data.time)
+        edges = list(map(frozenset, edge_places(view.network).T.tolist()))
+        terms = [np.array([other.get(edge, 0.0) for edge in edges]) for other in chosen]
+        return SideRows.on_edges(view.network, terms, [share * (1 + 2e-9) * x.sum() for x in terms])
 
     chosen, bound = list[dict[frozenset[int], float]](), 0.0
     for rank in range(count):
@@ -52,7 +52,7 @@ def diverse_paths(
             return
         # Each search gets an equal part of the time that is left.
         for found in method.fill(
-            SolutionPool(view, 1, differs, rows), Clock(clock.remaining / (count - rank)), stats
+            SolutionPool(view, 1, differs, rows()), Clock(clock.remaining / (count - rank)), stats
         ):
             if found.route is None:
                 return

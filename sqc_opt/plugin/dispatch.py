@@ -140,7 +140,9 @@ def _by_best_algorithm(
     start = warm_start(rows) if request.is_warm else None
     if request.method == "auto":
         start = with_interior_paths(decompose(rows, backend, clock, start), rows, backend, clock)
-        if start.ending != Ending.STALLED or not all(x.formulation.has_all_rows for x in rows.cores):
+        if start.ending != Ending.STALLED or not all(
+            x.formulation.has_all_rows for x in rows.cores
+        ):
             return "decomposition", start
     found = branching.minimise(rows, backend, clock, core_only, start)
     return "mip", found._replace(rounds=found.rounds + (start.rounds if start else 0))

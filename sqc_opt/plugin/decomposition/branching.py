@@ -5,35 +5,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sqc_opt.plugin.decomposition.generation import Generation
 from sqc_opt.plugin.decomposition.linear_model import LinearModel
+from sqc_opt.plugin.decomposition.master import Master
 
 
-def branches(model: LinearModel, generation: Generation) -> list[LinearModel]:
+def branches(model: LinearModel, master: Master) -> list[LinearModel]:
     """Two models that share its solutions and cut the LP's off, or none if that is integer."""
-    choices = [*_on_integers(model, generation), *_on_vertices(model, generation)]
+    choices = [*_on_integers(model, master), *_on_vertices(model, master)]
     fraction, halves = max(choices, key=lambda choice: choice[0], default=(0, []))
     return halves if fraction > 1e-4 else []
 
 
-def _on_integers(
-    model: LinearModel, generation: Generation
-) -> Iterator[tuple[float, list[LinearModel]]]:
-    fractions = abs(generation.values - generation.values.round()) * model.is_integer
+def _on_integers(model: LinearModel, master: Master) -> Iterator[tuple[float, list[LinearModel]]]:
+    fractions = abs(master.own_values - master.own_values.round()) * model.is_integer
     if fractions.any():
         chosen, upper, lower = fractions.argmax(), model.upper.copy(), model.lower.copy()
-        upper[chosen] = math.floor(generation.values[chosen])
+        upper[chosen] = math.floor(master.own_values[chosen])
         lower[chosen] = upper[chosen] + 1
         yield fractions[chosen], [model._replace(upper=upper), model._replace(lower=lower)]
 
 
-def _on_vertices(
-    model: LinearModel, generation: Generation
-) -> Iterator[tuple[float, list[LinearModel]]]:
+def _on_vertices(model: LinearModel, master: Master) -> Iterator[tuple[float, list[LinearModel]]]:
     """One half of the paths hold a vertex that the LP holds in part, and the other half do not."""
     for core, pricer in enumerate(model.pricers):
-        held = np.zeros(pricer.data.size)
-        for share, candidate in generation.mixture(core):
+        held = np.zeros(len(pricer.core.view.network))
+        for share, candidate in master.mixture(core):
             held[pricer.route(candidate).held] += share
         fractions = np.minimum(held, 1 - held)
         fractions[list(pricer.rules.held)] = 0

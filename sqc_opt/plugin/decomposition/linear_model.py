@@ -6,14 +6,15 @@ multiple of Q. Fixed variables and bounds are such rows.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from sqc_opt.model.checks import Floats
-from sqc_opt.plugin.decomposition.pricers import PRICERS, Pricer
+from sqc_opt.plugin.decomposition.network_pricer import NetworkPricer
+from sqc_opt.plugin.decomposition.pricers import ColumnPricer, PathPricer
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.gate import ranges
 from sqc_opt.solvers.mip.solving.gate.relaxation import in_units
@@ -23,9 +24,24 @@ from sqc_opt.solvers.mip.solving.gate.units import Units, column_units
 MOST_SUMS = 30_000_000
 MOST_WRITTEN_OUT = 20
 
+Pricer = ColumnPricer | PathPricer | NetworkPricer
+# By the `source` of a formulation's `Pricing`.
+PRICERS: dict[str, type[Pricer]] = {
+    "columns": ColumnPricer,
+    "search": PathPricer,
+    "network": NetworkPricer,
+}
+
 
 class Stall(Exception):
     """The decomposition does not apply, or does not pay. The message says why."""
+
+
+class PushedUp(Stall):
+    """The model may reward a longer wait, and the bounds know Q only from below."""
+
+    def __init__(self, pricer: Pricer) -> None:
+        super().__init__(f"it may push {pricer.core.name}.queue_delay up")
 
 
 class Inequality(NamedTuple):
@@ -57,10 +73,16 @@ class LinearModel(NamedTuple):
     low: Floats  # the limits of the rows; −∞ and ∞ for the objective
     high: Floats
     constant: float
+    cuts: Sequence[Floats] = ()  # weights of the rows, which have proved to rule out many paths
 
     @property
     def is_integer(self) -> Any:
         return np.array([x.is_integer for x in self.variables], bool)
+
+    def rewards_wait(self, pricer: Pricer) -> Any:
+        """By row, whether a higher Q of that core would lower the objective, or help to meet it."""
+        is_capped = np.append(True, self.high[1:] < math.inf)
+        return (pricer.wait < 0) & is_capped | (pricer.wait > 0) & (self.low > -math.inf)
 
 
 def check(rows: Rows) -> None:
@@ -126,21 +148,23 @@ def linear_model(rows: Rows) -> LinearModel | None:
     low, high = np.array([row[2:] for row in kept]).T
     pricers: list[Pricer] = []
     for k, (core, pricing) in enumerate(zip(rows.cores, pricings, strict=True)):
-        if len(kept) * len(core.view.network) > MOST_SUMS:
+        if len(kept) * len(core.view.network) > MOST_SUMS and not core.view.has_cycles:
             raise Stall("it has too many rows for the size of its trees")
         rules = core.view.vertex_rules.narrowed(held[k], not_held[k])
         pricers.append(
             PRICERS[pricing.source](core, pricing.paths, matrix(k, pricing.width), rules)
         )
-        wait = pricers[-1].wait
-        if (
-            wait[0] < 0
-            or ((wait > 0) & (high == math.inf) | (wait < 0) & (low == -math.inf))[1:].any()
-        ):
-            raise Stall(f"it may push {core.name}.queue_delay up")
     lower, upper = np.reshape([(x.lower, x.upper) for x in columns], (-1, 2)).T
     users = columns, matrix(-1, len(columns)), lower, upper
-    return LinearModel(pricers, *users, low, high, -objective.high)
+    model = LinearModel(pricers, *users, low, high, -objective.high)
+    # With cycles no MIP takes over, so an equation may give a figure the name of a user's variable.
+    names = (np.isfinite(high - low) & (abs(model.matrix) @ ~model.is_integer > 0)) & any(
+        core.view.has_cycles for core in rows.cores
+    )
+    for pricer in pricers:
+        if model.rewards_wait(pricer)[~names].any():
+            raise PushedUp(pricer)
+    return model
 
 
 def _in_the_gates_units(rows: Rows) -> tuple[list[Inequality], list[Column]] | None:

@@ -1,66 +1,64 @@
-"""The decomposition as a whole: prices, then ever longer lists of paths until the gap is closed.
-
-With the bound B, and each core's least price, a solution costs at least B plus the amounts by which
-its paths exceed those prices. So only paths whose excess is below incumbent − B can matter.
-"""
+"""The decomposition as a whole: a search of nodes, and when it gives way to the MIP."""
 
 import contextlib
 import itertools
 import math
 
-import numpy as np
-
-from sqc_opt._errors import SolverError
+from sqc_opt._errors import SolverError, UnsupportedProblem
 from sqc_opt.plugin.decomposition import linear_model
-from sqc_opt.plugin.decomposition.branching import branches
-from sqc_opt.plugin.decomposition.closing import Closing
-from sqc_opt.plugin.decomposition.generation import Generation
-from sqc_opt.plugin.decomposition.linear_model import LinearModel, Stall
-from sqc_opt.plugin.decomposition.thinning import thinned
+from sqc_opt.plugin.decomposition.linear_model import LinearModel, PushedUp, Stall
+from sqc_opt.plugin.decomposition.network_node import NetworkNodeSearch
+from sqc_opt.plugin.decomposition.node import NodeSearch
 from sqc_opt.solvers.clock import Clock
-from sqc_opt.solvers.mip.formulations.components import assign_within_bounds, load, values_of
+from sqc_opt.solvers.mip.formulations.components import load, values_of
 from sqc_opt.solvers.mip.solving.backends.calling import Backend
-from sqc_opt.solvers.mip.solving.check.incumbent import TARGET_GAP, Incumbent
-from sqc_opt.solvers.mip.solving.check.model_rows import BranchingVariable, Rows
+from sqc_opt.solvers.mip.solving.check.incumbent import Incumbent
+from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
 from sqc_opt.solvers.mip.solving.loop import branching
 from sqc_opt.solvers.mip.solving.loop.branching import NodeResult
 
-FIRST_LIST = 50
-GROWTH = 8
-# Figures of listed paths, over all rows and cores.
-MOST_FIGURES = 30_000_000
-LONGEST_LIST = 300_000
-# From this length on, the search is split unless the lists have nearly closed the gap.
-BRANCH_FROM = 400
 # The MIP takes about as long as this many nodes, for each 1,000 vertices. The first few nodes
 # say little of the rest, so this share of that time is given in any case.
 NODES_PER_MIP, FREE_SHARE = 60, 0.14
+_PUSHED_UP = (
+    "sqc cannot solve this model, as {}, and the edges formulation bounds Q only from below; "
+    "use queue_delay and cost only in upper bounds and in a minimised objective, or use "
+    "formulation='paths' if the paths are few enough"
+)
 
 
 def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None) -> Solution:
-    """It ends as `STALLED`, with its incumbent and bound, where the MIP has to take over."""
-    nodes, best = itertools.count(1), Incumbent(rows, clock, checks_cores=False)
+    """It ends as `STALLED`, with its incumbent, its bound and the obstacle, where it cannot go on.
 
+    Then the MIP has to take over, if the blocks have all their rows.
+    """
+    nodes, best = itertools.count(1), Incumbent(rows, clock, checks_cores=False)
+    has_a_mip = all(core.formulation.has_all_rows for core in rows.cores)
+    kind = NetworkNodeSearch if any(core.view.has_cycles for core in rows.cores) else NodeSearch
+    obstacles: list[str] = []
     root: list[float] = []  # the first node's bound
     most = NODES_PER_MIP * max(1, sum(len(core.view.network) for core in rows.cores) / 1000)
 
     def search(open_node: branching.Node, known: Solution) -> NodeResult:
-        node, number = _NodeSearch(rows, backend, clock, best, open_node.bound, known), next(nodes)
+        node, number = kind(rows, backend, clock, best, open_node.bound, known), next(nodes)
         halves: list[LinearModel] = []
         try:
             if number == 1:
                 linear_model.check(rows)
             if number == 2:
                 root.append(open_node.bound)
-            spent = number / most
+            spent = number / most * has_a_mip
             if spent > FREE_SHARE and _closed(root[0], open_node.bound, known.objective) < spent:
                 raise Stall("branching closes the gap too slowly")
             ending, halves = node.search(open_node.part, is_first=number == 1)
         except TimeoutError:
             ending = Ending.TIME
         except (Stall, SolverError) as reason:
-            backend.log.write(f"sqc: the MIP takes over, as {reason}\n")
+            if isinstance(reason, PushedUp) and not has_a_mip:
+                raise UnsupportedProblem(_PUSHED_UP.format(reason)) from None
+            backend.log.write(f"sqc: the MIP takes over, as {reason}\n" * has_a_mip)
+            obstacles.append(f"the decomposition stopped, as {reason}")
             ending = Ending.STALLED
         backend.log.progress(f"node {number}", node.bound, min(best.objective, known.objective))
         found = best.solution(ending, node.bound)._replace(rounds=node.rounds)
@@ -73,140 +71,11 @@ def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None
             undo.callback(load, values_of(rows.variables))
             load(found.values)
             if rows.broken() is not None:
-                return Solution(Ending.STALLED, bound=found.bound, rounds=found.rounds)
-    return found
+                found = Solution(Ending.STALLED, bound=found.bound, rounds=found.rounds)
+                obstacles.append("the best solution fails the re-check")
+    return found._replace(obstacle=obstacles[-1]) if obstacles else found
 
 
 def _closed(root: float, bound: float, incumbent: float) -> float:
     """The share of the first node's gap that is closed. Without a solution, a guess."""
     return (bound - root) / (incumbent - root) if -math.inf < root < incumbent < math.inf else 0.25
-
-
-class _NodeSearch:
-    def __init__(
-        self,
-        rows: Rows,
-        backend: Backend,
-        clock: Clock,
-        best: Incumbent,
-        bound: float,
-        known: Solution,
-    ) -> None:
-        """`known` may be a solution from elsewhere."""
-        self.rows, self.backend, self.clock = rows, backend, clock
-        self.best, self.bound, self._known = best, bound, known.objective
-        self.branching_variable: BranchingVariable | None = None
-        self.rounds = 0
-
-    def _cutoff(self, with_users_gap: bool = False) -> float:
-        """Only an objective below this is worth looking for."""
-        best, options = min(self.best.objective, self._known), self.backend.options
-        size = self.best.size if best == self.best.objective else abs(best)
-        users = max(options.relative_gap * size, options.absolute_gap) if with_users_gap else 0
-        return best if best == math.inf else best - TARGET_GAP / 2 * size - users
-
-    def search(self, model: LinearModel | None, is_first: bool) -> tuple[Ending, list[LinearModel]]:
-        """Settle one part of the search, or return the parts that it splits into."""
-        if self.bound >= self._cutoff(with_users_gap=True):
-            return Ending.SOLVED, []
-        self.best.note_fixed()
-        if (model := model or linear_model.linear_model(self.rows)) is None:
-            self.bound = math.inf
-            return Ending.INFEASIBLE, []
-        generation = Generation(model, self.clock, self.backend.log)
-        try:
-            generation.run(self._cutoff(), is_first)
-        finally:
-            self.bound = max(self.bound, generation.best.bound)
-            self.rounds += generation.rounds
-        if (bound := generation.best.bound) == -math.inf:
-            raise Stall("no prices give a finite bound")
-
-        length, movable = FIRST_LIST, any(pricer.is_open for pricer in model.pricers)
-        if movable and self.bound < self._cutoff():
-            self._try_the_mixture(model, generation)
-        while self.bound < self._cutoff(with_users_gap=True):
-            is_far = self.bound - bound < 0.4 * (self._cutoff() - bound)
-            if length > BRANCH_FROM and (is_far or length > BRANCH_FROM * GROWTH**2):
-                if not generation.is_settled:
-                    raise Stall("its prices do not settle")
-                if halves := branches(model, generation):
-                    return Ending.SOLVED, halves
-            figures = length * len(model.low) * len(model.pricers) * (4 if movable else 1)
-            if length > LONGEST_LIST or figures > MOST_FIGURES:
-                raise Stall("too many paths are nearly as good as the best")
-            if (ending := self._close(model, generation, length)) is not None:
-                return ending, []
-            length *= GROWTH
-        return Ending.INFEASIBLE if self.bound == math.inf else Ending.SOLVED, []
-
-    def _try_the_mixture(self, model: LinearModel, generation: Generation) -> None:
-        """The LP often mixes one candidate at several offsets. Their mean is then the optimum."""
-        mixed = [[x for _, x in generation.mixture(k)] for k in range(len(model.pricers))]
-        if not all(mixed):
-            return
-        listed = [x.distinct(np.array(some)) for x, some in zip(model.pricers, mixed, strict=True)]
-        if all(map(len, listed)):
-            closing = Closing(model, listed)
-            closing.solve(self.backend, self.clock, self._cutoff())
-            if closing.objective < self._cutoff():
-                self._offer(model, closing)
-                self.branching_variable = None  # the lists will find it again, if it matters
-
-    def _close(self, model: LinearModel, generation: Generation, length: int) -> Ending | None:
-        """Solve over lists of this length. None if longer lists may help."""
-        bound, weights, least = generation.best
-        room = self._cutoff() - bound
-        room += 1e-9 * (abs(room) + abs(bound))
-        lists = [
-            pricer.cheapest(weights, length, price + room, self.clock, least=price)
-            for pricer, price in zip(model.pricers, least, strict=True)
-        ]
-        unlisted = bound + min(x.rest - price for x, price in zip(lists, least, strict=True))
-        # The paths that the LP knows often hold a first solution.
-        listed = [
-            pricer.distinct(np.concatenate([x.candidates, *known[::-1]]))
-            for pricer, x, known in zip(model.pricers, lists, generation.known, strict=True)
-        ]
-        cutoff = self._cutoff()
-        listed = thinned(model, listed, cutoff)
-        self.rounds += 1
-        if not all(map(len, listed)):
-            self.bound = max(self.bound, min(unlisted, cutoff))
-            return None
-
-        closing = Closing(model, listed)
-        found = closing.solve(
-            self.backend, self.clock, min(cutoff, unlisted) if self.best.values else cutoff
-        )
-        if found.ending == Ending.UNBOUNDED:
-            raise Stall("it may be unbounded")
-        self.bound = max(self.bound, min(unlisted, cutoff, found.bound))
-        if closing.objective < cutoff:
-            self._offer(model, closing)
-        if found.ending.is_early:
-            return found.ending
-        if self.branching_variable is not None:
-            return Ending.SOLVED
-        if self.bound < self._cutoff(with_users_gap=True) and found.bound < min(unlisted, cutoff):
-            # Longer lists would only offer the same solution again.
-            if self.bound >= self._cutoff() - 2 * TARGET_GAP * abs(self.bound):
-                return Ending.SOLVED
-            raise Stall("the best listed paths fail the re-check, or leave a gap")
-        return None
-
-    def _offer(self, model: LinearModel, closing: Closing) -> None:
-        before = self.best.objective
-        for (variable, origin, unit, *_), x in zip(model.variables, closing.values, strict=False):
-            if not variable.fixed:
-                value = origin + unit * x
-                assign_within_bounds(variable, round(value) if variable.is_integer() else value)
-        for pricer, route in zip(model.pricers, closing.routes(), strict=True):
-            pricer.core.write(route)
-        # Ends that have reached a vertex take it in if the rows allow, so the variants come first.
-        if self.best.has_open_ends:
-            self.best.offer_variants(self.best.routes(), [])
-        else:
-            self.best.offer(self.best.routes())
-        if self.best.objective == before:
-            self.branching_variable = self.best.big_m_branching_variable()

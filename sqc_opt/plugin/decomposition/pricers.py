@@ -45,6 +45,7 @@ class _Pricer:
         self.data, n = paths.data, len(core.view.network)
         parts = matrix[:, :n].toarray().T, matrix[:, n : 2 * n].toarray().T
         self.sums = PathSums(self.data.view.rooted, *parts)
+        self.term_sizes = self.sums.size  # by row, for its rounding error
         self.wait = np.zeros(matrix.shape[0])  # the multiple of Q in each row, if Q is a variable
 
     def restricted(self, held: Sequence[int] = (), not_held: Sequence[int] = ()) -> Self:
@@ -196,8 +197,3 @@ class PathPricer(_Pricer):
         places, arcs = (x[:, 0] for x in self.ends(one))
         offsets = np.clip((self.offsets(one)[:, 0] if at is None else at)[1:], 0, self._stop[arcs])
         return between(self.view.network, *map(self.data.end, places, arcs, offsets))
-
-
-Pricer = ColumnPricer | PathPricer
-# By the `source` of a formulation's `Pricing`.
-PRICERS: dict[str, type[Pricer]] = {"columns": ColumnPricer, "search": PathPricer}

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from sqc_opt.model.checks import Floats
-from sqc_opt.plugin.decomposition.linear_model import LinearModel
-from sqc_opt.plugin.decomposition.pricers import Candidates, PathPricer, Pricer
+from sqc_opt.plugin.decomposition.linear_model import LinearModel, Pricer
+from sqc_opt.plugin.decomposition.pricers import Candidates, PathPricer
 
 # How many entries may be compared in looking for candidates that another one beats.
 MOST_COMPARISONS = 300_000_000
@@ -32,7 +32,7 @@ class _Span(NamedTuple):
 def noise_of(model: LinearModel) -> Floats:
     """By row, how far rounding may have moved a candidate's figure."""
     limits = np.nan_to_num(abs(np.array([model.low, model.high])), posinf=0).max(axis=0)
-    return np.asarray(1e-12 * (limits + sum(pricer.sums.size for pricer in model.pricers)))
+    return np.asarray(1e-12 * (limits + sum(pricer.term_sizes for pricer in model.pricers)))
 
 
 def thinned(model: LinearModel, listed: list[Candidates], cutoff: float) -> list[Candidates]:

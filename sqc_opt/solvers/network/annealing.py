@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -100,17 +100,23 @@ class Annealer:
     """Ever longer runs. Every other one begins afresh, and the rest at the best path, less hot.
 
     It is for a problem that `without_a_search` leaves open. `best` is empty until a path meets the
-    vertex rules and max_length, and `cost` is ∞ until it also meets the caps at a finite cost.
+    vertex rules and max_length, and `cost` is ∞ until it also meets the caps and the rows at a
+    finite cost. A run may pass through paths that break rows, at a price.
     """
 
-    def __init__(self, view: View, data: KernelData, seed: int, clock: Clock) -> None:
+    def __init__(
+        self, view: View, data: KernelData, seed: int, clock: Clock, start: Sequence[int] = ()
+    ) -> None:
+        """A `start` must meet the view's rules."""
         self.view, self.data, self.clock, self.moves = view, data, clock, 0
         self.chain = moves.Chain.on(data, seed)
         self.best, self.cost, self.is_infeasible = list[int](), math.inf, False
         self._joiner = Joiner(view, seed) if needs_joining(view) else None
-        self._records: list[Indices] = []  # each path that has been the best
+        self.records: list[Indices] = []  # each path that has been the best
         self._pace = 0.0  # in seconds for each move
-        if not view.vertex_rules.required:
+        if start:
+            self._offer(list(start))
+        elif not view.vertex_rules.required:
             access = np.where(view.vertex_rules.avoided, math.inf, data.to_customers @ data.weight)
             self._offer([int(access.argmin())])
         elif self._joiner is None and (least := least_path(view)) is not None:
@@ -118,9 +124,9 @@ class Annealer:
 
     def runs(self, count: float = math.inf) -> Iterator[None]:
         """Yields after each slice of work. It ends early only if `is_infeasible`."""
-        if self._joiner is not None and not self.best:
+        if self._joiner is not None:
             yield from self._joiner.measure()
-            if path := (yield from self._joiner.search(self.view.longest)):
+            if not self.best and (path := (yield from self._joiner.search(self.view.longest))):
                 self._offer(path)
         self.is_infeasible, first, number = not self.best, self.best, 0
         while number < count and not self.is_infeasible:
@@ -141,7 +147,7 @@ class Annealer:
 
     def _relieved(self, start: list[int], number: int) -> Steps[list[int]]:
         """A path of finite cost, or an empty list. It anneals ρ and then Q, as far as is needed."""
-        data = self.data
+        data = _without_rows(self.data)
         free = data._replace(constant=0.0, per_length=0.0, per_access=0.0, max_wait=math.inf)
         goals = [free._replace(per_travel=1.0, per_wait=0.0, max_load=math.inf), data]
         if data.max_wait < math.inf:
@@ -190,9 +196,11 @@ class Annealer:
 
     def _begin(self, places: list[int], goal: KernelData) -> float:
         chain, cost = self.chain, self._priced(places, goal, self.chain.path)
+        chain.excess[:] = goal.rows.excess
+        chain.figures[moves.COST] = self._priced(places, _without_rows(goal))
         chain.position[0], chain.owner[0] = -1, -1  # so each customer is served anew
         chain.position[0, places] = range(len(places))
-        chain.counts[moves.SIZE], chain.figures[[moves.COST, moves.BEST_COST]] = len(places), cost
+        chain.counts[moves.SIZE], chain.figures[moves.BEST_COST] = len(places), cost
         return cost
 
     def _offer(self, places: list[int]) -> float:
@@ -202,17 +210,23 @@ class Annealer:
     def _keep(self, places: list[int], cost: float) -> None:
         if cost < self.cost or not self.best:
             self.best, self.cost = places, cost
-            self._records.append(np.array(places, np.int32))
+            self.records.append(np.array(places, np.int32))
+
+    def candidates(self) -> Iterator[list[int]]:
+        """The best path, and then others to try if it turns out to break a cap or a row.
+
+        That can happen with customers in groups. It is then cut back, or an earlier one is taken.
+        The steps grow, as the time is up and each try searches the network.
+        """
+        records = self.records
+        earlier = (records[-(2**x)] for x in range(1, (len(records) - 1).bit_length()))
+        yield from self._cut_back()
+        yield from (places.tolist() for places in itertools.chain(earlier, records[:1]))
 
     def best_route(self) -> Route | None:
-        """The best path that meets all the rules at a finite cost, or None if none is known.
-
-        With customers in groups, `best` may turn out to break a cap. It is then cut back, or an
-        earlier one is taken. The steps grow, as the time is up and each try searches the network.
-        """
-        view, records = self.view, self._records
-        earlier = (records[-(2**x)] for x in range(1, (len(records) - 1).bit_length()))
-        for places in itertools.chain(self._cut_back(), earlier, records[:1]):
+        """The best path that meets all the rules at a finite cost, or None if none is known."""
+        view = self.view
+        for places in self.candidates():
             found = measure(view, route := along(view.network, places))
             if priced(view.prices, found) < math.inf and not broken_rules(view, route, found):
                 return route
@@ -225,6 +239,11 @@ class Annealer:
             yield places
             cut, share = max(1, int(share * len(places))), min(1.5 * share, 0.5)
             places = (places[cut:] if required.isdisjoint(places[:cut]) else places[:-cut])[::-1]
+
+
+def _without_rows(data: KernelData) -> KernelData:
+    rows = data.rows
+    return data._replace(rows=rows._replace(value=rows.value[:0], most=rows.most[:1]))
 
 
 @_kernels.kernel(compile_seconds=2, row_seconds=1e-4)

@@ -1,12 +1,9 @@
 """`bnb` on a network with cycles: annealing and two exact searches take turns."""
 
 import contextlib
-import itertools
 import math
 import sys
 from typing import Any
-
-import numpy as np
 
 from sqc_opt import _kernels
 from sqc_opt.model.route import along
@@ -14,17 +11,15 @@ from sqc_opt.model.tolerances import FULL_LOAD
 from sqc_opt.model.view import Prices, View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.coverage import papers_settings_and
-from sqc_opt.solvers.network import bounds
-from sqc_opt.solvers.network.annealing import Annealer, small_ring, without_a_search
+from sqc_opt.solvers.network.annealing import small_ring, without_a_search
 from sqc_opt.solvers.network.base import CyclicMethod
 from sqc_opt.solvers.network.costs import kernel_data
-from sqc_opt.solvers.network.pool import PRUNING_GAP, SolutionPool
+from sqc_opt.solvers.network.pool import SAFE, SolutionPool
 from sqc_opt.solvers.network.race import Race
 from sqc_opt.solvers.network.walks.search import WalkSearch
 from sqc_opt.solvers.outcome import Outcome
 
 SECONDS_BETWEEN_REPORTS = 5.0
-SAFE = 1 - 2 * PRUNING_GAP
 
 
 class CyclicBranchAndBound(CyclicMethod):
@@ -69,27 +64,13 @@ class CyclicBranchAndBound(CyclicMethod):
         view = pool.view
         if view.queue_weight and view.rate * view.mean_service >= FULL_LOAD:
             return [Outcome(None, math.inf)]  # service alone overloads the queue
-        data, is_exact = kernel_data(view, clock)
-        annealer = Annealer(view, data, 0, clock)
-        progress = _Progress(clock)
-        if not is_exact:  # which a proof needs
-            least = bounds.least_cost(view, bounds.mean_trip(view, data, False), np.zeros(1))[0]
-            clock.lap("prepare")
-            for _ in itertools.takewhile(lambda _: not clock.expired, annealer.runs()):
-                progress.show(annealer.cost, least)
-            stats["moves"] = annealer.moves
-            clock.lap("search")
-            route = annealer.best_route()
-            route = route if route and pool.wanted(route.places) else None
-            return [Outcome(route, least * SAFE, annealer.is_infeasible)]
-
-        race = Race(data, annealer, pool, clock)
+        race, progress = Race(pool, clock), _Progress(clock)
         clock.lap("prepare")
         with contextlib.suppress(TimeoutError):
-            while race.bound < pool.limit and clock.remaining > _reserve(pool):
+            while not race.is_over:
                 race.step()
-                progress.show(min(annealer.cost, pool.best), race.bound)
-        pool.offer(annealer.best, annealer.cost)
+                progress.show(min(race.annealer.cost, pool.best), race.bound)
+        race.finish()
         stats |= race.counts
         clock.lap("search")
         least, is_finished = min(race.bound, pool.best) * SAFE, race.bound >= pool.limit
@@ -110,10 +91,3 @@ class _Progress:
             self.due = now + SECONDS_BETWEEN_REPORTS
             text = f"best {best:.7g}, bound {bound:.7g}, gap {1 - bound / best:.1%}"
             print(f"sqc-opt: {now:.0f} s of 60: {text}", file=sys.stderr)
-
-
-def _reserve(pool: SolutionPool) -> float:
-    """The time to leave for evaluating the paths again, less a second that may be overrun."""
-    each = pool.seconds / max(pool.evaluations, 1)
-    # Under max_wait, a result also checks the real wait.
-    return max(0.0, len(pool.paths) * each * (2 if pool.view.max_wait == np.inf else 8) - 1)

@@ -12,6 +12,16 @@ from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE, rounding
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.network.side_rows import (
+    ACCESS,
+    PROBES,
+    TRAVEL,
+    WAIT,
+    KernelRows,
+    SideRows,
+    add_terms,
+    kernel_rows,
+)
 
 # Distances from vertices to customers that are kept, twice over: 400 MB in all.
 MOST_DISTANCES = 25_000_000
@@ -49,20 +59,11 @@ class KernelData(NamedTuple):
     is_full: bool
     max_wait: float
     max_load: float
+    rows: KernelRows
 
     def tails(self) -> Indices:
         """By link, the place at which it begins."""
         return np.repeat(np.arange(len(self.is_open)), np.diff(self.first))
-
-
-class Row(NamedTuple):
-    """A linear inequality that a path must meet: the sum of its terms is at most `most`."""
-
-    most: float
-    edges: Any = None  # by link of the KernelData, and the same in both directions
-    vertices: Any = None  # by place
-    service: Any = None  # by place and customer of the KernelData, for serving all of its demand
-    curve: Any = None  # for the caps on the queue; see walks/curves.py
 
 
 class Line(NamedTuple):
@@ -79,13 +80,16 @@ class Line(NamedTuple):
         return cls(np.zeros(n, np.int64), *np.zeros((4, n)))
 
 
-def kernel_data(view: View, clock: Clock) -> tuple[KernelData, bool]:
+def kernel_data(view: View, clock: Clock, rows: SideRows | None = None) -> tuple[KernelData, bool]:
     """The kernels' form of a problem, and whether it is exact.
 
     It is not where there is no room or time for all distances, and customers come in groups.
+    A vertex whose distance a row uses is a customer, even if it has no demand.
     """
     links, n, weight = links_of(view.network), len(view.network), view.weight
-    customers, group = np.flatnonzero(weight), np.cumsum(weight > 0) - 1
+    rows = rows or SideRows.on_edges(view.network, [], [])
+    probed = np.array([place for place, _ in rows.probes], np.int64)
+    customers = everyone = np.union1d(np.flatnonzero(weight), probed)
     # A search of the network takes about this long for each link.
     affordable = clock.remaining / 2 / (1e-7 * (links.nnz + n))
     room = max(1, int(min(MOST_DISTANCES / n, affordable)))
@@ -93,29 +97,33 @@ def kernel_data(view: View, clock: Clock) -> tuple[KernelData, bool]:
         count = min(room, MOST_GROUPS)
         # Evenly spaced in preorder, by demand, which spreads them over the network.
         customers = np.unique(np.searchsorted(weight.cumsum(), (np.arange(count) + 0.5) / count))
+        customers = np.union1d(customers, probed[: min(room - count, MOST_GROUPS)])
     to_places = np.empty((len(customers), n))
     for first, found in graphs.in_batches(links, customers):
         to_places[first : (done := first + len(found))] = found / view.speed
         if clock.expired:
             customers, to_places = customers[:done], to_places[:done]
             break
-    if not (is_exact := np.array_equal(customers, np.flatnonzero(weight))):
+    group = np.searchsorted(customers, np.arange(n)).clip(max=len(customers) - 1)
+    if not (is_exact := np.array_equal(customers, everyone)):
         source = graphs.distances(links, customers, min_only=True, return_predecessors=True)[2]
         group = np.searchsorted(customers, source)
 
+    links = view.vertex_rules.open_links(links)
     tails = np.repeat(np.arange(n), np.diff(links.indptr))
     longest = (1 + rounding(n)) * view.longest / view.speed
-    to_required, is_open = _reach(view, longest)
+    to_required, is_open = _reach(view, links, longest)
     is_usable = is_open[tails] & is_open[links.indices]
-    shares = (np.bincount(np.maximum(group, 0), x) for x in (weight, weight * view.service))
+    shares = (np.bincount(group, x, len(customers)) for x in (weight, weight * view.service))
+    usable = np.array([tails[is_usable], links.indices[is_usable]], np.int64)
     prices, slack = view.prices, 1 + RULE_TOLERANCE
     fields: Any = (
-        np.searchsorted(tails[is_usable], np.arange(n + 1)),
-        links.indices[is_usable].astype(np.int64),
+        np.searchsorted(usable[0], np.arange(n + 1)),
+        usable[1],
         links.data[is_usable] / view.speed,
         np.ascontiguousarray(to_places.T),
         to_places,
-        *(np.pad(x, (0, len(customers) - len(x))) for x in shares),
+        *shares,
         np.array(view.vertex_rules.required, np.int64),
         len(view.vertex_rules.terminals),
         to_required,
@@ -127,16 +135,17 @@ def kernel_data(view: View, clock: Clock) -> tuple[KernelData, bool]:
         view.is_full,
         slack * view.max_wait,
         slack * view.max_utilization,
+        kernel_rows(view, rows, usable, group[probed], len(customers)),
     )
     return KernelData(*fields), is_exact
 
 
-def _reach(view: View, longest: float) -> tuple[Floats, Any]:
+def _reach(view: View, links: Any, longest: float) -> tuple[Floats, Any]:
     """The times from each required place, and the places that a short enough path may hold."""
     rules, n = view.vertex_rules, len(view.network)
     times, is_open = np.full((len(rules.required), n), math.inf), ~rules.avoided
     if rules.required:
-        links = links_of(view.network).copy()
+        links = links.copy()
         links.data[rules.avoided[links.indices]] = math.inf
         times[:] = graphs.distances(links, rules.required) / view.speed
         needed = times[:2].sum(axis=0) if len(rules.terminals) == 2 else times.max(axis=0)
@@ -210,7 +219,7 @@ def serve(data: KernelData, line: Line, size: int, customer: int) -> tuple[float
 
 @helper
 def cost_of(data: KernelData, line: Line, size: int, is_bound: bool) -> float:
-    """F, or ∞ if the path breaks a cap or overloads a queue that has a price.
+    """The cost, or ∞ if the path breaks a cap or a row, or overloads a queue that has a price.
 
     As a bound it is 0 where a tie is doubtful, since F jumps there.
     """
@@ -222,7 +231,44 @@ def cost_of(data: KernelData, line: Line, size: int, is_bound: bool) -> float:
         if is_bound and station == DOUBTFUL:
             return 0.0
         access += data.weight[customer] * distance
-    return cost_when_served(data, line, size, access)
+        data.rows.away[customer] = distance
+    cost, excess = cost_when_served(data, line, size, access), data.rows.excess
+    if cost < math.inf and has_rows(data):
+        sum_rows(data, line, size, data.rows.away)
+        for row in range(1, len(excess)):
+            if excess[row] > 0:
+                return math.inf
+        cost += max(excess[0], 0.0)
+    return cost
+
+
+@inlined
+def has_rows(data: KernelData) -> bool:
+    return len(data.rows.value) + len(data.rows.most) > 1
+
+
+@helper
+def sum_rows(data: KernelData, line: Line, size: int, away: Floats) -> None:
+    """After `cost_when_served`, fill in the rows' excess. `away` has the customers' distances."""
+    rows, links = data.rows, len(data.is_open)
+    for row in range(len(rows.most)):
+        rows.excess[row] = -rows.most[row]
+    for station in range(size):
+        add_terms(rows, line.places[station], 1.0, 1.0)
+    figures = links + len(data.head)
+    for station in range(size - 1 if rows.first[links] < rows.first[figures] else 0):
+        link = data.first[line.places[station]]
+        while data.head[link] != line.places[station + 1]:
+            link += 1
+        add_terms(rows, links + link, 1.0, 1.0)
+    for figure in range(PROBES):
+        add_terms(rows, figures + figure, rows.figures[figure], rows.figures[figure])
+    for probe in range(len(rows.radius)):
+        least = greatest = away[rows.customer[probe]]
+        if rows.radius[probe] >= 0:
+            greatest = 1.0 * (least <= rows.radius[probe] * (1 + data.rounding))
+            least = 1.0 * (least <= rows.radius[probe] * (1 - data.rounding))
+        add_terms(rows, figures + PROBES + probe, least, greatest)
 
 
 @helper
@@ -252,6 +298,8 @@ def cost_when_served(data: KernelData, line: Line, size: int, access: float) -> 
     load, wait = rate * (travel + data.service), math.inf
     if load < FULL_LOAD:
         wait = rate * (moment + data.service_square) / (2 * (1 - load))
+    figures = data.rows.figures
+    figures[ACCESS], figures[TRAVEL], figures[WAIT] = access, travel, wait
     if load > data.max_load or wait > data.max_wait:
         return math.inf
     cost = (

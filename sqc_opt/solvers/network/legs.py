@@ -34,13 +34,14 @@ class Walker(NamedTuple):
     line: Line
     link: Indices  # by station, the next link to try
     reached: Floats  # by station, the time from the first
+    spent: Floats  # by station, of the rows' budget
     is_held: Indices  # by place
     counts: Indices
 
     @classmethod
     def on(cls, n: int) -> "Walker":
         link, is_held = np.zeros((2, n), np.int64)
-        return cls(Line.empty(n), link, np.zeros(n), is_held, np.zeros(6, np.int64))
+        return cls(Line.empty(n), link, np.zeros(n), np.zeros(n), is_held, np.zeros(6, np.int64))
 
     def begin(self, data: KernelData, place: int) -> None:
         self.is_held[:], self.counts[:] = 0, 0
@@ -81,10 +82,13 @@ def _advance(data: KernelData, walker: Walker, is_half: bool) -> int:
         # Twice a leg has twice its rounding.
         if walker.is_held[place] or needed > data.longest * (1 + data.rounding * is_half):
             continue
+        spent = walker.spent[depth] + data.rows.expense[link]
+        if spent > data.rows.budget:
+            continue
         if is_half or can_finish(data, walker.is_held, place, reached):
             line.gaps[depth], depth = data.time[link], depth + 1
             line.places[depth], walker.link[depth] = place, data.first[place]
-            walker.reached[depth], walker.is_held[place] = reached, 1
+            walker.reached[depth], walker.spent[depth], walker.is_held[place] = reached, spent, 1
             break
     walker.counts[DEPTH] = depth
     return int64(depth + 1)

@@ -10,12 +10,23 @@ import numpy as np
 
 from sqc_opt._kernels import helper, inlined, int64, kernel
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.solvers.network.costs import TIE, KernelData, Line, cost_when_served, serve
+from sqc_opt.solvers.network.costs import (
+    TIE,
+    KernelData,
+    Line,
+    cost_when_served,
+    has_rows,
+    serve,
+    sum_rows,
+)
 
 SIZE, BEST_SIZE, RANDOM, MOVES_LEFT, WORK = range(5)  # of `counts`
-COST, BEST_COST, HEAT, COOLING = range(4)  # of `figures`
+COST, BEST_COST, HEAT, COOLING = range(4)  # of `figures`; COST is without the rows
 FREE, STOP, TERMINAL = range(3)  # of `role`
 MOST_LINKS = 256  # that a step chooses from
+# Every so many moves, the price of a row rises if the path breaks it, and else falls. It changes
+# PRICE_PACE times as fast as the heat, and stays within these multiples of its first value.
+PRICE_MOVES, PRICE_PACE, LEAST_PRICE, MOST_PRICE = 16, 10, 0.02, 1e6
 _PRIME = 2**31 - 1
 
 
@@ -29,6 +40,9 @@ class Chain(NamedTuple):
     owner: Indices  # two rows, by customer: the place of its one station on each, or −1
     anchor: Indices  # by place, the nearest customer
     role: Indices  # by place
+    excess: Floats  # by row, the path's
+    price: Floats  # by row, as a multiple of the cost's size, for an excess of the row's size
+    row_size: Floats
     counts: Indices
     figures: Floats
 
@@ -45,6 +59,9 @@ class Chain(NamedTuple):
             np.zeros((2, m), whole),
             data.to_customers.argmin(axis=1),
             np.full(n, FREE, whole),
+            np.zeros(len(data.rows.most)),
+            np.ones(len(data.rows.most)),
+            data.rows.sizes(),
             np.zeros(5, whole),
             np.full(4, math.inf),
         )
@@ -284,10 +301,45 @@ def _accept(chain: Chain, size: int, cost: float) -> None:
         chain.nearest[0, customer] = chain.nearest[1, customer]
         chain.owner[0, customer] = chain.owner[1, customer]
     chain.counts[SIZE], chain.figures[COST] = size, cost
-    if cost < chain.figures[BEST_COST]:
-        chain.counts[BEST_SIZE], chain.figures[BEST_COST] = size, cost
+
+
+@inlined
+def _penalty(chain: Chain, excess: Floats) -> float:
+    """For the rows that a path breaks, as a multiple of the cost's size."""
+    penalty = 0.0
+    for row in range(1, len(excess)):
+        penalty += chain.price[row] * max(excess[row], 0.0) / chain.row_size[row]
+    return penalty
+
+
+@inlined
+def _reprice(chain: Chain) -> None:
+    factor = chain.figures[COOLING] ** (PRICE_MOVES * PRICE_PACE)
+    for row in range(1, len(chain.price)):
+        price = chain.price[row] / factor if chain.excess[row] > 0 else chain.price[row] * factor
+        chain.price[row] = min(max(price, LEAST_PRICE), MOST_PRICE)
+
+
+@inlined
+def _consider(data: KernelData, chain: Chain, size: int, cost: float, tolerated: float) -> None:
+    """Accept the trial if it is worse by at most a share of the cost's size. It may break rows."""
+    figures, rows = chain.figures, data.rows
+    scale, rise, whole = figures[COST], cost - figures[COST], cost
+    if has_rows(data):
+        sum_rows(data, chain.trial, size, chain.nearest[1])
+        chain.counts[WORK] -= size + len(rows.radius) + len(rows.most)
+        scale += max(abs(chain.excess[0] + rows.most[0]), rows.typical)
+        scale, penalty = scale or 1.0, _penalty(chain, rows.excess)
+        rise += rows.excess[0] - chain.excess[0] + scale * (penalty - _penalty(chain, chain.excess))
+        whole = math.inf if penalty else cost + max(rows.excess[0], 0.0)
+    if whole < figures[BEST_COST]:
+        chain.counts[BEST_SIZE], figures[BEST_COST] = size, whole
         for station in range(size):
-            chain.best[station] = path.places[station]
+            chain.best[station] = chain.trial.places[station]
+    if rise < scale * tolerated:
+        _accept(chain, size, cost)
+        for row in range(len(rows.most)):
+            chain.excess[row] = rows.excess[row]
 
 
 @kernel(compile_seconds=6, row_seconds=1e-3)
@@ -297,6 +349,8 @@ def anneal(data: KernelData, chain: Chain, work: int) -> bool:
     while chain.counts[MOVES_LEFT] > 0 and chain.counts[WORK] > 0:
         chain.counts[MOVES_LEFT] -= 1
         figures[HEAT] *= figures[COOLING]
+        if has_rows(data) and chain.counts[MOVES_LEFT] % PRICE_MOVES == 0:
+            _reprice(chain)
         size = _shortened(data, chain, _propose(data, chain))
         chain.counts[WORK] -= 30 + (size + len(data.weight) if size else 0)
         for station in range(size):
@@ -304,6 +358,7 @@ def anneal(data: KernelData, chain: Chain, work: int) -> bool:
         cost = _trial_cost(data, chain, size) if _is_allowed(data, chain, size) else math.inf
         for station in range(size):
             chain.position[1, chain.trial.places[station]] = -1
-        if cost < figures[COST] * (1 - figures[HEAT] * math.log(_chance(chain))):
-            _accept(chain, size, cost)
+        tolerated = -figures[HEAT] * math.log(_chance(chain))
+        if cost < math.inf:
+            _consider(data, chain, size, cost, tolerated)
     return bool(chain.counts[MOVES_LEFT] == 0)

@@ -1,12 +1,15 @@
 """Annealing and the two exact searches take turns. They share one pool of paths."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
+
+import numpy as np
 
 from sqc_opt import _kernels
 from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.network import bounds
 from sqc_opt.solvers.network.annealing import Annealer
-from sqc_opt.solvers.network.costs import KernelData
+from sqc_opt.solvers.network.costs import kernel_data
 from sqc_opt.solvers.network.listing import ListingSearch
 from sqc_opt.solvers.network.pool import SolutionPool
 from sqc_opt.solvers.network.walks import growth
@@ -39,15 +42,25 @@ class _Runner:
 
 
 class Race:
-    def __init__(
-        self, data: KernelData, annealer: Annealer, pool: SolutionPool, clock: Clock
-    ) -> None:
-        self.annealer, self.clock = annealer, clock
-        units = growth.first_units(data)
-        self.is_large = not units or len(data.weight) > MANY_CUSTOMERS
-        self.listing = ListingSearch(data, pool, clock, is_alone=self.is_large)
-        self.walks = WalkSearch(data, pool, clock, units) if units else None
-        steps = _anneal(annealer, pool, clock), self.listing.steps(), _walk(self.walks, annealer)
+    """For a problem that `without_a_search` leaves open."""
+
+    def __init__(self, pool: SolutionPool, clock: Clock, start: Sequence[int] = ()) -> None:
+        """Annealing begins at the path `start`, if one is given."""
+        view, (data, is_exact) = pool.view, kernel_data(pool.view, clock, pool.rows)
+        self.pool, self.clock = pool, clock
+        self.annealer = annealer = Annealer(view, data, 0, clock, start)
+        self.listing: ListingSearch | None = None
+        self.walks: WalkSearch | None = None
+        self._least, self.is_large = 0.0, True
+        if is_exact:  # which a proof needs
+            units = growth.first_units(data)
+            self.is_large = not units or len(data.weight) > MANY_CUSTOMERS
+            self.listing = ListingSearch(data, pool, clock, is_alone=self.is_large)
+            self.walks = WalkSearch(data, pool, clock, units) if units else None
+        else:
+            spread = bounds.mean_trip(view, data, False)
+            self._least = float(bounds.least_cost(view, spread, np.zeros(1))[0])
+        steps = _anneal(annealer, pool, clock), _list(self.listing), _walk(self.walks, annealer)
         self._runners = tuple(map(_Runner, steps))
 
     @property
@@ -55,12 +68,28 @@ class Race:
         """It holds for every path that is not in the pool."""
         if self.annealer.is_infeasible:
             return math.inf
-        return max(self.listing.bound, self.walks.bound if self.walks else 0.0)
+        return max([self._least, *(x.bound for x in (self.listing, self.walks) if x)])
 
     @property
     def counts(self) -> dict[str, int]:
-        walks = self.walks.counts if self.walks else {}
-        return {"moves": self.annealer.moves, **self.listing.counts, **walks}
+        counts = {"moves": self.annealer.moves}
+        for search in (self.listing, self.walks):
+            counts |= search.counts if search else {}
+        return counts
+
+    @property
+    def is_over(self) -> bool:
+        return self.bound >= self.pool.limit or self.clock.remaining <= _reserve(self.pool)
+
+    def finish(self) -> None:
+        """Give the pool what annealing has found since it was last asked."""
+        if self.listing:
+            self.pool.offer(self.annealer.best, self.annealer.cost)
+            return
+        for places in self.annealer.candidates():
+            self.pool.offer(places, 0.0)
+            if min(tuple(places), tuple(places)[::-1]) in self.pool.paths:
+                return
 
     def step(self) -> None:
         """Give a slice to the one that is furthest behind its share of the time."""
@@ -71,7 +100,7 @@ class Race:
     def _shares(self) -> tuple[float, float, float]:
         """Of annealing, listing and the walks. Most goes to a search that is likely to finish."""
         annealing, listing, walks = self._runners
-        if annealing.slices < FIRST_SLICES:
+        if annealing.slices < FIRST_SLICES or self.listing is None:
             return 1, 0, 0
         needed = listing.seconds / max(self.listing.share_done, 1e-3)
         can_finish = listing.seconds < TRIAL or needed < 4 * min(self.clock.remaining, 3600)
@@ -100,6 +129,17 @@ def _anneal(annealer: Annealer, pool: SolutionPool, clock: Clock) -> Generator[N
         yield
 
 
+def _list(listing: ListingSearch | None) -> Generator[None, None, None]:
+    yield from listing.steps() if listing else ()
+
+
 def _walk(walks: WalkSearch | None, annealer: Annealer) -> Generator[None, None, None]:
     """It begins at the path that annealing has when its first turn comes, or at a vertex."""
     yield from walks.steps(annealer.best or [0]) if walks else ()
+
+
+def _reserve(pool: SolutionPool) -> float:
+    """The time to leave for evaluating the paths again, less a second that may be overrun."""
+    each = pool.seconds / max(pool.evaluations, 1)
+    # Under max_wait, a result also checks the real wait.
+    return max(0.0, len(pool.paths) * each * (2 if pool.view.max_wait == np.inf else 8) - 1)

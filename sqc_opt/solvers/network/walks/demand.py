@@ -41,6 +41,9 @@ def demand_of(view: View, data: KernelData, most_units: int, marked: Iterable[in
     """
     tie, required, is_open = TIE + data.rounding, data.required, data.is_open
     distance = np.where(is_open[:, None], data.to_customers, np.inf)
+    reach = np.full(len(data.weight), np.inf)
+    np.minimum.at(reach, *data.rows.limits_on_distance())
+    distance[distance > (tie + data.rounding) * reach] = np.inf
     has_ties = _has_ties(distance, tie)
     is_forced = _is_only_nearest(distance, tie)
     if places := [x for x in dict.fromkeys(marked) if is_open[x] and not is_forced[x].any()]:
@@ -59,7 +62,7 @@ def demand_of(view: View, data: KernelData, most_units: int, marked: Iterable[in
 
 
 def _is_only_nearest(distance: Floats, tie: float) -> NDArray[np.bool_]:
-    is_nearest = distance <= tie * distance.min(axis=0)
+    is_nearest = (distance <= tie * distance.min(axis=0)) & (distance < np.inf)
     return is_nearest & (is_nearest.sum(axis=0) == 1)
 
 

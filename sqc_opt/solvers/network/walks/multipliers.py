@@ -30,7 +30,7 @@ class Multipliers:
 
     def __init__(self, relaxation: Relaxation, scale: float) -> None:
         """`scale` is a typical cost."""
-        weight, sides = relaxation.demand.weight, abs(relaxation.right_sides)
+        weight, sides = relaxation.demand.weight, relaxation.row_sizes
         # The LP's variables are the multipliers in these units, so that all are of like size.
         self.scale, self._units = scale, scale / np.where(sides > 0, sides, 1)
         self._least, self._typical = np.zeros(len(sides)), np.full(len(sides), 0.2)

@@ -27,6 +27,7 @@ class Prefix(NamedTuple):
     # By station:
     line: Line
     reached: Floats  # the time from the first
+    spent: Floats  # of the rows' budget
     state: Indices  # that leads to it
     window: Indices  # the next to try
     low: Indices  # with `high`, the range of units that are left in
@@ -53,6 +54,7 @@ class Prefix(NamedTuple):
         return cls(
             line=Line.empty(n),
             reached=np.zeros(n),
+            spent=np.zeros(n),
             state=np.zeros(n, np.int64),
             window=np.zeros(n, np.int64),
             low=np.zeros(n, np.int64),
@@ -96,13 +98,16 @@ def search(
         else:
             window, state = prefix.window[last], graph.target[prefix.window[last]]
             prefix.window[last] += 1
-        place, reached = graph.station[state], 0.0
+        place, reached, spent = graph.station[state], 0.0, 0.0
         is_end = place == len(prefix.is_held)
         if not is_end:
             if last >= 0:
                 prefix.line.gaps[last] = data.time[graph.link[state]]
                 reached = prefix.reached[last] + prefix.line.gaps[last]
-            if prefix.is_held[place] or not can_finish(data, prefix.is_held, place, reached):
+                spent = prefix.spent[last] + data.rows.expense[graph.link[state]]
+            if prefix.is_held[place] or spent > data.rows.budget:
+                continue
+            if not can_finish(data, prefix.is_held, place, reached):
                 continue
         prefix.served[0], low, high = 0, int64(0), int64(1)
         if last >= 0:
@@ -116,7 +121,7 @@ def search(
             high = _serve_again(graph, costs, prefix, low, high)
             low, high = _promising(graph, finish, prefix, state, low, high)
         if low < high:
-            prefix.reached[last + 1] = reached
+            prefix.reached[last + 1], prefix.spent[last + 1] = reached, spent
             _append(graph, costs, prefix, state, low, high)
     return MORE
 

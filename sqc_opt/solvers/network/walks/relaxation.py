@@ -1,8 +1,4 @@
-"""The problem as linear rows over a walk's features, and its costs at given multipliers.
-
-The features of a walk count how often it takes each edge, visits each place, and serves each
-customer at each place, and they sum the time that it travels with each number of units served.
-"""
+"""The problem as linear rows over a walk's counts, and its costs at given multipliers."""
 
 import math
 from collections.abc import Sequence
@@ -13,9 +9,11 @@ from scipy import sparse
 
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.view import View
-from sqc_opt.solvers.network.costs import KernelData, Row
+from sqc_opt.solvers.network.costs import KernelData
+from sqc_opt.solvers.network.side_rows import ACCESS, TRAVEL, WAIT
 from sqc_opt.solvers.network.walks import curves
 from sqc_opt.solvers.network.walks.demand import demand_of
+from sqc_opt.solvers.network.walks.terms import Terms
 
 # In units of the scale: what each edge costs extra, so that no cycle is free, and the most that
 # any one term costs, so that no sum overflows.
@@ -65,85 +63,68 @@ class Lagrangian(NamedTuple):
 class Relaxation:
     """The objective and the rows. The first rows are equations that serve each customer once."""
 
-    def __init__(
-        self,
-        view: View,
-        data: KernelData,
-        path: Sequence[int],
-        most_units: int,
-        rows: Sequence[Row] = (),
-    ) -> None:
+    def __init__(self, view: View, data: KernelData, path: Sequence[int], most_units: int) -> None:
         """Q is replaced by its tangent at `path`, which need not meet any rule."""
-        self.data, n = data, len(view.network)
-        marked = [*data.required.tolist(), *self._rewarded(rows)]
+        self.data, figures = data, len(data.is_open) + len(data.time)
+        rows, most, sizes = _rows_on_features(data)
+        marked = [*data.required.tolist(), *_rewarded(data, rows)]
         self.demand = demand = demand_of(view, data, most_units, marked)
-        customers = len(demand.weight)
-        self.sizes = [len(data.time) + 1, n, n * customers, demand.total + 1]
-        self._forced = sparse.csr_array(demand.is_forced)
-        self.forced_units = self._forced @ demand.units
+        terms, customers = Terms(data, demand), len(demand.weight)
+        self.sizes, self._split = terms.sizes, terms.split
+        self._is_no_choice = demand.is_forced | (demand.distance == np.inf)
+        self.forced_units = demand.is_forced @ demand.units
 
         # A curve is highest at the share 1/2, whatever the units.
-        shares = np.append(demand.side, 0.5)
-        wait = curves.wait(view, data, path, shares)
-        access = data.per_access / demand.tie * data.weight * data.to_customers
-        curve = data.per_travel * curves.travel(shares) + data.per_wait * wait.curve
-        edges = data.per_length * data.time
-        self.objective = self._features(Row(0, edges, None, access, curve[:-1]))
-        self.constant = data.constant + data.per_wait * wait.constant
-        self._constant_size = data.constant + data.per_wait * abs(wait.constant)
-        # Above every path's cost under this tangent. So if the bound gets there, there is no path.
-        most = edges.sum() + access.max(axis=0).sum() + curve[-1] * data.time.sum()
-        self.ceiling = 2 * (self._constant_size + float(most)) or 1.0
+        wait = curves.wait(view, data, path, np.append(demand.side, 0.5))
+        per_travel, per_wait = rows[:, [figures + TRAVEL, figures + WAIT]].toarray().T
+        most, most_sizes = (
+            most - per_wait * wait.constant,
+            abs(most) + per_wait * abs(wait.constant),
+        )
+        self.constant, self._constant_size = -float(most[0]), float(most_sizes[0])
+        # Each row is a sum of `terms` with factors that are not negative.
+        factors, parts = [], []
+        for sign in (1, -1):
+            side = (sign * rows).maximum(0)
+            features = np.unique(side.indices[side.data > 0])
+            factors.append(side[:, features])
+            parts.append(terms.of_features(features, sign, wait.curve[:-1]))
+        factors, parts = sparse.hstack(factors, format="csr"), sparse.vstack(parts, format="csr")
+        self.objective, self._objective_sizes = (
+            factors[[0]].toarray()[0] @ x for x in (parts, abs(parts))
+        )
 
-        rows = [*self._rules(view, path), *rows]
+        links, places, service, _ = terms.split(self.objective.clip(0))
+        highest = per_travel[0].clip(0) / 2 + per_wait[0] * wait.curve[-1]
+        highest = links.sum() + places.sum() + service.max(axis=0).sum() + highest * data.time.sum()
+        # Above every path's cost under this tangent. So if the bound gets there, there is no path.
+        self.ceiling = 2 * (self._constant_size + float(highest)) or 1.0
+
+        own = [terms.of_service(np.ones(demand.distance.shape), np.arange(customers))]
+        limits = [1.0] * customers
+        if data.max_wait < math.inf:
+            cap = curves.wait(view, data, path, demand.side, level=data.max_wait)
+            own.append(terms.of_curve(cap.curve))
+            limits.append(
+                data.max_wait - cap.constant + data.rounding * (data.max_wait + abs(cap.constant))
+            )
+        used = np.unique(factors[1:].indices)
+        self._factors = sparse.block_diag(
+            [sparse.eye_array(len(limits)), factors[1:][:, used]], "csr"
+        )
+        self._terms = sparse.vstack([*own, parts[used]], format="csr")
+        self._transposed = self._factors.T.tocsr(), self._terms.T.tocsr()
+        self._term_sizes = abs(self._transposed[1])
+        self.right_sides = np.append(limits, most[1:])
+        self._side_sizes = np.append(np.abs(limits), most_sizes[1:])
+        self.row_sizes = np.append(np.abs(limits), np.maximum(sizes, abs(most))[1:])
         # A path stands for the walk in which each tied customer has its cheapest station. Where
         # that depends on the multipliers, so do the units that the walk serves before an edge.
-        tells_apart = any(x.curve is not None or x.service is not None for x in rows)
-        self.has_fixed_units = not (demand.has_ties and tells_apart)
-        once = [sparse.csr_array((customers, self.sizes[0])), self._forced.T.astype(float)]
-        once += [sparse.hstack([sparse.eye_array(customers)] * n)]
-        once += [sparse.csr_array((customers, self.sizes[3]))]
-        others = [sparse.csr_array(self._features(row)[None]) for row in rows]
-        self.matrix = sparse.vstack([sparse.hstack(once), *others], format="csr")
-        self.right_sides = np.array([*[1.0] * customers, *(row.most for row in rows)])
+        has_curves = data.max_wait < math.inf or (per_travel[1:] > 0).any() or per_wait[1:].any()
+        self.has_fixed_units = not (demand.has_ties and has_curves)
         self.first_multipliers = np.zeros(len(self.right_sides))
-        self.first_multipliers[: len(data.weight)] = -access[list(path)].min(axis=0) / 2
-        self._by_feature = self.matrix.T.tocsr()
-        self._sizes_by_feature = abs(self._by_feature)
-
-    def _rewarded(self, rows: Sequence[Row]) -> list[int]:
-        """The places at which a cost can be negative. A cycle through one must serve somebody."""
-        vertices = [np.flatnonzero(x.vertices < 0) for x in rows if x.vertices is not None]
-        edges = [self.data.tails()[x.edges < 0] for x in rows if x.edges is not None]
-        return [place for places in (*vertices, *edges) for place in places.tolist()]
-
-    def _rules(self, view: View, path: Sequence[int]) -> list[Row]:
-        data, side, rows = self.data, self.demand.side, []
-        if data.longest < math.inf:
-            rows.append(Row(data.longest, edges=data.time))
-        if data.max_wait < math.inf:
-            wait = curves.wait(view, data, path, side, level=data.max_wait)
-            slack = data.rounding * (data.max_wait + abs(wait.constant))
-            rows.append(Row(data.max_wait - wait.constant + slack, curve=wait.curve))
-        if data.max_load < math.inf:
-            longest_service = (1 + 2 * data.rounding) * data.max_load / data.rate
-            rows.append(Row(longest_service - data.service, curve=curves.travel(side)))
-        return rows
-
-    def _features(self, row: Row) -> Floats:
-        features = np.zeros(sum(self.sizes))
-        edges, vertices, service, curve = self._parts(features)
-        if row.service is not None:
-            service[:, : len(self.data.weight)] = row.service
-        edges[:-1] = 0 if row.edges is None else row.edges
-        vertices[:] = (service * self.demand.is_forced).sum(axis=1)
-        vertices += 0 if row.vertices is None else row.vertices
-        curve[:] = 0 if row.curve is None else row.curve
-        return features
-
-    def _parts(self, features: Any) -> tuple[Any, Any, Any, Any]:
-        edges, vertices, service, curve = np.split(features, np.cumsum(self.sizes[:-1]))
-        return edges, vertices, service.reshape(len(vertices), -1), curve
+        nearest = data.to_customers[list(path)].min(axis=0) * data.weight
+        self.first_multipliers[: len(nearest)] = -data.per_access * nearest / 2
 
     def at(self, multipliers: Floats, scale: float, near: int) -> Lagrangian:
         """The costs at these multipliers, of which the inequalities' must not be negative.
@@ -152,13 +133,15 @@ class Relaxation:
         """
         data, sizes = self.data, abs(multipliers)
         # The terms have both signs, so the error in double precision is a share of their sizes.
-        reduced = self.objective + self._by_feature @ multipliers
-        reduced -= data.rounding * (self.objective + self._sizes_by_feature @ sizes)
+        factors, terms = self._transposed
+        reduced = self.objective + terms @ (factors @ multipliers)
+        reduced -= data.rounding * (self._objective_sizes + self._term_sizes @ (factors @ sizes))
         constant = self.constant - float(multipliers @ self.right_sides)
-        constant -= data.rounding * (self._constant_size + float(sizes @ abs(self.right_sides)))
+        constant -= data.rounding * (self._constant_size + float(sizes @ self._side_sizes))
 
-        edges, vertices, service, curve = self._parts(reduced / scale)
+        edges, vertices, service, curve = self._split(reduced / scale)
         edges[:-1] += STEP_COST
+        service[self._is_no_choice] = MOST_COST
         constant -= STEP_COST * len(vertices) * scale
         longest = data.time.max(initial=0) or 1.0
         units, (places, customers) = self.demand.units, service.shape
@@ -174,6 +157,35 @@ class Relaxation:
         return Lagrangian(costs, constant, scale, 1.1 * roundings * 2.0**-24, negative)
 
     def cuts(self, walks: Any) -> tuple[Floats, Floats]:
-        """From walks' features, each one's cost and its excess over the right side of each row."""
-        excess = (self.matrix @ walks.T).toarray().T - self.right_sides
+        """From walks' counts, each one's cost and its excess over the right side of each row."""
+        excess = (self._factors @ (self._terms @ walks.T).toarray()).T - self.right_sides
         return walks @ self.objective + self.constant, excess
+
+
+def _rows_on_features(data: KernelData) -> tuple[Any, Floats, Floats]:
+    """The objective, the rules on length and load, and the side rows, with limits and sizes."""
+    side, n = data.rows, len(data.is_open)
+    own, most = np.zeros((3, len(side.first) - 1)), np.zeros(3)
+    links, figures = own[:, n : n + len(data.time)], own[:, n + len(data.time) :]
+    links[0], most[0] = data.per_length * data.time, side.most[0] - data.constant
+    figures[0, [ACCESS, TRAVEL, WAIT]] = data.per_access, data.per_travel, data.per_wait
+    links[1], most[1] = data.time, data.longest
+    figures[2, TRAVEL], most[2] = (
+        1,
+        (1 + 2 * data.rounding) * data.max_load / data.rate - data.service,
+    )
+    matrix, is_rule = side.matrix(), most < math.inf
+    own[0] += matrix[[0]].toarray()[0]
+    # A row that only limits a customer's distance is met by the choice of its stations.
+    others = 1 + np.flatnonzero(np.isinf(side.limits_on_distance()[1][1:]))
+    rows = sparse.vstack([sparse.csr_array(own[is_rule]), matrix[others]], format="csr")
+    sizes = np.append(abs(most[is_rule]), side.sizes()[others])
+    return rows, np.append(most[is_rule], side.most[others]), sizes
+
+
+def _rewarded(data: KernelData, rows: Any) -> list[int]:
+    """The places at which a cost can be negative. A cycle through one must serve somebody."""
+    n, is_negative = len(data.is_open), np.zeros(rows.shape[1], bool)
+    is_negative[rows.indices[rows.data < 0]] = True
+    is_paying = is_negative[n : n + len(data.time)] | is_negative[n + len(data.time) + TRAVEL]
+    return [*np.flatnonzero(is_negative[:n]).tolist(), *data.tails()[is_paying].tolist()]

@@ -33,13 +33,13 @@ class WalkSearch:
         view, pool, excess = self.pool.view, self.pool, 0.02
         while self.bound < pool.limit:
             path = next(iter(pool.paths), path)
-            data, cost = self.data, pool.best
+            data, cost = self.data, min(pool.best, pool.limit)
             if cost == math.inf:
                 prices = view.prices._replace(queue=0.0)
                 cost = priced(prices, measure(view, along(view.network, path)))
                 if view.needs_stability:  # else nothing would tell that all paths are overloaded
                     data = data._replace(max_load=min(data.max_load, 1.0))
-            relaxed = functools.partial(Relaxation, view, data, path, rows=list(pool.rows(data)))
+            relaxed = functools.partial(Relaxation, view, data, path)
             relaxation = relaxed(self.units)
             target = data.constant + (1 + excess) * (max(cost, self.bound) - data.constant)
             target = min(

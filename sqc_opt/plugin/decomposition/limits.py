@@ -1,0 +1,101 @@
+"""What the rows ask of one core's path, whatever the other cores and the user's variables do."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sqc_opt.model.checks import Floats
+from sqc_opt.plugin.decomposition.linear_model import LinearModel
+from sqc_opt.plugin.decomposition.master import Master, beside_the_paths
+from sqc_opt.plugin.decomposition.network_pricer import Limits, NetworkPricer
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.network.presolve import least_sums
+from sqc_opt.solvers.network.side_rows import PROBES
+
+MOST_CUTS = 200
+FINEST_STEP = 10**5  # in parts of the objective's smallest coefficient
+
+
+def limits_of(
+    model: LinearModel,
+    core: int,
+    cutoff: float = math.inf,
+    cuts: Sequence[Floats] = (),
+    others: Floats | None = None,
+) -> Limits:
+    """The limits on a core's path in any solution below the cutoff.
+
+    Each side of a row gives one, with all else at its most helpful. If the other cores' paths are
+    given, `others` has the sums of their figures. Each of the `cuts` gives one more.
+    """
+    each = sparse.eye_array(len(model.low), format="csr")
+    most = np.concatenate([[cutoff - model.constant], model.high[1:], -model.low])
+    weights, most = sparse.vstack([each, -each], "csr")[most < math.inf], most[most < math.inf]
+    parts = [least_sums(weights @ model.matrix, model.lower, model.upper)]
+    if others is None:
+        parts += [_least(x, weights) for k, x in enumerate(model.pricers) if k != core]
+    else:
+        parts.append(weights @ others)
+    most = most - sum(parts) + 1e-13 * sum(map(abs, parts))
+    if cuts:
+        weights = sparse.vstack([weights, sparse.csr_array(np.array(cuts))], "csr")
+        most = np.append(most, [room_for_paths(model, x, cutoff) for x in cuts])
+    return Limits(weights[most < math.inf], most[most < math.inf])
+
+
+def room_for_paths(model: LinearModel, weights: Floats, cutoff: float) -> float:
+    """In a solution below the cutoff, the paths' prices under these weights add up to no more."""
+    # Without the objective, the weights only say which paths can meet the rows (Farkas).
+    goal = cutoff if weights[0] else 1e-9 * abs(weights).sum()
+    return goal - beside_the_paths(model, weights)
+
+
+def _least(pricer: Any, weights: Any) -> Floats:
+    if isinstance(pricer, NetworkPricer):
+        return pricer.least(weights)
+    return np.where(abs(weights) @ abs(pricer.matrix).sum(axis=1) > 0, -math.inf, 0)
+
+
+def benders_cuts(model: LinearModel, figures: Floats, cutoff: float, clock: Clock) -> list[Floats]:
+    """For a single core: weights that rule out those of these paths that cannot beat the cutoff.
+
+    They are the duals of the LP in the user's variables, with one path fixed.
+    """
+    master, cuts = Master(model, float(abs(figures[0]).max(initial=0)), clock), list[Floats]()
+    while figures.size and len(cuts) < MOST_CUTS and not clock.expired:
+        master.drop_paths()
+        master.add(0, [None], figures[:, :1])
+        value, weights, _, shortfall = master.solve()
+        if shortfall > 1e-7:
+            weights = np.append(0, weights[1:] / abs(weights[1:]).max())
+        stays = weights @ figures <= room_for_paths(model, weights, cutoff)
+        if not stays[0]:
+            cuts.append(weights)
+        figures = figures[:, 1:][:, stays[1:]]
+    return cuts
+
+
+def objective_step(model: LinearModel) -> float:
+    """A number of which any two solutions' objectives differ by a multiple, or 0 if none is seen."""
+    own = model.matrix[[0]].toarray()[0]
+    terms, is_whole = [own], [model.is_integer]
+    for pricer in model.pricers:
+        terms.append(pricer.matrix[[0]].toarray()[0])
+        is_whole.append(np.full(len(terms[-1]), is_network := isinstance(pricer, NetworkPricer)))
+        if is_network:
+            probes = [radius is not None for _, radius in pricer.probes]
+            is_whole[-1][-PROBES - len(probes) :] = [False] * PROBES + probes
+    sizes = abs(np.concatenate(terms))
+    if sizes[~np.concatenate(is_whole)].any() or not sizes.any():
+        return 0.0
+    sizes, parts = np.unique(sizes[sizes > 0]), 1
+    for ratio in (sizes / sizes[0]).tolist():
+        near = Fraction(ratio).limit_denominator(FINEST_STEP)
+        parts = math.lcm(parts, near.denominator)
+        if abs(near - ratio) > 1e-14 * ratio or parts > FINEST_STEP:
+            return 0.0
+    return float(sizes[0] / parts)

@@ -1,0 +1,222 @@
+"""One node of the decomposition, where a core is on a network with cycles.
+
+An exact search of such a network is too slow to repeat for each round of prices. So annealing finds
+the prices and the first solutions, and then one exact search for each core gives the bound and the
+list. Rows on one core alone need no price, since that search and the annealing meet them.
+"""
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+
+from sqc_opt.model.checks import Floats
+from sqc_opt.plugin.decomposition.branching import branches
+from sqc_opt.plugin.decomposition.guessing import Guessing
+from sqc_opt.plugin.decomposition.limits import (
+    benders_cuts,
+    limits_of,
+    objective_step,
+    room_for_paths,
+)
+from sqc_opt.plugin.decomposition.linear_model import LinearModel, PushedUp, Stall
+from sqc_opt.plugin.decomposition.master import beside_the_paths
+from sqc_opt.plugin.decomposition.network_pricer import NetworkPricer, NetworkSearch
+from sqc_opt.plugin.decomposition.node import BRANCH_FROM, FIRST_LIST, GROWTH, NodeSearch
+from sqc_opt.plugin.decomposition.pricers import Candidates, Priced
+from sqc_opt.plugin.decomposition.thinning import thinned
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.mip.solving.check.incumbent import TARGET_GAP
+from sqc_opt.solvers.mip.solving.endings import Ending
+
+LONGEST_LIST = 30_000
+KNOWN_PATHS = 150  # of each core, that the small MIP gets beside a list
+FIRST_RUNS = 2  # of annealing for each round of prices; later guesses take more
+# In seconds: for the search without prices where one with prices can finish, and for the last
+# choice after the time limit.
+PATIENCE, GRACE = 10.0, 0.5
+
+
+class _Ended(Exception):
+    """The node ends in the middle of a step, with the `Ending` that is the argument."""
+
+
+class NetworkNodeSearch(NodeSearch):
+    _step = 0.0
+
+    def _cutoff(self, with_users_gap: bool = False) -> float:
+        best, cutoff = min(self.best.objective, self._known), super()._cutoff(with_users_gap)
+        if with_users_gap and best < math.inf:  # a search's bound keeps a margin, which is no gap
+            cutoff -= 2 * TARGET_GAP * abs(best)
+        return min(cutoff, best - 0.999 * self._step)
+
+    def _search(self, model: LinearModel, is_first: bool) -> tuple[Ending, list[LinearModel]]:
+        self._step, self._runs, self._cuts = objective_step(model), FIRST_RUNS, list(model.cuts)
+        self._is_linked = len(model.pricers) > 1 or bool(model.variables)
+        self._on_trees: list[list[Candidates]] = [[] for _ in model.pricers]
+        self._model = model._replace(
+            pricers=[
+                x.under(limits_of(model, k)) if isinstance(x, NetworkPricer) else x
+                for k, x in enumerate(model.pricers)
+            ]
+        )
+        try:
+            halves = self._settle(is_first)
+        except _Ended as ended:
+            if ended.args[0] != Ending.SOLVED:
+                return ended.args[0], []
+            halves = []
+        if self._step and self.bound >= self._cutoff():
+            self.bound = max(self.bound, min(self.best.objective, self._known))
+        return Ending.INFEASIBLE if self.bound == math.inf else Ending.SOLVED, halves
+
+    def _settle(self, is_first: bool) -> list[LinearModel]:
+        """It raises `_Ended`, unless it returns the parts that the node splits into."""
+        model, length = self._model, FIRST_LIST
+        objective = np.eye(1, len(model.low))[0]
+        guess = self._guess() if self._is_linked else None
+        if (is_first or guess is None) and beside_the_paths(model, objective) > -math.inf:
+            # This bound is at least that of the problems without the rows.
+            self._list(objective, 1, None, min(PATIENCE, self.clock.remaining / 3))
+        while length <= LONGEST_LIST:
+            if self.clock.expired:
+                raise TimeoutError
+            if guess is None or length > FIRST_LIST:
+                guess = self._guess() if self._is_linked else None
+            if guess and length > BRANCH_FROM and (halves := branches(model, guess.master)):
+                return [x._replace(cuts=self._cuts) for x in halves]
+            count = len(self._cuts)
+            _, weights, least = guess.best if guess else (0, objective, None)
+            self._list(weights, length, least)
+            length *= 2 if len(self._cuts) > count else GROWTH
+        raise Stall("too many paths are nearly as good as the best")
+
+    def _guess(self) -> Guessing | None:
+        """Prices and a solution by annealing, or None if that finds no path for some core."""
+        model, clock = self._model, self.clock
+        clock = Clock(min(0.3 * clock.remaining, max(2.0, 0.3 * clock.elapsed)))
+        guess, self._runs = Guessing(model, clock, self._runs), min(self._runs + 1, 6)
+        pushed = [x for x in model.pricers if model.rewards_wait(x).any()]
+        try:
+            with contextlib.suppress(TimeoutError):
+                guess.run(self._cutoff(), True)
+        except Stall:
+            if pushed:
+                raise PushedUp(pushed[0]) from None
+            self._take_stock(guess.best.weights, [], -math.inf)  # it may show that it is unbounded
+            raise
+        self.rounds += guess.rounds
+        if not hasattr(guess, "master"):
+            return None
+        if pushed and guess.master.raises_a_wait:
+            raise PushedUp(pushed[0])
+        self._on_trees = [x + y for x, y in zip(self._on_trees, guess.known, strict=True)]
+        if len(model.pricers) > 1:
+            guess.dive()
+        elif self._cuts:
+            self._pricer(0).anneal(guess.best.weights, self._runs + 2, clock)
+        self._take_stock(guess.best.weights, [], -math.inf)
+        return guess
+
+    def _pricer(self, core: int) -> Any:
+        """That core's, for only the paths that can be in a better solution."""
+        model, cutoff = self._model, self._cutoff() if self._is_linked else math.inf
+        if isinstance(pricer := model.pricers[core], NetworkPricer):
+            return pricer.under(limits_of(model, core, cutoff, self._cuts))
+        return pricer
+
+    def _list(
+        self, weights: Floats, count: int, least: list[float] | None, patience: float = math.inf
+    ) -> None:
+        """Search exactly for each core's cheapest paths, and choose among them.
+
+        `least` estimates each core's least price. Unless the network is large, or these prices
+        are the only ones, a core's search takes no longer than its share of the `patience`.
+        """
+        model, clock, cores = self._model, self.clock, len(self._model.pricers)
+        if beside_the_paths(model, weights) == -math.inf:
+            raise Stall("no prices give a finite bound")
+        lists = [Priced(np.empty(0, int), -math.inf, -math.inf)] * cores
+
+        def below(core: int) -> float:
+            """The price from which a core's path can be in no better solution."""
+            room = room_for_paths(model, weights, self._cutoff())
+            if least is None or room == math.inf or cores == 1:
+                return room + 1e-12 * abs(room) if cores == 1 else math.inf
+            prices = [
+                min(x.least, y) if len(x[0]) else y for x, y in zip(lists, least, strict=True)
+            ]
+            spare = room - sum(prices)
+            margin = 1e-7 * (abs(room) + np.abs(prices).sum())
+            return float(prices[core] + max(spare, spare / cores) + margin)
+
+        for core in range(cores):
+            if not isinstance(pricer := self._pricer(core), NetworkPricer):
+                cheapest = pricer.cheapest(weights, 1, math.inf, clock).least
+                lists[core] = pricer.cheapest(weights, count, below(core), clock, least=cheapest)
+                continue
+            own = Clock(clock.remaining / (cores - core))
+            search, due, seen = NetworkSearch(pricer, weights, count, own), 1.0, math.inf
+            allowed = patience / cores if self._is_linked and not search.is_large else math.inf
+            search.look_below(below(core))
+            while not search.is_over and own.elapsed < allowed:
+                with contextlib.suppress(TimeoutError):
+                    search.step()
+                if own.elapsed > due or (search.best < seen and not self._is_linked):
+                    lists[core], seen = search.priced(), search.best
+                    self._take_stock(weights, lists, self._unlisted(weights, lists))
+                    if self._is_linked and search.is_large:
+                        self._guess()
+                    search.look_below(below(core))
+                    due = 1.0 + 1.5 * own.elapsed
+            lists[core] = search.priced()
+        self._take_stock(weights, lists, self._unlisted(weights, lists))
+
+    def _unlisted(self, weights: Floats, lists: list[Priced]) -> float:
+        """A bound on the solutions below the cutoff in which some path is not listed."""
+        least = [x.least for x in lists]
+        if math.inf in least:
+            return math.inf
+        if -math.inf in least:
+            return -math.inf
+        prices = sum(least) + min(x.rest - x.least for x in lists)
+        if weights[0]:
+            return prices + beside_the_paths(self._model, weights)
+        return math.inf if prices >= room_for_paths(self._model, weights, 0) else -math.inf
+
+    def _take_stock(self, weights: Floats, lists: list[Priced], unlisted: float) -> None:
+        """Choose among the listed and the cheapest known paths. It may end the node."""
+        model, listed = self._model, []
+        clock = Clock(GRACE) if self.clock.remaining < GRACE else self.clock
+        for core in range(len(model.pricers)):
+            pricer = self._pricer(core)
+            found = [lists[core].candidates] if lists and len(lists[core].candidates) else []
+            if isinstance(pricer, NetworkPricer):
+                found.append(pricer.known(weights)[:KNOWN_PATHS])
+            elif not (found := found + self._on_trees[core]):
+                return
+            listed.append(pricer.distinct(np.concatenate(found)))
+        if self._is_linked:
+            ending = self._choose(model, listed, unlisted, clock)
+            if len(listed) == 1 and ending is None:
+                pricer, cutoff = self._pricer(0), self._cutoff()
+                figures = pricer.figures(listed[0])
+                self._cuts += benders_cuts(model, figures[:, pricer.fits(figures)], cutoff, clock)
+        else:
+            ending = self._choose_alone(listed, unlisted)
+        if self.clock.elapsed > 1:
+            self.backend.log.progress("search", self.bound, min(self.best.objective, self._known))
+        if ending is not None or self.bound >= self._cutoff(with_users_gap=True):
+            raise _Ended(ending or Ending.SOLVED)
+
+    def _choose_alone(self, listed: list[Candidates], unlisted: float) -> None:
+        """One core and no variable of the user's leave nothing for a MIP to do."""
+        (pricer,), cutoff = self._model.pricers, self._cutoff()
+        if len(best := thinned(self._model, listed, cutoff)[0]):
+            self._offer(self._model, np.empty(0), [pricer.route(best[0])])
+            value = pricer.figures(best[:1])[0, 0] + self._model.constant
+            if self._cutoff() == cutoff and value < cutoff - TARGET_GAP * abs(value):
+                raise Stall("the best listed path fails the re-check")
+            unlisted = min(unlisted, value)
+        self.bound = max(self.bound, min(unlisted, cutoff))

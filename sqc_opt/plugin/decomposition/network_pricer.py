@@ -1,0 +1,196 @@
+"""For a core on a network with cycles: cheap paths by annealing, and the cheapest by `bnb`'s search.
+
+A candidate is the number of a path among those that have been found so far.
+"""
+
+import copy
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from sqc_opt.model.checks import Floats
+from sqc_opt.model.metrics import measure
+from sqc_opt.model.route import Route, along
+from sqc_opt.model.rules import broken_rules
+from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE
+from sqc_opt.model.vertex_rules import VertexRules
+from sqc_opt.plugin.decomposition.pricers import Candidates, Priced
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.mip.formulations.protocol import Core
+from sqc_opt.solvers.network.annealing import Annealer, without_a_search
+from sqc_opt.solvers.network.costs import kernel_data
+from sqc_opt.solvers.network.pool import PRUNING_GAP, SAFE, SolutionPool
+from sqc_opt.solvers.network.presolve import Presolved, greatest_features, least_sums, presolved
+from sqc_opt.solvers.network.race import Race
+from sqc_opt.solvers.network.side_rows import PROBES, WAIT, Probe, SideRows, features_of
+
+NOISE = 1e-12  # of a row's terms
+FEW = 4  # paths to keep from one annealing, and known paths to try as its start
+
+
+class Limits(NamedTuple):
+    """A path can be in a solution only if `weights` · its figures ≤ `most`."""
+
+    weights: Any  # sparse, with a column for each of the model's rows
+    most: Floats
+
+
+class NetworkPricer:
+    is_open = False
+
+    def __init__(self, core: Core, probes: list[Probe], matrix: Any, rules: VertexRules) -> None:
+        """`matrix` has the core's part of each row, with a column for each feature."""
+        self.core, self.probes, self.matrix, self.rules = core, probes, matrix, rules
+        self.view = view = core.view
+        if not (core.formulation.allow_overload or view.needs_stability):
+            self.view = self._stable()
+        self.greatest = greatest_features(view, probes)
+        self._wait = matrix.shape[1] - len(probes) - PROBES + WAIT
+        self.wait = matrix[:, [self._wait]].toarray()[:, 0]
+        self.term_sizes = abs(matrix) @ np.nan_to_num(self.greatest, posinf=0)
+        self.limits = Limits(sparse.csr_array((0, matrix.shape[0])), np.empty(0))
+        # All narrower pricers share these.
+        self._numbers: dict[tuple[int, ...], int] = {}
+        self._paths, self._figures = list[tuple[int, ...]](), list[Floats]()
+        self._seeds = itertools.count()
+
+    def _stable(self) -> Any:
+        cap = min(self.view.max_utilization, FULL_LOAD / (1 + 1.001 * RULE_TOLERANCE))
+        return self.view.replace(max_utilization=cap)
+
+    def restricted(self, held: Sequence[int] = (), not_held: Sequence[int] = ()) -> Self:
+        """A pricer for only those paths that hold all of some vertices and none of others."""
+        narrower = copy.copy(self)
+        narrower.rules = self.rules.narrowed(held, not_held)
+        return narrower
+
+    def under(self, limits: Limits) -> Self:
+        """A pricer for only those paths that meet these limits, in place of its own."""
+        narrower = copy.copy(self)
+        narrower.limits = limits
+        return narrower
+
+    def least(self, weights: Any) -> Floats:
+        """For each row of sparse weights, a price that no path is below. It takes no search."""
+        return least_sums(weights @ self.matrix, 0 * self.greatest.clip(max=0), self.greatest)
+
+    def figures(self, candidates: Candidates) -> Floats:
+        return np.reshape([self._figures[x] for x in candidates], (-1, self.matrix.shape[0])).T
+
+    def distinct(self, candidates: Candidates) -> Candidates:
+        return candidates[np.sort(np.unique(candidates, return_index=True)[1])]
+
+    def route(self, candidate: Any, _: Any = None) -> Route:
+        return along(self.view.network, self._paths[candidate])
+
+    def candidate(self, path: tuple[int, ...]) -> int:
+        """The number of a path that meets the problem's rules."""
+        if path not in self._numbers:
+            found = measure(self.view, route := along(self.view.network, path))
+            features = features_of(self.view.network, self.probes, route, found)
+            self._numbers[path] = len(self._paths)
+            self._paths.append(path)
+            self._figures.append(self.matrix @ features)
+        return self._numbers[path]
+
+    def known(self, weights: Floats, meets_limits: bool = True) -> Candidates:
+        """The paths found so far that this pricer allows, the cheapest first."""
+        held, not_held = set(self.rules.held), set(self.rules.not_held)
+        is_allowed = [held.issubset(x) and not_held.isdisjoint(x) for x in self._paths]
+        figures = self.figures(some := np.flatnonzero(is_allowed))
+        order = np.argsort(weights @ figures, kind="stable")
+        return some[order[self.fits(figures)[order]] if meets_limits else order]
+
+    def fits(self, figures: Floats) -> Any:
+        """By column of figures, whether it meets the limits."""
+        weights, most = self.limits
+        noise = 2 * NOISE * (abs(most) + abs(weights) @ self.term_sizes)
+        return (weights @ figures <= (most + noise)[:, None]).all(axis=0)
+
+    def anneal(self, weights: Floats, runs: int, clock: Clock) -> None:
+        """Look for cheap paths, which are then among the `known`. It proves nothing."""
+        if (problem := self.problem(weights)) is None:
+            return
+        view, rows, _ = problem
+        data, start = kernel_data(view, clock, rows)[0], self.start(problem, weights)
+        annealer = Annealer(view, data, next(self._seeds), clock, start)
+        for _ in itertools.takewhile(lambda _: not clock.expired, annealer.runs(runs)):
+            pass
+        pool = SolutionPool(view, FEW, lambda path: path not in self._numbers, rows)
+        for places in annealer.records[-FEW:]:
+            pool.offer(places.tolist(), 0.0)
+        for path in pool.paths:
+            self.candidate(path)
+
+    def problem(self, weights: Floats) -> Presolved | None:
+        """The search for the least price under the limits, or None if plainly no path meets them."""
+        combined = sparse.vstack([sparse.csr_array(weights[None]), self.limits.weights], "csr")
+        matrix, sizes = combined @ self.matrix, NOISE * (abs(combined) @ abs(self.matrix))
+        matrix = sparse.csr_array((matrix - sizes).multiply(abs(matrix) > 1e3 * sizes))
+        most = np.append(0, self.limits.most + NOISE * abs(self.limits.most))
+        # A limit that a higher Q would help to meet is left to the choice among the candidates.
+        is_kept = matrix[:, [self._wait]].toarray()[:, 0] >= 0
+        is_kept[0] = True
+        rows = SideRows(matrix[is_kept], most[is_kept], self.probes)
+        found = presolved(self.view.replace(vertex_rules=self.rules), rows, self.greatest)
+        return None if found is None or without_a_search(found.view) is not None else found
+
+    def start(self, problem: Presolved, weights: Floats) -> Sequence[int]:
+        """A cheap known path that meets the problem's rules, and if possible its rows, or none."""
+        for candidate in [*self.known(weights)[:FEW], *self.known(weights, False)[:FEW]]:
+            route = self.route(candidate)
+            if not broken_rules(problem.view, route, measure(problem.view, route)):
+                return self._paths[candidate]
+        return ()
+
+
+class NetworkSearch:
+    """The exact search for a core's `count` cheapest paths, a step at a time."""
+
+    def __init__(self, pricer: NetworkPricer, weights: Floats, count: int, clock: Clock) -> None:
+        self._pricer, self._race, self._constant = pricer, None, math.inf
+        if (problem := pricer.problem(weights)) is not None:
+            pool, start = (
+                SolutionPool(problem.view, count, rows=problem.rows),
+                pricer.start(problem, weights),
+            )
+            self._race, self._constant = Race(pool, clock, start), problem.constant
+            if start:
+                pool.offer(start, 0.0)
+
+    @property
+    def is_over(self) -> bool:
+        return self._race is None or self._race.is_over
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the network is too large for the search to be likely to finish."""
+        return self._race is not None and self._race.is_large
+
+    @property
+    def best(self) -> float:
+        return math.inf if self._race is None else self._constant + self._race.pool.best
+
+    def look_below(self, price: float) -> None:
+        """Want only the paths that are cheaper than this."""
+        if self._race is not None:
+            pool = self._race.pool
+            pool.cutoff = min(pool.cutoff, (price - self._constant) * (1 + 4 * PRUNING_GAP))
+
+    def step(self) -> None:
+        if self._race is not None:
+            self._race.step()
+
+    def priced(self) -> Priced:
+        """What it has found and proved so far."""
+        if self._race is None:
+            return Priced(np.empty(0, int), math.inf, math.inf)
+        self._race.finish()
+        pool = self._race.pool
+        rest = max(0.0, min(self._race.bound, pool.threshold))
+        least, rest = (self._constant + SAFE * x for x in (min(rest, pool.best), rest))
+        return Priced(np.array(list(map(self._pricer.candidate, pool.paths)), int), least, rest)
