@@ -5,8 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sqc_opt.model.checks import Floats
 from sqc_opt.plugin.decomposition.linear_model import LinearModel
 from sqc_opt.plugin.decomposition.master import Master
+
+FEW_FRACTIONS = 3
 
 
 def branches(model: LinearModel, master: Master) -> list[LinearModel]:
@@ -16,8 +19,19 @@ def branches(model: LinearModel, master: Master) -> list[LinearModel]:
     return halves if fraction > 1e-4 else []
 
 
+def few_integer_branches(model: LinearModel, master: Master) -> list[LinearModel]:
+    """The two branches on an integer, if only a few are fractions. A big M makes those tiny."""
+    count = np.count_nonzero(_fractions(model, master) > 1e-10)
+    return next(_on_integers(model, master))[1] if 0 < count <= FEW_FRACTIONS else []
+
+
+def _fractions(model: LinearModel, master: Master) -> Floats:
+    values = master.own_values.clip(model.lower, model.upper)
+    return np.asarray(abs(values - values.round()) * model.is_integer)
+
+
 def _on_integers(model: LinearModel, master: Master) -> Iterator[tuple[float, list[LinearModel]]]:
-    fractions = abs(master.own_values - master.own_values.round()) * model.is_integer
+    fractions = _fractions(model, master)
     if fractions.any():
         chosen, upper, lower = fractions.argmax(), model.upper.copy(), model.lower.copy()
         upper[chosen] = math.floor(master.own_values[chosen])

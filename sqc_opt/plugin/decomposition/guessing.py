@@ -7,7 +7,7 @@ import numpy as np
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.plugin.decomposition.generation import Generation, Lagrangian
-from sqc_opt.plugin.decomposition.limits import limits_of
+from sqc_opt.plugin.decomposition.limits import limits_of, with_limits
 from sqc_opt.plugin.decomposition.linear_model import LinearModel
 from sqc_opt.plugin.decomposition.network_pricer import NetworkPricer
 from sqc_opt.plugin.decomposition.pricers import Priced
@@ -37,6 +37,16 @@ class Guessing(Generation):
             lower = [min(x, (weights @ y).min()) for x, y in zip(least, found, strict=True)]
             self.best = Lagrangian(bound + sum(lower) - sum(least), weights, lower)
         return found
+
+    def rounded(self) -> LinearModel:
+        """The model with its integers fixed near the LP's values, and about one of them moved."""
+        model, chance = self.model, np.random.default_rng(self.rounds + self._runs)
+        values = np.floor(self.master.own_values + chance.random(len(model.variables)))
+        is_moved = chance.random(len(values)) < 1 / (1 + model.is_integer.sum())
+        values += is_moved * np.where(values < model.upper, 1, -1)
+        values = values.clip(model.lower, model.upper)
+        lower, upper = (np.where(model.is_integer, values, x) for x in (model.lower, model.upper))
+        return with_limits(model._replace(lower=lower, upper=upper))
 
     def dive(self) -> None:
         """Anneal each core in turn, in the room that the cheapest paths of the others leave it."""

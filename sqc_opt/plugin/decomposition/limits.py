@@ -1,7 +1,6 @@
 """What the rows ask of one core's path, whatever the other cores and the user's variables do."""
 
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -16,7 +15,7 @@ from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network.presolve import least_sums
 from sqc_opt.solvers.network.side_rows import PROBES
 
-MOST_CUTS = 200
+MOST_CUTS, NUDGE = 200, 1e-4
 FINEST_STEP = 10**5  # in parts of the objective's smallest coefficient
 
 
@@ -24,13 +23,12 @@ def limits_of(
     model: LinearModel,
     core: int,
     cutoff: float = math.inf,
-    cuts: Sequence[Floats] = (),
     others: Floats | None = None,
 ) -> Limits:
     """The limits on a core's path in any solution below the cutoff.
 
     Each side of a row gives one, with all else at its most helpful. If the other cores' paths are
-    given, `others` has the sums of their figures. Each of the `cuts` gives one more.
+    given, `others` has the sums of their figures. Each of the model's cuts gives one more.
     """
     each = sparse.eye_array(len(model.low), format="csr")
     most = np.concatenate([[cutoff - model.constant], model.high[1:], -model.low])
@@ -41,10 +39,40 @@ def limits_of(
     else:
         parts.append(weights @ others)
     most = most - sum(parts) + 1e-13 * sum(map(abs, parts))
-    if cuts:
+    if cuts := model.cuts:
         weights = sparse.vstack([weights, sparse.csr_array(np.array(cuts))], "csr")
         most = np.append(most, [room_for_paths(model, x, cutoff) for x in cuts])
     return Limits(weights[most < math.inf], most[most < math.inf])
+
+
+def with_limits(model: LinearModel) -> LinearModel:
+    """The model, in which each pricer on a network knows the limits that the rows set."""
+    pricers = [
+        x.under(limits_of(model, k)) if isinstance(x, NetworkPricer) else x
+        for k, x in enumerate(model.pricers)
+    ]
+    return model._replace(pricers=pricers)
+
+
+def below_cutoff(model: LinearModel, least: float, cutoff: float) -> LinearModel:
+    """With the bounds that the user's variables meet in any solution below the cutoff.
+
+    The cores add at least `least` to the objective.
+    """
+    costs, spare = (
+        model.matrix[[0]].toarray()[0],
+        room_for_paths(model, np.eye(1, len(model.low))[0], cutoff) - least,
+    )
+    lower, upper, spare = model.lower.copy(), model.upper.copy(), max(spare + 1e-12 * abs(least), 0)
+    for bound, other, is_bounded, whole in (
+        (upper, model.lower, costs > 0, np.floor),
+        (lower, model.upper, costs < 0, np.ceil),
+    ):
+        bound[is_bounded] = other[is_bounded] + spare / costs[is_bounded]
+        bound[model.is_integer] = whole(bound[model.is_integer])
+    return model._replace(
+        lower=np.maximum(lower, model.lower), upper=np.minimum(upper, model.upper)
+    )
 
 
 def room_for_paths(model: LinearModel, weights: Floats, cutoff: float) -> float:
@@ -63,13 +91,15 @@ def _least(pricer: Any, weights: Any) -> Floats:
 def benders_cuts(model: LinearModel, figures: Floats, cutoff: float, clock: Clock) -> list[Floats]:
     """For a single core: weights that rule out those of these paths that cannot beat the cutoff.
 
-    They are the duals of the LP in the user's variables, with one path fixed.
+    They are the duals of the LP in the user's variables, with one path fixed. It is moved a little
+    toward the mean of the paths, which picks a strong cut among equals (Magnanti and Wong).
     """
+    mean = figures.mean(axis=1, keepdims=True) if figures.size else figures
     master, cuts = Master(model, float(abs(figures[0]).max(initial=0)), clock), list[Floats]()
     while figures.size and len(cuts) < MOST_CUTS and not clock.expired:
         master.drop_paths()
-        master.add(0, [None], figures[:, :1])
-        value, weights, _, shortfall = master.solve()
+        master.add(0, [None], (1 - NUDGE) * figures[:, :1] + NUDGE * mean)
+        _, weights, _, shortfall = master.solve()
         if shortfall > 1e-7:
             weights = np.append(0, weights[1:] / abs(weights[1:]).max())
         stays = weights @ figures <= room_for_paths(model, weights, cutoff)

@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from sqc_opt.model.checks import Floats
-from sqc_opt.plugin.decomposition.branching import branches
+from sqc_opt.plugin.decomposition.branching import branches, few_integer_branches
 from sqc_opt.plugin.decomposition.guessing import Guessing
 from sqc_opt.plugin.decomposition.limits import (
+    below_cutoff,
     benders_cuts,
     limits_of,
     objective_step,
     room_for_paths,
+    with_limits,
 )
 from sqc_opt.plugin.decomposition.linear_model import LinearModel, PushedUp, Stall
 from sqc_opt.plugin.decomposition.master import beside_the_paths
@@ -36,6 +38,7 @@ FIRST_RUNS = 2  # of annealing for each round of prices; later guesses take more
 # In seconds: for the search without prices where one with prices can finish, and for the last
 # choice after the time limit.
 PATIENCE, GRACE = 10.0, 0.5
+WIDE_GAP = 0.02
 
 
 class _Ended(Exception):
@@ -52,15 +55,10 @@ class NetworkNodeSearch(NodeSearch):
         return min(cutoff, best - 0.999 * self._step)
 
     def _search(self, model: LinearModel, is_first: bool) -> tuple[Ending, list[LinearModel]]:
-        self._step, self._runs, self._cuts = objective_step(model), FIRST_RUNS, list(model.cuts)
+        self._step, self._runs = objective_step(model), FIRST_RUNS
         self._is_linked = len(model.pricers) > 1 or bool(model.variables)
         self._on_trees: list[list[Candidates]] = [[] for _ in model.pricers]
-        self._model = model._replace(
-            pricers=[
-                x.under(limits_of(model, k)) if isinstance(x, NetworkPricer) else x
-                for k, x in enumerate(model.pricers)
-            ]
-        )
+        self._model = with_limits(model)
         try:
             halves = self._settle(is_first)
         except _Ended as ended:
@@ -73,28 +71,69 @@ class NetworkNodeSearch(NodeSearch):
 
     def _settle(self, is_first: bool) -> list[LinearModel]:
         """It raises `_Ended`, unless it returns the parts that the node splits into."""
-        model, length = self._model, FIRST_LIST
-        objective = np.eye(1, len(model.low))[0]
-        guess = self._guess() if self._is_linked else None
-        if (is_first or guess is None) and beside_the_paths(model, objective) > -math.inf:
+        guess, length = self._guess(self._model), FIRST_LIST
+        if is_first or guess is None:
             # This bound is at least that of the problems without the rows.
-            self._list(objective, 1, None, min(PATIENCE, self.clock.remaining / 3))
+            while self._list_without_prices():
+                guess = self._guess(self._model)
+                # The walks bound prices on single customers poorly, but limits on them well.
+                is_poor = guess and any(
+                    isinstance(x, NetworkPricer) and x.prices_customers(guess.best.weights)
+                    for x in self._model.pricers
+                )
+                if not (is_poor or self._is_far(guess)):
+                    break
         while length <= LONGEST_LIST:
-            if self.clock.expired:
-                raise TimeoutError
-            if guess is None or length > FIRST_LIST:
-                guess = self._guess() if self._is_linked else None
-            if guess and length > BRANCH_FROM and (halves := branches(model, guess.master)):
-                return [x._replace(cuts=self._cuts) for x in halves]
-            count = len(self._cuts)
-            _, weights, least = guess.best if guess else (0, objective, None)
+            self.clock.check()
+            if guess is None or length > FIRST_LIST or self._is_far(guess):
+                guess = self._guess(self._model)
+            if guess and (halves := self._branches(guess, length)):
+                return halves
+            count = len(self._model.cuts)
+            _, weights, least = guess.best if guess else (0, self._objective, None)
             self._list(weights, length, least)
-            length *= 2 if len(self._cuts) > count else GROWTH
+            length *= 2 if len(self._model.cuts) > count else GROWTH
         raise Stall("too many paths are nearly as good as the best")
 
-    def _guess(self) -> Guessing | None:
-        """Prices and a solution by annealing, or None if that finds no path for some core."""
-        model, clock = self._model, self.clock
+    @property
+    def _objective(self) -> Floats:
+        """The weights of the objective alone."""
+        return np.eye(1, len(self._model.low))[0]
+
+    def _is_far(self, guess: Guessing | None) -> bool:
+        """Whether the prices are expected to leave a gap that only long lists would close."""
+        cutoff = self._cutoff()
+        return guess is not None and guess.best.bound < cutoff - WIDE_GAP * min(abs(cutoff), 1e300)
+
+    def _branches(self, guess: Guessing, length: int) -> list[LinearModel]:
+        """Each part costs an exact search, so before any list only a few integers are worth it."""
+        if length > BRANCH_FROM:
+            return branches(self._model, guess.master)
+        return few_integer_branches(self._model, guess.master) if self._is_far(guess) else []
+
+    def _list_without_prices(self) -> bool:
+        """Each core's least share of the objective bounds the user's variables that add to it.
+
+        It returns whether these bounds rule out a path with that least share.
+        """
+        model, weights = self._model, self._objective
+        is_priced = any(x.matrix[[0]].nnz for x in model.pricers)
+        if not is_priced or beside_the_paths(model, weights) == -math.inf:
+            return False
+        lists = self._list(weights, 1, None, min(PATIENCE, self.clock.remaining / 3))
+        model = self._model
+        self._model = with_limits(below_cutoff(model, sum(x.least for x in lists), self._cutoff()))
+        return any(
+            isinstance(pricer, NetworkPricer)
+            and not pricer.fits(pricer.figures(x.candidates)).all()
+            for pricer, x in zip(self._model.pricers, lists, strict=True)
+        )
+
+    def _guess(self, model: LinearModel) -> Guessing | None:
+        """Prices and a solution by annealing. None if no prices are needed, or a core has no path."""
+        if not self._is_linked:
+            return None
+        clock = self.clock
         clock = Clock(min(0.3 * clock.remaining, max(2.0, 0.3 * clock.elapsed)))
         guess, self._runs = Guessing(model, clock, self._runs), min(self._runs + 1, 6)
         pushed = [x for x in model.pricers if model.rewards_wait(x).any()]
@@ -114,7 +153,7 @@ class NetworkNodeSearch(NodeSearch):
         self._on_trees = [x + y for x, y in zip(self._on_trees, guess.known, strict=True)]
         if len(model.pricers) > 1:
             guess.dive()
-        elif self._cuts:
+        elif self._model.cuts:
             self._pricer(0).anneal(guess.best.weights, self._runs + 2, clock)
         self._take_stock(guess.best.weights, [], -math.inf)
         return guess
@@ -123,12 +162,12 @@ class NetworkNodeSearch(NodeSearch):
         """That core's, for only the paths that can be in a better solution."""
         model, cutoff = self._model, self._cutoff() if self._is_linked else math.inf
         if isinstance(pricer := model.pricers[core], NetworkPricer):
-            return pricer.under(limits_of(model, core, cutoff, self._cuts))
+            return pricer.under(limits_of(model, core, cutoff))
         return pricer
 
     def _list(
         self, weights: Floats, count: int, least: list[float] | None, patience: float = math.inf
-    ) -> None:
+    ) -> list[Priced]:
         """Search exactly for each core's cheapest paths, and choose among them.
 
         `least` estimates each core's least price. Unless the network is large, or these prices
@@ -152,7 +191,8 @@ class NetworkNodeSearch(NodeSearch):
             return float(prices[core] + max(spare, spare / cores) + margin)
 
         for core in range(cores):
-            if not isinstance(pricer := self._pricer(core), NetworkPricer):
+            pricer = model.pricers[core] if least is None else self._pricer(core)
+            if not isinstance(pricer, NetworkPricer):
                 cheapest = pricer.cheapest(weights, 1, math.inf, clock).least
                 lists[core] = pricer.cheapest(weights, count, below(core), clock, least=cheapest)
                 continue
@@ -166,12 +206,13 @@ class NetworkNodeSearch(NodeSearch):
                 if own.elapsed > due or (search.best < seen and not self._is_linked):
                     lists[core], seen = search.priced(), search.best
                     self._take_stock(weights, lists, self._unlisted(weights, lists))
-                    if self._is_linked and search.is_large:
-                        self._guess()
+                    if search.is_large and (guess := self._guess(model)) and model.is_integer.any():
+                        self._guess(guess.rounded())
                     search.look_below(below(core))
                     due = 1.0 + 1.5 * own.elapsed
             lists[core] = search.priced()
         self._take_stock(weights, lists, self._unlisted(weights, lists))
+        return lists
 
     def _unlisted(self, weights: Floats, lists: list[Priced]) -> float:
         """A bound on the solutions below the cutoff in which some path is not listed."""
@@ -202,7 +243,8 @@ class NetworkNodeSearch(NodeSearch):
             if len(listed) == 1 and ending is None:
                 pricer, cutoff = self._pricer(0), self._cutoff()
                 figures = pricer.figures(listed[0])
-                self._cuts += benders_cuts(model, figures[:, pricer.fits(figures)], cutoff, clock)
+                cuts = benders_cuts(model, figures[:, pricer.fits(figures)], cutoff, clock)
+                self._model = with_limits(model._replace(cuts=[*model.cuts, *cuts]))
         else:
             ending = self._choose_alone(listed, unlisted)
         if self.clock.elapsed > 1:

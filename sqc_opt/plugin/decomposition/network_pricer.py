@@ -78,6 +78,10 @@ class NetworkPricer:
         """For each row of sparse weights, a price that no path is below. It takes no search."""
         return least_sums(weights @ self.matrix, 0 * self.greatest.clip(max=0), self.greatest)
 
+    def prices_customers(self, weights: Floats) -> bool:
+        """Whether these weights put a price on the distance of a single customer."""
+        return bool((weights @ self.matrix)[self._wait + 1 :].any())
+
     def figures(self, candidates: Candidates) -> Floats:
         return np.reshape([self._figures[x] for x in candidates], (-1, self.matrix.shape[0])).T
 

@@ -13,7 +13,7 @@ from sqc_opt.solvers.network.costs import KernelData
 from sqc_opt.solvers.network.side_rows import ACCESS, TRAVEL, WAIT
 from sqc_opt.solvers.network.walks import curves
 from sqc_opt.solvers.network.walks.demand import demand_of
-from sqc_opt.solvers.network.walks.terms import Terms
+from sqc_opt.solvers.network.walks.terms import Counts, Terms
 
 # In units of the scale: what each edge costs extra, so that no cycle is free, and the most that
 # any one term costs, so that no sum overflows.
@@ -122,9 +122,19 @@ class Relaxation:
         # that depends on the multipliers, so do the units that the walk serves before an edge.
         has_curves = data.max_wait < math.inf or (per_travel[1:] > 0).any() or per_wait[1:].any()
         self.has_fixed_units = not (demand.has_ties and has_curves)
+        self._first_multipliers(list(path), terms.split(self.objective))
+
+    def _first_multipliers(self, path: list[int], objective: Counts) -> None:
+        """They charge a customer half of its access to the path, and all that the rows add."""
+        data, demand, count = self.data, self.demand, len(self.data.weight)
+        access = np.zeros_like(demand.distance)
+        access[:, :count] = data.per_access * data.weight * data.to_customers
+        added = np.where(demand.is_forced, objective.places[:, None], objective.service - access)
+        added[demand.distance == np.inf] = 0
+        at = np.array(path)[demand.distance[path].argmin(axis=0)], np.arange(len(demand.weight))
         self.first_multipliers = np.zeros(len(self.right_sides))
-        nearest = data.to_customers[list(path)].min(axis=0) * data.weight
-        self.first_multipliers[: len(nearest)] = -data.per_access * nearest / 2
+        self.first_multipliers[: len(demand.weight)] = -access[at] / 2 - added[at]
+        self.stakes = abs(added).max(axis=0)  # by customer, the most that the rows add
 
     def at(self, multipliers: Floats, scale: float, near: int) -> Lagrangian:
         """The costs at these multipliers, of which the inequalities' must not be negative.
