@@ -18,9 +18,11 @@ from sqc_opt.solvers.registry import resolve
 
 def why_infeasible(model: BlockData, is_infeasible: Callable[[Clock], bool], clock: Clock) -> str:
     """Say why an infeasible model is so. `is_infeasible` is True only with a proof in time."""
-    cores = cores_of(model)
+    cores, spent = cores_of(model), clock.elapsed
     for core in cores:
-        result = resolve("bnb").solve(core.block.problem, clock.remaining)
+        # With cycles the search may never end, and it need not once it has a path.
+        seconds = min(clock.remaining, 1 + spent / 2) if core.view.has_cycles else clock.remaining
+        result = resolve("bnb").solve(core.block.problem, seconds)
         if result.status in ("infeasible", "unstable"):
             return f"{core.name}: {result.message}"
     opening = (
@@ -31,10 +33,12 @@ def why_infeasible(model: BlockData, is_infeasible: Callable[[Clock], bool], clo
     suspects = [x for x in rows if id(x) not in own]
     names = {id(x): x.name for x in suspects}
     for core in cores:
-        for vertex, x in core.block.on_path.items() if core.snapshot.change() else ():
-            if x.fixed:
-                suspects.append(x)
-                names[id(x)] = f"{core.name}.on_path[{vertex!r}] fixed at {x.value:g}"
+        for name in ("on_path", "uses") if core.snapshot.change() else ():
+            for key, x in getattr(core.block, name).items():
+                if x.is_variable_type() and x.fixed:
+                    suspects.append(x)
+                    index = repr(key)[1:-1] if name == "uses" else repr(key)
+                    names[id(x)] = f"{core.name}.{name}[{index}] fixed at {x.value:g}"
     if not suspects or not cores:
         return opening
     # Worth a few solves, but not much longer than the answer took.

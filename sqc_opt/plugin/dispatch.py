@@ -18,6 +18,7 @@ from sqc_opt.plugin import conflicts, inspection
 from sqc_opt.plugin.decomposition.interior import with_interior_paths
 from sqc_opt.plugin.decomposition.method import decompose
 from sqc_opt.plugin.warm_start import warm_start
+from sqc_opt.plugin.with_cycles import decompose_with_cycles
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.block import cores_of
 from sqc_opt.solvers.mip.formulations.components import load, values_of
@@ -29,11 +30,16 @@ from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.mip.solving.endings import Ending, Solution
 from sqc_opt.solvers.mip.solving.loop import branching
 from sqc_opt.solvers.mip.solving.loop.rounds import PushedWait
+from sqc_opt.solvers.network.base import OWN_LIMIT
 from sqc_opt.solvers.registry import resolve
 
 _PINNED = (
     "Nothing is proved: {}, so the paths formulation was used. It leaves each end inside an "
     "edge where that minimises the cost, and a better or a feasible path may have been missed."
+)
+_OWN_LIMIT_REACHED = (
+    "The search stopped after a minute, its own limit on a network with cycles. Give it a longer "
+    "time limit, or time_limit=math.inf for none."
 )
 
 
@@ -52,6 +58,11 @@ class Conclusion(NamedTuple):
     is_proved: bool
     is_as_asked: bool  # within the user's gap, or the best with pinned ends
     message: str
+
+
+def own_limit(model: BlockData) -> float | None:
+    """The seconds for a solve without a time limit, if its search might never end."""
+    return OWN_LIMIT if model.is_constructed() and inspection.lacking_rows(model) else None
 
 
 def solve(model: BlockData, request: Request, clock: Clock, explains: bool = True) -> Conclusion:
@@ -75,9 +86,12 @@ def solve(model: BlockData, request: Request, clock: Clock, explains: bool = Tru
         notify(caveat)
         message = f"{message} {caveat}"
     is_as_asked = bool(allowed) and is_within
-    if solution.ending == Ending.SOLVED and solution.obstacle and not (is_proved or is_as_asked):
+    has_ended = solution.ending in (Ending.SOLVED, Ending.STALLED)
+    if has_ended and solution.obstacle and not (is_proved or is_as_asked):
         solution = solution._replace(ending=Ending.STALLED)
         message = f"{message} Nothing is proved: {solution.obstacle}."
+    if solution.ending == Ending.TIME and clock.is_own_limit and not is_proved:
+        message = f"{message} {_OWN_LIMIT_REACHED}"
     if why_pinned and solution.ending != Ending.UNBOUNDED:
         is_as_asked, is_proved = is_as_asked or is_proved, False
         ending = Ending.STALLED if solution.ending == Ending.INFEASIBLE else solution.ending
@@ -132,15 +146,24 @@ def _by_best_algorithm(
             f"bnb solves only an unchanged CoreBlock and its cost, but {obstacle}; "
             "use method='auto' or 'mip'"
         )
+    start, lacking = None, inspection.lacking_rows(model)
+    if lacking and request.method == "mip":
+        raise inspection.needs_a_mip(lacking[0], "method='mip' was asked for")
+    has_cycles = any(core.view.has_cycles for core in cores_of(model))
+    if has_cycles and request.method == "auto":
+        start = decompose_with_cycles(model, backend, clock, request.is_warm)
+        if start is not None and (lacking or start.ending != Ending.STALLED):
+            return "decomposition", start
     rows = Rows(model)
     inspection.check_used(model, rows.used.values())
     if request.solver is None and rows.is_quadratic():
         backend = _taking_squares(backend)
     inspection.check_solver_takes(rows, backend.interface)
-    start = warm_start(rows) if request.is_warm else None
-    if request.method == "auto":
+    if start is None and request.is_warm:
+        start = warm_start(rows)
+    if request.method == "auto" and not has_cycles:
         start = with_interior_paths(decompose(rows, backend, clock, start), rows, backend, clock)
-        if start.ending != Ending.STALLED or not all(x.formulation.has_all_rows for x in rows.cores):
+        if start.ending != Ending.STALLED:
             return "decomposition", start
     found = branching.minimise(rows, backend, clock, core_only, start)
     return "mip", found._replace(rounds=found.rounds + (start.rounds if start else 0))

@@ -43,9 +43,12 @@ def check(model: BlockData) -> None:
                 f"{part.name} is a {kind}; transform the model to a MIP first{how}"
             )
     transformed = _transformed_cores(model)
-    for core, cause in transformed:
+    for core, cause, advice in transformed:
         if not core.formulation.is_linear:
-            raise UnsupportedProblem(f"{core.name} {cause}, or use formulation='paths'")
+            part = "its cone" if core.formulation.has_all_rows else "it"
+            raise UnsupportedProblem(
+                f"{core.name} {cause} {part} cannot be solved; {advice}, or use formulation='paths'"
+            )
     if not transformed and not cores_of(model):
         raise UnsupportedProblem("the model holds no active CoreBlock; use a general solver")
 
@@ -53,7 +56,7 @@ def check(model: BlockData) -> None:
 def check_used(model: BlockData, variables: Iterable[Any]) -> None:
     """Refuse a variable of a core whose rows are not in force, since nothing then holds it."""
     known = {
-        id(x.block) for x in (*cores_of(model), *(core for core, _ in _transformed_cores(model)))
+        id(x.block) for x in (*cores_of(model), *(core for core, *_ in _transformed_cores(model)))
     }
     for x in variables:
         if (
@@ -88,14 +91,26 @@ def check_solver_takes(rows: Rows, solver: Interface) -> None:
         )
 
 
+def lacking_rows(model: BlockData) -> list[Core]:
+    """The cores that keep any MIP solver from taking the model."""
+    return [core for core in cores_of(model) if not core.formulation.has_all_rows]
+
+
+def needs_a_mip(core: Core, cause: str) -> UnsupportedProblem:
+    return UnsupportedProblem(
+        f"the model needs a MIP solver, as {cause}, but none can take {core.name}, which has the "
+        "edges formulation on a network with cycles; use formulation='paths' if the paths fit"
+    )
+
+
 def pinned_for_good(model: BlockData) -> str:
     """Why the ends of a default block cannot be set free, if so."""
-    names = [core.name for core, _ in _transformed_cores(model) if core.formulation.is_pinned]
+    names = [core.name for core, *_ in _transformed_cores(model) if core.formulation.is_pinned]
     return f"a transformation has rewritten {listing(names)}" if names else ""
 
 
-def _transformed_cores(model: BlockData) -> list[tuple[Core, str]]:
-    """The cores whose rows a transformation has rewritten, so that they count as the user's."""
+def _transformed_cores(model: BlockData) -> list[tuple[Core, str, str]]:
+    """The cores whose rows a transformation has made the user's, each with a cause and advice."""
     found = []
     for block in model.block_data_objects(descend_into=(pyo.Block, Disjunct)):
         if not isinstance(block, CoreBlockData):
@@ -104,13 +119,11 @@ def _transformed_cores(model: BlockData) -> list[tuple[Core, str]]:
         while outer is not model and outer.ctype is not Disjunct:
             outer = outer.parent_block()
         if outer is not model and outer.transformation_block is not None:
-            cause = f"is inside the Disjunct {outer.name}, where its cone cannot be solved"
-            found.append(
-                (Core(block), f"{cause}; declare it outside, with only your own rows inside")
-            )
+            cause = f"is inside the Disjunct {outer.name}, where"
+            found.append((Core(block), cause, "declare it outside, with only your own rows inside"))
         elif outer is model and block.active and Core(block).is_rescaled:
-            cause = "was rewritten, as by core.scale_model, so that its cone cannot be solved"
-            found.append((Core(block), f"{cause}; leave the scaling to sqc"))
+            cause = "was rewritten, as by core.scale_model, so that"
+            found.append((Core(block), cause, "leave the scaling to sqc"))
     return found
 
 

@@ -56,17 +56,19 @@ class LegacySqcSolver(LegacySolverWrapper, SqcSolver):
             self, model, load_solutions=False, solver_options=merged, **settings
         )
 
-        legacy = self._translated(model, results)
+        legacy = self._translated(model, results, load_solutions)
         if load_solutions and len(legacy.solution) and hasattr(model, "solutions"):
             model.solutions.load_from(legacy)
             pyomo_internals.forget_symbols(legacy)
             legacy.solution.clear()
-        elif load_solutions and len(legacy.solution):
+        if load_solutions and results.incumbent_objective is not None:
             results.solution_loader.load_solution()
         return legacy
 
-    def _translated(self, model: BlockData, results: Results) -> Any:
-        values = {} if results.incumbent_objective is None else results.solution_loader.get_vars()
+    def _translated(self, model: BlockData, results: Results, is_loaded: bool) -> Any:
+        values = results.solution_loader.values
+        if is_loaded:  # then the zeros, which can be very many, need not pass through the results
+            values = [pair for pair in values if pair[1]] or values
         legacy = pyomo_internals.older_results(self, model, results, values)
         solver = legacy.solver
         solver.name, solver.method = "sqc", results.extra_info.method

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,6 +15,7 @@ from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.base.block import BlockData
+from pyomo.core.staleflag import StaleFlagManager
 
 from sqc_opt._errors import InputError
 from sqc_opt._version import __version__
@@ -47,16 +49,29 @@ class _Config(BranchAndBoundConfig):
 
 class _Loader(SolutionLoader):
     def __init__(self, values: Sequence[tuple[Any, float | None]]) -> None:
-        self._values = ComponentMap((x, value) for x, value in values if value is not None)
+        self.values = [pair for pair in values if pair[1] is not None]
 
     def get_number_of_solutions(self) -> int:
-        return int(bool(self._values))
+        return int(bool(self.values))
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
-        if not self._values:
+        if not self.values:
             raise util.NoSolutionError()
-        wanted = self._values if vars_to_load is None else vars_to_load
-        return ComponentMap((x, self._values[x]) for x in wanted)
+        if vars_to_load is None:
+            return ComponentMap(self.values)
+        return ComponentMap((x, self._by_variable[x]) for x in vars_to_load)
+
+    @functools.cached_property
+    def _by_variable(self) -> Mapping[Any, float]:
+        return self.get_vars()
+
+    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        """As Pyomo's own, which would take a second to map the columns of a large block."""
+        if vars_to_load is not None or not self.values:
+            return super().load_vars(vars_to_load)
+        for x, value in self.values:
+            x.set_value(value, skip_validation=True)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def load_import_suffixes(self) -> None:
         """A MIP has no duals to load."""
@@ -89,7 +104,7 @@ class SqcSolver(SolverBase):
             raise InputError(f"method is {method!r}; choose one of {', '.join(METHODS)}")
         results = Results()
         results.timing_info.start_timestamp = datetime.datetime.now(datetime.UTC)
-        clock = Clock(limit)
+        clock = Clock(limit, dispatch.own_limit(model))
         with contextlib.ExitStack() as files:
             streams = [*config.tee, *([files.enter_context(_opened(logfile))] if logfile else [])]
             warm = warm or config.warmstart_discrete_vars

@@ -27,6 +27,11 @@ def stored_range(variable: Any) -> tuple[Any, Any, Any]:
     return variable._lb, variable._ub, variable._domain
 
 
+def members(component: Any) -> list[Any]:
+    """Those of an indexed component, in the order made. `values` takes twenty times as long."""
+    return list(component._data.values())
+
+
 def scip_expression(expression: Any, arguments: Mapping[int, Any]) -> Any:
     """The same in PySCIPOpt's terms, given each of its variables by id in those terms."""
     from pyomo.contrib.solver.solvers.scip.base import _PyomoToScipVisitor
@@ -55,14 +60,14 @@ def was_cplex_interrupted(solver: Any) -> bool:
     return solution.status[solution.get_status()] in aborted
 
 
-def older_results(solver: Any, model: Any, results: Any, values: Mapping[Any, float]) -> Any:
+def older_results(solver: Any, model: Any, results: Any, values: list[tuple[Any, float]]) -> Any:
     """The newer interface's results in the older form, from which `load_from` can load `values`."""
     older, solution = solver._map_results(model, results)
     forget_symbols(older)
     if values:
         older._smap = SymbolMap()
         older._smap_id = id(older._smap)
-        for number, (variable, value) in enumerate(values.items(), 1):
+        for number, (variable, value) in enumerate(values, 1):
             older._smap.addSymbol(variable, f"x{number}")
             solution.variable[f"x{number}"] = {"Value": value}
         older.solution.insert(solution)

@@ -122,6 +122,7 @@ class _Recipe(NamedTuple):
     problem: Any
     formulation: str | None
     allow_overload: bool
+    kind: type[Formulation] | None = None  # if it has been chosen already, which can take a while
 
     def build(self, block: CoreBlockData, *index: Any) -> None:
         index = () if index == (None,) else index
@@ -133,7 +134,7 @@ class _Recipe(NamedTuple):
             problem = problem[key]
         elif callable(problem):
             problem = problem(block.parent_block(), *index)
-        kind = self.check(problem)
+        kind = self.kind or self.check(problem)
         block._problem = problem
         with collector_paused():
             Core.built(block, kind.of(view_of(problem), self.allow_overload))
@@ -166,7 +167,7 @@ class CoreBlock(_Block):
         "paths" is linear and suits any MILP solver. "edges" has O(n) variables and a cone: solve
         it with `SolverFactory("sqc")`, SCIP or Gurobi. The default is "paths" where its columns
         fit, and else "edges". "paths" cannot move an end inside an edge, so there `sqc` solves a
-        default block as "edges".
+        default block as "edges". On a network with cycles, only `sqc` can solve "edges".
     allow_overload
         Where Q has no weight, also admit paths with ρ ≥ 1. There is then no `queue_delay`.
     """
@@ -188,7 +189,7 @@ class CoreBlock(_Block):
         recipe = _Recipe(problem, formulation, allow_overload)
         # Raised here, an error comes without Pyomo's log of a failed construction.
         if not isinstance(problem, Mapping) and not callable(problem):
-            recipe.check(problem)
+            recipe = recipe._replace(kind=recipe.check(problem))
         super().__init__(*index, rule=recipe.build, **options)
 
     def construct(self, data: Any = None) -> None:

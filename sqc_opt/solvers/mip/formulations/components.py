@@ -107,6 +107,6 @@ def values_of(variables: list[Any]) -> Values:
     return [(variable, variable.value) for variable in variables]
 
 
-def load(values: Values) -> None:
+def load(values: Iterable[tuple[Any, float | None]]) -> None:
     for variable, value in values:
         variable.set_value(value, skip_validation=True)

@@ -98,7 +98,7 @@ class Formulation(abc.ABC):
     @property
     def is_linear(self) -> bool:
         """Whether the block as built suits any MILP solver, and so any transformation."""
-        return True
+        return self.has_all_rows
 
     @property
     def cost_error(self) -> float:
@@ -119,6 +119,13 @@ class Formulation(abc.ABC):
 
     def unpin(self, block: BlockData, undo: contextlib.ExitStack) -> None:
         """Set the ends free, until `undo` closes."""
+        return None
+
+    def compact(self, core: "Core", undo: contextlib.ExitStack) -> "Formulation | None":
+        """Until `undo` closes, make the block one of a smaller formulation, and return that.
+
+        It is None if there is no such form. The form can still `read` the block afterwards.
+        """
         return None
 
 
@@ -313,6 +320,15 @@ class Core:
         self.block._definitions += (definition,)
         self.snapshot.add(*(x for name in names for x in self.block.component(name).values()))
         definition.settle(self)
+
+    def recast(
+        self, formulation: Formulation, snapshot: Snapshot, undo: contextlib.ExitStack
+    ) -> "Core":
+        """The block as if another formulation had built it, until `undo` closes."""
+        for name, value in (("_formulation", formulation), ("_snapshot", snapshot)):
+            undo.callback(setattr, self.block, name, getattr(self.block, name))
+            setattr(self.block, name, value)
+        return Core(self.block)
 
     def exclusion(self) -> Cut:
         """A row that rules out the current path, at any offsets, and nothing else."""

@@ -1,7 +1,7 @@
 """A block as it was built, to tell whether a user has changed it since."""
 
+import itertools
 import math
-import operator
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -48,6 +48,14 @@ class Snapshot(NamedTuple):
         self.ranges.extend(ranges[key] for key in keys)
         self.stored.extend(stored)
 
+    def of_variables(self, kept: list[Any]) -> "Snapshot":
+        """The part that concerns these variables."""
+        ids = set(map(id, kept))
+        is_kept = [id(x) in ids for x in self.variables]
+        parts = self.variables, self.ranges, self.stored
+        variables, ranges, stored = (list(itertools.compress(x, is_kept)) for x in parts)
+        return Snapshot([], [], variables, ranges, stored)
+
     def loosening(self) -> str | None:
         """The first thing by which the block may admit more than its problem's paths."""
         for row, expression in self.rows:
@@ -70,7 +78,8 @@ class Snapshot(NamedTuple):
     def _touched(self) -> Iterator[tuple[Any, tuple[Any, ...]]]:
         """Pyomo takes long to work out bounds, so those still stored as built are passed over."""
         for x, built, stored in zip(self.variables, self.ranges, self.stored, strict=True):
-            if x.fixed or any(map(operator.is_not, stored_range(x), stored)):
+            low, high, domain = stored_range(x)
+            if x.fixed or low is not stored[0] or high is not stored[1] or domain is not stored[2]:
                 yield x, built
 
     def change(self) -> str | None:
@@ -79,6 +88,10 @@ class Snapshot(NamedTuple):
             if variable.fixed:
                 return f"{variable.name} is fixed"
             return f"the bounds or the domain of {variable.name} were changed"
+        return self.rewriting()
+
+    def rewriting(self) -> str | None:
+        """The first change that does more than restrict a variable."""
         changed = (
             named
             for named, expression in self.expressions

@@ -44,10 +44,8 @@ def formulation_for(view: View, name: str | None) -> type[Formulation]:
         and (name is None or (entry.name == name and not entry.is_default_only))
     ]
     if not entries:
-        reason = refusal_of(view, frozenset(), takes_cycles=False) if view.has_cycles else None
-        raise UnsupportedProblem(
-            f"the {name} formulation {reason or 'works only on a network with cycles'}"
-        )
+        kind = "a tree" if view.has_cycles else "a network with cycles"
+        raise UnsupportedProblem(f"the {name} formulation works only on {kind}")
     for entry in entries:
         reason = refusal_of(view, entry.formulation.covers, entry.for_cycles)
         if (reason := reason or entry.formulation.limitation(view)) is None:

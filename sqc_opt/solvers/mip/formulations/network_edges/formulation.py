@@ -1,5 +1,6 @@
 """Variables for a path and its figures, which the decomposition ties together in place of rows."""
 
+import itertools
 from collections import defaultdict
 from typing import Any
 
@@ -21,6 +22,7 @@ from sqc_opt.solvers.mip.formulations.components import Checkpoint, Values, line
 from sqc_opt.solvers.mip.formulations.network_edges.missing_rows import add_missing_rows
 from sqc_opt.solvers.mip.formulations.network_edges.ranges import ranges_of
 from sqc_opt.solvers.mip.formulations.protocol import Core, Formulation, Pricing, Roles
+from sqc_opt.solvers.mip.pyomo_internals import members
 
 _MEASURED = ("access_time", "travel_time", "queue_delay")
 
@@ -42,22 +44,23 @@ class NetworkEdges(Formulation):
         self.ranges, self.ends = ranges_of(view, allow_overload), edge_places(view.network).T
         pairs = enumerate(self.ends.tolist())
         self.edge_of = {ends: e for e, (a, b) in pairs for ends in ((a, b), (b, a))}
-
-    @property
-    def is_linear(self) -> bool:
-        return False
+        self._last_distances: tuple[Indices, Floats] = np.empty(0, int), np.empty(0)
 
     def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
-        network = self.view.network
-        components.add_vertex_variables(block, network, pyo.Binary)
-        block.whole = components.variables(range(len(self.ends)), domain=pyo.Binary)
-        lengths = zip(arrays_of(network).length.tolist(), block.whole.values(), strict=True)
-        components.add_covered(block, network, [linear([term]) for term in lengths])
+        self.add_path(block, pyo.Binary)
         for name, expression in self.add_figures(block).items():
             block.add_component(name, pyo.Expression(expr=expression))
 
+    def add_path(self, block: BlockData, edge_domain: Any) -> None:
+        """Add `holds` and `whole`, with `on_path` and `covered`."""
+        network = self.view.network
+        components.add_vertex_variables(block, network, pyo.Binary)
+        block.whole = components.variables(range(len(self.ends)), domain=edge_domain)
+        lengths = zip(arrays_of(network).length.tolist(), block.whole.values(), strict=True)
+        components.add_covered(block, network, [linear([term]) for term in lengths])
+
     def add_figures(self, block: BlockData) -> dict[str, Any]:
-        """Add all but `holds` and `whole`. Return the expressions of the public figures by name."""
+        """Add the other variables. Return the expressions of the public figures by name."""
         view, names = self.view, _MEASURED[: 2 if self.allow_overload else 3]
         block.figure = pyo.Var(names, bounds={x: (0, self.ranges[x].most) for x in names})
         block.away = pyo.Var(pyo.Any, dense=False, bounds=(0, self.ranges["distance"].most))
@@ -94,13 +97,12 @@ class NetworkEdges(Formulation):
 
     def binaries_of(self, block: BlockData, route: Route) -> Values:
         """The values of `holds` and `whole` on this path."""
-        places = route.places.tolist()
         held, used = np.zeros(len(self.view.network)), np.zeros(len(self.ends))
-        held[places] = 1
-        used[[self.edge_of[ends] for ends in zip(places, places[1:], strict=False)]] = 1
+        held[route.places] = 1
+        used[[self.edge_of[ends] for ends in itertools.pairwise(route.places.tolist())]] = 1
         return [
-            *zip(block.holds.values(), held.tolist(), strict=True),
-            *zip(block.whole.values(), used.tolist(), strict=True),
+            *zip(members(block.holds), held.tolist(), strict=True),
+            *zip(members(block.whole), used.tolist(), strict=True),
         ]
 
     def _figures_of(self, block: BlockData, route: Route) -> Values:
@@ -109,17 +111,22 @@ class NetworkEdges(Formulation):
             (x, getattr(found, name) / self.ranges[name].unit) for name, x in block.figure.items()
         ]
         if customers := _customers(block):
-            away = self._distances(route.places)
+            away = self._distances(np.sort(route.places))
             values += [(x, self._value(away[place], radius)) for place, radius, x in customers]
         return values
 
-    def _distances(self, places: Indices) -> Floats:
-        return graphs.distances(links_of(self.view.network), places, min_only=True)
+    def _distances(self, held: Indices) -> Floats:
+        """From each place to these. After a solve, the same are asked for once for each customer."""
+        if not np.array_equal((known := self._last_distances)[0], held):
+            known = held, graphs.distances(links_of(self.view.network), held, min_only=True)
+            self._last_distances = known
+        return known[1]
 
     def _value(self, distance: float, radius: float | None) -> float:
-        return float(
-            distance / self.ranges["distance"].unit if radius is None else distance <= radius
-        )
+        return float(distance if radius is None else distance <= radius) / self._unit(radius)
+
+    def _unit(self, radius: float | None) -> float:
+        return self.ranges["distance"].unit if radius is None else 1.0
 
     def admits_values(self, block: BlockData) -> bool:
         if (route := self.read(block)) is None:
@@ -138,19 +145,20 @@ class NetworkEdges(Formulation):
         return [*block.holds.values(), *block.whole.values()]
 
     def distance(self, core: Core, place: int) -> Any:
-        return linear([(self.ranges["distance"].unit, self._customer(core, place, None))])
+        return self.customer(core, place, None)
 
     def within(self, core: Core, place: int, radius: float) -> Any:
-        return linear([(1, self._customer(core, place, radius))])
+        return self.customer(core, place, radius)
 
-    def _customer(self, core: Core, place: int, radius: float | None) -> Any:
+    def customer(self, core: Core, place: int, radius: float | None) -> Any:
+        """`within`, or the distance if there is no radius."""
         block = core.block
         variables, key = (block.away, place) if radius is None else (block.near, (place, radius))
         if key not in variables:
             core.snapshot.add(variables[key])
             if (held := _chosen(block.holds)) is not None and held.size:
                 variables[key].set_value(self._value(self._distances(held)[place], radius))
-        return variables[key]
+        return linear([(self._unit(radius), variables[key])])
 
     def uses(self, block: BlockData, first: int, second: int) -> Any:
         edge = self.edge_of.get((first, second))
@@ -174,7 +182,7 @@ class NetworkEdges(Formulation):
         for number, (name, x) in enumerate(block.figure.items(), first):
             features[id(x)] = number, self.ranges[name].unit
         for number, (_, radius, x) in enumerate(customers, first + 3):
-            features[id(x)] = number, self.ranges["distance"].unit if radius is None else 1.0
+            features[id(x)] = number, self._unit(radius)
         paths = [(place, radius) for place, radius, _ in customers]
         return Pricing("network", features, first + 3 + len(paths), paths)
 
@@ -187,5 +195,5 @@ def _customers(block: BlockData) -> list[tuple[int, float | None, Any]]:
 
 def _chosen(binaries: Any) -> Indices | None:
     """The positions of those that are 1, or None if some are fractions. No value counts as 0."""
-    values = np.array([x.value or 0 for x in binaries.values()], float)
+    values = np.array([x.value or 0 for x in members(binaries)], float)
     return None if (abs(values - values.round()) > 1e-4).any() else np.flatnonzero(values > 0.5)

@@ -16,8 +16,8 @@ class _Unknown(ScalarParam):
         if exception:
             raise UnsupportedProblem(
                 f"{self.parent_block().name} has the edges formulation on a network with cycles, "
-                "where no linear rows say who is served where; solve the model with "
-                "SolverFactory('sqc'), or use formulation='paths' if the paths are few enough"
+                "where no linear rows say who is served where; solve it with SolverFactory('sqc'), "
+                "unscaled and outside any Disjunct, or use formulation='paths' if the paths fit"
             )
 
 

@@ -1,24 +1,29 @@
 """The `paths` formulation on a network with cycles: a column for each simple path."""
 
+import contextlib
+import functools
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import LinearExpression, SumExpression
 
 from sqc_opt.model import graphs
-from sqc_opt.model.arrays import arrays_of, edge_places, links_of
-from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.arrays import links_of
+from sqc_opt.model.checks import Indices
 from sqc_opt.model.route import Route, along
 from sqc_opt.model.view import View
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.mip.formulations import components
 from sqc_opt.solvers.mip.formulations.by_columns import FIGURES, ColumnFormulation
-from sqc_opt.solvers.mip.formulations.components import Checkpoint, add_rows, assign, linear
+from sqc_opt.solvers.mip.formulations.components import Checkpoint, add_rows, linear, load
+from sqc_opt.solvers.mip.formulations.network_edges.formulation import NetworkEdges
 from sqc_opt.solvers.mip.formulations.network_paths.columns import admitted, priced
 from sqc_opt.solvers.mip.formulations.network_paths.levels import refusal
 from sqc_opt.solvers.mip.formulations.protocol import Core
+from sqc_opt.solvers.mip.pyomo_internals import members
 
 
 class NetworkPaths(ColumnFormulation):
@@ -47,37 +52,37 @@ class NetworkPaths(ColumnFormulation):
         kept = admitted(view, paths, figures := np.hstack(parts), allow_overload)
         self.priced, kept = len(paths), kept[np.argsort(figures[0, kept], kind="stable")][:most]
         self.paths, self.figures = [paths[c] for c in kept], figures[:, kept]
-        pairs = enumerate(edge_places(view.network).T.tolist())
-        self.edge_of = {ends: e for e, (a, b) in pairs for ends in ((a, b), (b, a))}
 
     @classmethod
     def limitation(cls, view: View) -> str | None:
         return refusal(view)
 
-    def _edges(self, places: Indices) -> list[int]:
-        return [
-            self.edge_of[ends] for ends in zip(places.tolist(), places[1:].tolist(), strict=False)
-        ]
+    @functools.cached_property
+    def _compact_form(self) -> NetworkEdges:
+        return NetworkEdges(self.view, self.allow_overload)
+
+    @functools.cached_property
+    def _holders(self) -> tuple[list[Indices], list[Indices]]:
+        """The columns that hold each place, and those that hold each edge."""
+        n, ends = len(self.view.network), self._compact_form.ends
+        places = np.concatenate([np.empty(0, np.int32), *self.paths])
+        column = np.repeat(np.arange(len(self.paths), dtype=np.int32), list(map(len, self.paths)))
+        is_step, keys = column[:-1] == column[1:], graphs.pair_keys(n, *ends.T)
+        steps = graphs.pair_keys(n, places[:-1][is_step], places[1:][is_step])
+        edges = (order := keys.argsort())[np.searchsorted(keys, steps, sorter=order)]
+        return _grouped(column, places, n), _grouped(column[1:][is_step], edges, len(ends))
 
     def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
-        network = self.view.network
-        z = components.add_vertex_variables(block, network, pyo.Binary)
+        self._compact_form.add_path(block, pyo.UnitInterval)
         block.pick = components.variables(range(len(self.paths)), domain=pyo.Binary)
-        block.whole = components.variables(range(len(network.edges)), domain=pyo.UnitInterval)
-        y, f = list(block.pick.values()), list(block.whole.values())
-        held, used = ([[(-1, x)] for x in variables] for variables in (z, f))
-        for pick, places in zip(y, self.paths, strict=True):
-            for terms in [
-                *(held[v] for v in places.tolist()),
-                *(used[e] for e in self._edges(places)),
-            ]:
-                terms.append((1, pick))
+        y, z, f = map(members, (block.pick, block.holds, block.whole))
         # Without any column, a variable that can only be 0 or 1 keeps the row from being empty.
-        block.one_path = pyo.Constraint(expr=linear((1, x) for x in y) == 1 if y else z[0] == 2)
-        add_rows(block, "vertex_held", (linear(terms) == 0 for terms in held), checkpoint)
-        add_rows(block, "edge_covered", (linear(terms) == 0 for terms in used), checkpoint)
-        lengths = zip(arrays_of(network).length.tolist(), f, strict=True)
-        components.add_covered(block, network, [linear([term]) for term in lengths])
+        block.one_path = pyo.Constraint(expr=LinearExpression(y) == 1 if y else z[0] == 2)
+        for name, sums, holders in zip(
+            ("vertex_held", "edge_covered"), (z, f), self._holders, strict=True
+        ):
+            rows = (_sum(y, columns, -x) == 0 for x, columns in zip(sums, holders, strict=True))
+            add_rows(block, name, rows, checkpoint)
         for name, figures in zip(
             FIGURES[:-1] if self.allow_overload else FIGURES, self.figures, strict=False
         ):
@@ -91,40 +96,77 @@ class NetworkPaths(ColumnFormulation):
         return along(self.view.network, self.paths[chosen[0]]) if is_one else None
 
     def write(self, block: BlockData, route: Route) -> None:
-        wanted, edges = (
-            {tuple(route.places), tuple(route.places[::-1])},
-            set(self._edges(route.places)),
-        )
-        for pick, places in zip(block.pick.values(), self.paths, strict=True):
-            assign(pick, len(places) == len(route.places) and tuple(places) in wanted)
-        for place, z in enumerate(block.holds.values()):
-            assign(z, place in route.places)
-        for edge, f in block.whole.items():
-            assign(f, edge in edges)
+        wanted = route.places.tolist(), route.places[::-1].tolist()
+        is_picked = np.zeros(len(self.paths))
+        for column in self._holders[0][route.places[0]].tolist():
+            if len(places := self.paths[column]) == len(route.places):
+                is_picked[column] = places.tolist() in wanted
+        load(zip(members(block.pick), is_picked.tolist(), strict=True))
+        load(self._compact_form.binaries_of(block, route))
 
     def distance(self, core: Core, place: int) -> Any:
-        return _over_columns(core, self._distances(place))
+        return self._customer(core, place, None)
 
     def within(self, core: Core, place: int, radius: float) -> Any:
-        return _over_columns(core, (self._distances(place) <= radius).astype(float))
+        return self._customer(core, place, radius)
+
+    def _customer(self, core: Core, place: int, radius: float | None) -> Any:
+        """A named expression, which `compact` can point elsewhere. A distance has no radius."""
+        if (named := core.block.component("customer")) is None:
+            core.block.customer = named = pyo.Expression(pyo.Any)
+        if (place, radius) not in named:
+            # Each column counts at the nearest vertex that it holds.
+            away = graphs.distances(links_of(self.view.network), place)
+            y, is_counted, terms = members(core.block.pick), np.zeros(len(self.paths), bool), []
+            for vertex in away.argsort().tolist():
+                if radius is not None and away[vertex] > radius:
+                    break
+                columns = (holders := self._holders[0][vertex])[~is_counted[holders]]
+                is_counted[columns] = True
+                if columns.size and (figure := float(away[vertex]) if radius is None else 1):
+                    terms.append(figure * _sum(y, columns))
+            # A sum of zeros still holds a variable, so that Pyomo takes a row on it.
+            some = members(core.block.holds)[0]
+            named[place, radius] = SumExpression(terms) if terms else some - some
+            core.snapshot.add(named[place, radius])
+        return named[place, radius]
 
     def uses(self, block: BlockData, first: int, second: int) -> Any:
-        edge = self.edge_of.get((first, second))
-        return None if edge is None else block.whole[edge]
+        return self._compact_form.uses(block, first, second)
 
-    def _distances(self, place: int) -> Floats:
-        """From this place to the path of each column."""
-        away = graphs.distances(links_of(self.view.network), place)
-        starts = np.cumsum([0, *map(len, self.paths)])[:-1]
-        return (
-            np.minimum.reduceat(away[np.concatenate(self.paths)], starts)
-            if self.paths
-            else np.empty(0)
-        )
+    def compact(self, core: Core, undo: contextlib.ExitStack) -> NetworkEdges | None:
+        """The `edges` block shares `holds` and `whole`. It cannot restrict a single column."""
+        block, form = core.block, self._compact_form
+        restricted = (x.parent_component() for x, _ in core.snapshot.restricted())
+        if core.snapshot.rewriting() or any(x is block.pick for x in restricted):
+            return None
+        for rows in (block.one_path, *self.rows_for_users(block)):
+            undo.callback(rows.activate)
+            rows.deactivate()
+        core = core.recast(form, core.snapshot.of_variables(form.choice(block)), undo)
+        built = set(block.component_map())
+        undo.callback(_keep_only, block, built)
+        pairs = [(block.component(name), x) for name, x in form.add_figures(block).items()]
+        core.snapshot.add(*block.figure.values(), block.is_a_path)
+        for (place, radius), named in (block.component("customer") or {}).items():
+            pairs.append((named, form.customer(core, place, radius)))
+        for named, expression in pairs:
+            undo.callback(named.set_value, named.expr)
+            named.set_value(expression)
+        return form
 
 
-def _over_columns(core: Core, figures: Floats) -> Any:
-    """Σ figure · pick. A sum of zeros still holds a variable, so that Pyomo takes a row on it."""
-    if figures.any():
-        return linear(zip(figures.tolist(), core.block.pick.values(), strict=True))
-    return (some := next(iter(core.block.holds.values()))) - some
+def _grouped(columns: Indices, keys: Indices, count: int) -> list[Indices]:
+    """The columns that go with each key in range(count)."""
+    starts = np.bincount(keys, minlength=count).cumsum()[:-1]
+    order = keys.astype(np.min_scalar_type(count)).argsort(kind="stable")  # small ones sort quickly
+    return np.split(columns[order], starts)
+
+
+def _sum(picks: list[Any], columns: Indices, *others: Any) -> Any:
+    return LinearExpression([*others, *map(picks.__getitem__, columns.tolist())])
+
+
+def _keep_only(block: BlockData, names: set[str]) -> None:
+    for name in set(block.component_map()) - names:
+        block.del_component(name)

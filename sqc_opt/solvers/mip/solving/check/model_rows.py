@@ -75,8 +75,16 @@ class Rows:
                     "solver takes; choose among its values with binary variables"
                 )
         # Those of a Disjunct, or of a model around this one, are used without being declared here.
-        declared = {id(x): x for x in model.component_data_objects(pyo.Var, active=True)}
-        self.variables = list((declared | self.used).values())
+        self.variables = list(({id(x): x for x in self._declared()} | self.used).values())
+
+    def _declared(self) -> Iterator[Any]:
+        """The model's variables. Of a core's, only those count that its present form has."""
+        cores = {id(core.block): core for core in self.cores}
+        for block in self.model.block_data_objects(active=True):
+            if core := cores.get(id(block)):
+                yield from core.snapshot.variables
+            else:
+                yield from block.component_data_objects(pyo.Var, descend_into=False)
 
     def _unusual_kinds(self, forms: list[Linear]) -> dict[int, Kind]:
         """The kind of each variable of a core or of a nonlinear term, by the variable's id."""
