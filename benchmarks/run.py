@@ -8,6 +8,7 @@ import corridors
 import customers
 import cycles
 import limits
+import network_rows
 import proofs
 import scale
 import settings
@@ -40,6 +41,12 @@ PARTS = {
         walks.walk_bound,
         corridors.corridors,
         corridors.corridors_agreement,
+        network_rows.rows_on_networks,
+        network_rows.large_blocks,
+        network_rows.budget_as_a_row,
+        network_rows.fixed_vertices,
+        network_rows.own_variables,
+        network_rows.network_rows_agreement,
         cycles.against_exhaustive,
         cycles.street_grid,
         cycles.cycles_limits,
