@@ -63,8 +63,10 @@ class Closing:
                 for figures, y in zip(pricer.figures(some).T, chosen, strict=True):
                     self._enter(figures, y)
         self._program.minimise(self._terms[0], model.constant)
-        for row in range(1, len(model.low)):
-            noise = self._noise[row]
+        # A continuous variable would take up the noise, which figures on a network do not need.
+        is_exact = abs(model.matrix) @ ~model.is_integer > 0
+        is_exact &= all(x.core.view.has_cycles for x in model.pricers)
+        for row, noise in enumerate(np.where(is_exact, 0, self._noise)[1:], 1):
             self._program.row(self._terms[row], model.low[row] - noise, model.high[row] + noise)
 
     def solve(self, backend: Backend, clock: Clock, cutoff: float) -> Round:

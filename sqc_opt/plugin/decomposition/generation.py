@@ -109,12 +109,12 @@ class Generation:
 
     def _try_to_refute(self, weights: Floats, clock: Clock) -> None:
         """If no paths can meet this sum of the rows, the model is infeasible (Farkas)."""
-        ray = np.append(0, weights[1:])
+        ray = np.append(0, weights[1:] / (abs(weights[1:]).max() or 1))
         least = [self._cheapest(x, ray, 1, clock).least for x in self.model.pricers]
         if sum(least) + beside_the_paths(self.model, ray) > 1e-7 * (
             abs(ray).sum() + np.abs(least).sum()
         ):
-            self.best = Lagrangian(math.inf, ray / abs(ray).max(), least)
+            self.best = Lagrangian(math.inf, ray, least)
 
     def _add(self, found: list[Floats]) -> None:
         for core, figures in enumerate(found):

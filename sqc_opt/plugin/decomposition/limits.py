@@ -70,9 +70,8 @@ def below_cutoff(model: LinearModel, least: float, cutoff: float) -> LinearModel
     ):
         bound[is_bounded] = other[is_bounded] + spare / costs[is_bounded]
         bound[model.is_integer] = whole(bound[model.is_integer])
-    return model._replace(
-        lower=np.maximum(lower, model.lower), upper=np.minimum(upper, model.upper)
-    )
+    lower, upper = np.maximum(lower, model.lower), np.minimum(upper, model.upper)
+    return model._replace(lower=lower, upper=upper, cutoff=cutoff)
 
 
 def room_for_paths(model: LinearModel, weights: Floats, cutoff: float) -> float:

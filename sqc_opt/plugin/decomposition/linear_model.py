@@ -74,6 +74,7 @@ class LinearModel(NamedTuple):
     high: Floats
     constant: float
     cuts: Sequence[Floats] = ()  # weights of the rows, which have proved to rule out many paths
+    cutoff: float = math.inf  # the variables' bounds may rule out solutions that cost this much
 
     @property
     def is_integer(self) -> Any:

@@ -68,12 +68,6 @@ class Master:
         """Those of the user's own variables, in the last solution."""
         return self._values[self._first_own : self._first_own + len(self.model.variables)]
 
-    @property
-    def raises_a_wait(self) -> bool:
-        """Whether the last solution counts a longer wait than its paths have."""
-        first = self._first_own + len(self.model.variables)
-        return bool((self._values[first : self._first_path] > 1e-6).any())
-
     def mixture(self, core: int) -> list[tuple[float, Any]]:
         """The core's candidates in the last solution, with their shares."""
         pairs = zip(self._values[self._first_path :], self._paths, strict=False)

@@ -65,6 +65,11 @@ class NetworkNodeSearch(NodeSearch):
             if ended.args[0] != Ending.SOLVED:
                 return ended.args[0], []
             halves = []
+        except Stall:
+            for pricer in model.pricers:
+                if model.rewards_wait(pricer).any():
+                    raise PushedUp(pricer) from None
+            raise
         if self._step and self.bound >= self._cutoff():
             self.bound = max(self.bound, min(self.best.objective, self._known))
         return Ending.INFEASIBLE if self.bound == math.inf else Ending.SOLVED, halves
@@ -75,13 +80,7 @@ class NetworkNodeSearch(NodeSearch):
         if is_first or guess is None:
             # This bound is at least that of the problems without the rows.
             while self._list_without_prices():
-                guess = self._guess(self._model)
-                # The walks bound prices on single customers poorly, but limits on them well.
-                is_poor = guess and any(
-                    isinstance(x, NetworkPricer) and x.prices_customers(guess.best.weights)
-                    for x in self._model.pricers
-                )
-                if not (is_poor or self._is_far(guess)):
+                if self._has_useful_prices(guess := self._guess(self._model)):
                     break
         while length <= LONGEST_LIST:
             self.clock.check()
@@ -104,6 +103,13 @@ class NetworkNodeSearch(NodeSearch):
         """Whether the prices are expected to leave a gap that only long lists would close."""
         cutoff = self._cutoff()
         return guess is not None and guess.best.bound < cutoff - WIDE_GAP * min(abs(cutoff), 1e300)
+
+    def _has_useful_prices(self, guess: Guessing | None) -> bool:
+        """The walks bound prices on single customers poorly, though they bound limits on them well."""
+        if guess is None or self._is_far(guess) or not (weights := guess.best.weights)[1:].any():
+            return False
+        pricers = (x for x in self._model.pricers if isinstance(x, NetworkPricer))
+        return not any(x.prices_customers(weights) for x in pricers)
 
     def _branches(self, guess: Guessing, length: int) -> list[LinearModel]:
         """Each part costs an exact search, so before any list only a few integers are worth it."""
@@ -136,20 +142,15 @@ class NetworkNodeSearch(NodeSearch):
         clock = self.clock
         clock = Clock(min(0.3 * clock.remaining, max(2.0, 0.3 * clock.elapsed)))
         guess, self._runs = Guessing(model, clock, self._runs), min(self._runs + 1, 6)
-        pushed = [x for x in model.pricers if model.rewards_wait(x).any()]
         try:
             with contextlib.suppress(TimeoutError):
                 guess.run(self._cutoff(), True)
         except Stall:
-            if pushed:
-                raise PushedUp(pushed[0]) from None
             self._take_stock(guess.best.weights, [], -math.inf)  # it may show that it is unbounded
             raise
         self.rounds += guess.rounds
         if not hasattr(guess, "master"):
             return None
-        if pushed and guess.master.raises_a_wait:
-            raise PushedUp(pushed[0])
         self._on_trees = [x + y for x, y in zip(self._on_trees, guess.known, strict=True)]
         if len(model.pricers) > 1:
             guess.dive()
@@ -211,6 +212,9 @@ class NetworkNodeSearch(NodeSearch):
                     search.look_below(below(core))
                     due = 1.0 + 1.5 * own.elapsed
             lists[core] = search.priced()
+        if least is None:  # then these searches have not used the present cutoff
+            bound = sum(x.least for x in lists) + beside_the_paths(model, weights)
+            self.bound = max(self.bound, min(bound, model.cutoff))
         self._take_stock(weights, lists, self._unlisted(weights, lists))
         return lists
 

@@ -28,6 +28,8 @@ from sqc_opt.solvers.network.presolve import Presolved, greatest_features, least
 from sqc_opt.solvers.network.race import Race
 from sqc_opt.solvers.network.side_rows import PROBES, WAIT, Probe, SideRows, features_of
 
+# As a cap on ρ, with a cap's tolerance, this admits just the stable queues.
+STABLE = FULL_LOAD / (1 + 1.000001 * RULE_TOLERANCE)
 NOISE = 1e-12  # of a row's terms
 FEW = 4  # paths to keep from one annealing, and known paths to try as its start
 
@@ -46,8 +48,8 @@ class NetworkPricer:
         """`matrix` has the core's part of each row, with a column for each feature."""
         self.core, self.probes, self.matrix, self.rules = core, probes, matrix, rules
         self.view = view = core.view
-        if not (core.formulation.allow_overload or view.needs_stability):
-            self.view = self._stable()
+        if not core.formulation.allow_overload:
+            self.view = view.replace(max_utilization=min(view.max_utilization, STABLE))
         self.greatest = greatest_features(view, probes)
         self._wait = matrix.shape[1] - len(probes) - PROBES + WAIT
         self.wait = matrix[:, [self._wait]].toarray()[:, 0]
@@ -57,10 +59,6 @@ class NetworkPricer:
         self._numbers: dict[tuple[int, ...], int] = {}
         self._paths, self._figures = list[tuple[int, ...]](), list[Floats]()
         self._seeds = itertools.count()
-
-    def _stable(self) -> Any:
-        cap = min(self.view.max_utilization, FULL_LOAD / (1 + 1.001 * RULE_TOLERANCE))
-        return self.view.replace(max_utilization=cap)
 
     def restricted(self, held: Sequence[int] = (), not_held: Sequence[int] = ()) -> Self:
         """A pricer for only those paths that hold all of some vertices and none of others."""
@@ -141,7 +139,12 @@ class NetworkPricer:
         is_kept[0] = True
         rows = SideRows(matrix[is_kept], most[is_kept], self.probes)
         found = presolved(self.view.replace(vertex_rules=self.rules), rows, self.greatest)
-        return None if found is None or without_a_search(found.view) is not None else found
+        if found is None or without_a_search(found.view) is not None:
+            return None
+        if found.view.needs_stability:  # then the cap that stands for it only slows the search
+            cap = self.core.view.max_utilization
+            return found._replace(view=found.view.replace(max_utilization=cap))
+        return found
 
     def start(self, problem: Presolved, weights: Floats) -> Sequence[int]:
         """A cheap known path that meets the problem's rules, and if possible its rows, or none."""

@@ -41,7 +41,8 @@ class ListingSearch:
         if self.is_by_halves:
             access = bounds.least_access(view, data)
         else:
-            nearest = data.to_customers.min(axis=0, initial=math.inf, where=data.is_open[:, None])
+            away = data.to_customers
+            nearest = away.min(axis=0, initial=away.max(), where=data.is_open[:, None])
             access = np.where(data.is_open, nearest @ data.weight, math.inf)
             if data.terminals:
                 access[np.arange(len(access)) != data.required[0]] = math.inf
