@@ -48,7 +48,7 @@ class Guessing(Generation):
         lower, upper = (np.where(model.is_integer, values, x) for x in (model.lower, model.upper))
         return with_limits(model._replace(lower=lower, upper=upper))
 
-    def dive(self) -> None:
+    def dive(self, clock: Clock) -> None:
         """Anneal each core in turn, in the room that the cheapest paths of the others leave it."""
         model, weights = self.model, self.best.weights
         chosen = []
@@ -58,10 +58,10 @@ class Guessing(Generation):
         # Only a row with a user's variable still needs its price.
         is_priced = abs(model.matrix).sum(axis=1) > 0
         weights = np.append(1, (weights * is_priced)[1:])
-        for core in [*range(len(chosen)), 0]:
+        for turn, core in enumerate(turns := [*range(len(chosen)), 0]):
             if isinstance(pricer := model.pricers[core], NetworkPricer):
                 others = np.sum(chosen, axis=0) - chosen[core]
                 pricer = pricer.under(limits_of(model, core, others=others))
-                pricer.anneal(weights, self._runs + 2, self._clock)
+                pricer.anneal(weights, self._runs + 2, Clock(clock.remaining / (len(turns) - turn)))
                 if len(known := pricer.known(weights)):
                     chosen[core] = pricer.figures(known[:1])[:, 0]

@@ -76,22 +76,24 @@ class NetworkNodeSearch(NodeSearch):
 
     def _settle(self, is_first: bool) -> list[LinearModel]:
         """It raises `_Ended`, unless it returns the parts that the node splits into."""
-        guess, length = self._guess(self._model), FIRST_LIST
+        guess = self._guess(self._model)
         if is_first or guess is None:
             # This bound is at least that of the problems without the rows.
             while self._list_without_prices():
                 if self._has_useful_prices(guess := self._guess(self._model)):
                     break
+        if guess is None or self._is_far(guess):
+            guess = self._guess(self._model)
+        length = FIRST_LIST if guess is None or self._is_far(guess) else BRANCH_FROM
         while length <= LONGEST_LIST:
             self.clock.check()
-            if guess is None or length > FIRST_LIST or self._is_far(guess):
-                guess = self._guess(self._model)
             if guess and (halves := self._branches(guess, length)):
                 return halves
             count = len(self._model.cuts)
             _, weights, least = guess.best if guess else (0, self._objective, None)
             self._list(weights, length, least)
             length *= 2 if len(self._model.cuts) > count else GROWTH
+            guess = self._guess(self._model)
         raise Stall("too many paths are nearly as good as the best")
 
     @property
@@ -139,9 +141,8 @@ class NetworkNodeSearch(NodeSearch):
         """Prices and a solution by annealing. None if no prices are needed, or a core has no path."""
         if not self._is_linked:
             return None
-        clock = self.clock
-        clock = Clock(min(0.3 * clock.remaining, max(2.0, 0.3 * clock.elapsed)))
-        guess, self._runs = Guessing(model, clock, self._runs), min(self._runs + 1, 6)
+        seconds = min(0.2 * self.clock.remaining, max(2.0, 0.15 * self.clock.elapsed))
+        guess, self._runs = Guessing(model, Clock(seconds), self._runs), min(self._runs + 1, 6)
         try:
             with contextlib.suppress(TimeoutError):
                 guess.run(self._cutoff(), True)
@@ -153,9 +154,9 @@ class NetworkNodeSearch(NodeSearch):
             return None
         self._on_trees = [x + y for x, y in zip(self._on_trees, guess.known, strict=True)]
         if len(model.pricers) > 1:
-            guess.dive()
+            guess.dive(Clock(seconds / 2))
         elif self._model.cuts:
-            self._pricer(0).anneal(guess.best.weights, self._runs + 2, clock)
+            self._pricer(0).anneal(guess.best.weights, self._runs + 2, Clock(seconds / 2))
         self._take_stock(guess.best.weights, [], -math.inf)
         return guess
 
@@ -198,7 +199,11 @@ class NetworkNodeSearch(NodeSearch):
                 lists[core] = pricer.cheapest(weights, count, below(core), clock, least=cheapest)
                 continue
             own = Clock(clock.remaining / (cores - core))
-            search, due, seen = NetworkSearch(pricer, weights, count, own), 1.0, math.inf
+            search, due, seen = (
+                NetworkSearch(pricer, weights, count, own, self._is_linked),
+                1.0,
+                math.inf,
+            )
             allowed = patience / cores if self._is_linked and not search.is_large else math.inf
             search.look_below(below(core))
             while not search.is_over and own.elapsed < allowed:
@@ -210,7 +215,7 @@ class NetworkNodeSearch(NodeSearch):
                     if search.is_large and (guess := self._guess(model)) and model.is_integer.any():
                         self._guess(guess.rounded())
                     search.look_below(below(core))
-                    due = 1.0 + 1.5 * own.elapsed
+                    due = 1.0 + 2 * own.elapsed
             lists[core] = search.priced()
         if least is None:  # then these searches have not used the present cutoff
             bound = sum(x.least for x in lists) + beside_the_paths(model, weights)

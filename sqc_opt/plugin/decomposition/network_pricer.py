@@ -158,14 +158,20 @@ class NetworkPricer:
 class NetworkSearch:
     """The exact search for a core's `count` cheapest paths, a step at a time."""
 
-    def __init__(self, pricer: NetworkPricer, weights: Floats, count: int, clock: Clock) -> None:
+    def __init__(
+        self, pricer: NetworkPricer, weights: Floats, count: int, clock: Clock, is_linked: bool
+    ) -> None:
+        """If rows link the core to anything else, this search's own paths are of less use."""
         self._pricer, self._race, self._constant = pricer, None, math.inf
         if (problem := pricer.problem(weights)) is not None:
             pool, start = (
                 SolutionPool(problem.view, count, rows=problem.rows),
                 pricer.start(problem, weights),
             )
-            self._race, self._constant = Race(pool, clock, start), problem.constant
+            self._race, self._constant = (
+                Race(pool, clock, start, is_for_the_bound=is_linked),
+                problem.constant,
+            )
             if start:
                 pool.offer(start, 0.0)
 

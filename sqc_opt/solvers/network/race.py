@@ -44,10 +44,16 @@ class _Runner:
 class Race:
     """For a problem that `without_a_search` leaves open."""
 
-    def __init__(self, pool: SolutionPool, clock: Clock, start: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        pool: SolutionPool,
+        clock: Clock,
+        start: Sequence[int] = (),
+        is_for_the_bound: bool = False,
+    ) -> None:
         """Annealing begins at the path `start`, if one is given."""
         view, (data, is_exact) = pool.view, kernel_data(pool.view, clock, pool.rows)
-        self.pool, self.clock = pool, clock
+        self.pool, self.clock, self._is_for_the_bound = pool, clock, is_for_the_bound
         self.annealer = annealer = Annealer(view, data, 0, clock, start)
         self.listing: ListingSearch | None = None
         self.walks: WalkSearch | None = None
@@ -112,7 +118,7 @@ class Race:
             return (0.15, 0.85, 0) if can_finish else (0.95, 0.05, 0)
         if self.is_large:
             listing.stop()
-            return 0.3, 0, 0.7
+            return (0.08, 0, 0.92) if self._is_for_the_bound else (0.3, 0, 0.7)
         if not can_finish:
             return 0.12, 0.03, 0.85
         if not self.listing.is_by_halves:

@@ -18,6 +18,8 @@ from sqc_opt.solvers.network.walks.terms import Counts, Terms
 # In units of the scale: what each edge costs extra, so that no cycle is free, and the most that
 # any one term costs, so that no sum overflows.
 STEP_COST, MOST_COST = 2.0**-21, 1e30
+# A row that rewards more places and links is left out, as its markers would cost more than it gains.
+MOST_REWARDS = 600
 
 
 class Costs(NamedTuple):
@@ -187,7 +189,9 @@ def _rows_on_features(data: KernelData) -> tuple[Any, Floats, Floats]:
     matrix, is_rule = side.matrix(), most < math.inf
     own[0] += matrix[[0]].toarray()[0]
     # A row that only limits a customer's distance is met by the choice of its stations.
-    others = 1 + np.flatnonzero(np.isinf(side.limits_on_distance()[1][1:]))
+    is_kept = np.isinf(side.limits_on_distance()[1])
+    is_kept &= (matrix[:, : n + len(data.time)] < 0).sum(axis=1) <= MOST_REWARDS
+    others = 1 + np.flatnonzero(is_kept[1:])
     rows = sparse.vstack([sparse.csr_array(own[is_rule]), matrix[others]], format="csr")
     sizes = np.append(abs(most[is_rule]), side.sizes()[others])
     return rows, np.append(most[is_rule], side.most[others]), sizes
