@@ -39,7 +39,7 @@ _PINNED = (
 )
 _OWN_LIMIT_REACHED = (
     "The search stopped after a minute, its own limit on a network with cycles. Give it a longer "
-    "time limit, or time_limit=math.inf for none."
+    "time limit, or one of math.inf for none."
 )
 
 
@@ -152,15 +152,16 @@ def _by_best_algorithm(
     has_cycles = any(core.view.has_cycles for core in cores_of(model))
     if has_cycles and request.method == "auto":
         start = decompose_with_cycles(model, backend, clock, request.is_warm)
-        if start is not None and (lacking or start.ending != Ending.STALLED):
+        if lacking or start.ending != Ending.STALLED:
             return "decomposition", start
+        backend.log.write(f"sqc: the MIP takes over, as {start.obstacle}\n")
     rows = Rows(model)
     inspection.check_used(model, rows.used.values())
     if request.solver is None and rows.is_quadratic():
         backend = _taking_squares(backend)
     inspection.check_solver_takes(rows, backend.interface)
-    if start is None and request.is_warm:
-        start = warm_start(rows)
+    if request.is_warm:
+        start = warm_start(rows) if start is None else start.with_best_of(warm_start(rows))
     if request.method == "auto" and not has_cycles:
         start = with_interior_paths(decompose(rows, backend, clock, start), rows, backend, clock)
         if start.ending != Ending.STALLED:

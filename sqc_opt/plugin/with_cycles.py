@@ -22,8 +22,11 @@ from sqc_opt.solvers.mip.solving.endings import Ending, Solution
 
 def decompose_with_cycles(
     model: BlockData, backend: Backend, clock: Clock, is_warm: bool
-) -> Solution | None:
-    """Solve the model with each block in its compact form. None leaves all of it to the MIP."""
+) -> Solution:
+    """Solve the model with each block in its compact form.
+
+    A model of a kind that only the MIP takes is `STALLED` at once, or refused if it has no MIP.
+    """
     cores, lacking = cores_of(model), inspection.lacking_rows(model)
     own = {id(x) for core in cores for x in core.snapshot.variables}
     with contextlib.ExitStack() as undo:
@@ -34,7 +37,7 @@ def decompose_with_cycles(
             found = decompose(rows, backend, clock, warm_start(rows) if is_warm else None)
         except (Stall, UnsupportedProblem) as reason:
             if not lacking:
-                return None
+                return Solution(Ending.STALLED, obstacle=str(reason))
             if isinstance(reason, Stall):
                 raise inspection.needs_a_mip(lacking[0], str(reason)) from None
             raise

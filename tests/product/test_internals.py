@@ -22,6 +22,12 @@ def test_pyomo_keeps_a_variables_own_bounds_where_we_read_them():
     assert model.x.bounds == (None, 5)
 
 
+def test_pyomo_keeps_a_components_members_in_the_order_of_their_index():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(["b", "c", "a"])
+    assert [x.index() for x in pyomo_internals.members(model.x)] == ["b", "c", "a"]
+
+
 def test_pyomo_builds_blocks_and_older_results_as_we_expect():
     assert hasattr(pyo.Block, "_ComponentDataClass"), "a block's members get their class otherwise"
     assert hasattr(pyo.Block(rule=lambda _: None), "_rule"), "a block keeps its rule elsewhere"

@@ -164,9 +164,7 @@ def test_annealing_is_seeded_and_proves_nothing(cli):
         lambda: sqc.solve(square(length=1)),
         lambda: sqc.solve(square(ends="continuous")),
         lambda: sqc.write_certificate(sqc.solve(square()), "folder"),
-        lambda: pyo.ConcreteModel().add_component(
-            "core", sqc.CoreBlock(problem=square(), formulation="edges")
-        ),
+        lambda: sqc.CoreBlock(problem=square(length=1), formulation="edges"),
     ],
 )
 def test_what_needs_a_tree_is_refused_with_advice(attempt, folder):

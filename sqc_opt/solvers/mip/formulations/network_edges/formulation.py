@@ -28,7 +28,7 @@ _MEASURED = ("access_time", "travel_time", "queue_delay")
 
 
 class NetworkEdges(Formulation):
-    """Its block has the binaries `holds` by place and `whole` by edge, and T1, T2 and Q in `figure`.
+    """It has the binaries `holds` by place and `whole` by edge, and T1, T2 and Q in `figure`.
 
     On first use it gains `away[place]` for a distance, and the binary `near[place, radius]` for
     `within`. These are no `Definition`: like all the others, `write` gives them their values.
@@ -93,7 +93,7 @@ class NetworkEdges(Formulation):
         return along(self.view.network, places) if sorted(places) == held.tolist() else None
 
     def write(self, block: BlockData, route: Route) -> None:
-        load(self.binaries_of(block, route) + self._figures_of(block, route))
+        load([*self.binaries_of(block, route), *self._figures_of(block, route)])
 
     def binaries_of(self, block: BlockData, route: Route) -> Values:
         """The values of `holds` and `whole` on this path."""
@@ -105,9 +105,9 @@ class NetworkEdges(Formulation):
             *zip(members(block.whole), used.tolist(), strict=True),
         ]
 
-    def _figures_of(self, block: BlockData, route: Route) -> Values:
+    def _figures_of(self, block: BlockData, route: Route) -> list[tuple[Any, float]]:
         found = measure(self.view, route)
-        values: Values = [
+        values = [
             (x, getattr(found, name) / self.ranges[name].unit) for name, x in block.figure.items()
         ]
         if customers := _customers(block):
@@ -116,7 +116,7 @@ class NetworkEdges(Formulation):
         return values
 
     def _distances(self, held: Indices) -> Floats:
-        """From each place to these. After a solve, the same are asked for once for each customer."""
+        """From each place to these. They are kept, as each new customer needs them again."""
         if not np.array_equal((known := self._last_distances)[0], held):
             known = held, graphs.distances(links_of(self.view.network), held, min_only=True)
             self._last_distances = known

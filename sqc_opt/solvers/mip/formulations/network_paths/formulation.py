@@ -111,7 +111,7 @@ class NetworkPaths(ColumnFormulation):
         return self._customer(core, place, radius)
 
     def _customer(self, core: Core, place: int, radius: float | None) -> Any:
-        """A named expression, which `compact` can point elsewhere. A distance has no radius."""
+        """It holds a named expression, which `compact` redirects. A distance has no radius."""
         if (named := core.block.component("customer")) is None:
             core.block.customer = named = pyo.Expression(pyo.Any)
         if (place, radius) not in named:
@@ -129,7 +129,7 @@ class NetworkPaths(ColumnFormulation):
             some = members(core.block.holds)[0]
             named[place, radius] = SumExpression(terms) if terms else some - some
             core.snapshot.add(named[place, radius])
-        return named[place, radius]
+        return SumExpression([named[place, radius]])  # a user's += would change the named one
 
     def uses(self, block: BlockData, first: int, second: int) -> Any:
         return self._compact_form.uses(block, first, second)
