@@ -1,24 +1,26 @@
 """Seeded checks of the walk bound itself. The benchmark runs many more than the tests do."""
 
 import contextlib
-import itertools
 import math
 import random
 from unittest import mock
 
 import cyclic_cases
 import numpy as np
+from scipy import sparse
 
 import sqc_opt as sqc
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.problem import view_of
 from sqc_opt.model.route import along
 from sqc_opt.model.rules import broken_rules
-from sqc_opt.model.tolerances import TIE_TOLERANCE
+from sqc_opt.plugin.decomposition.network_pricer import STABLE
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network import race
-from sqc_opt.solvers.network.costs import Row, kernel_data
+from sqc_opt.solvers.network.costs import kernel_data
 from sqc_opt.solvers.network.pool import SolutionPool
+from sqc_opt.solvers.network.presolve import greatest_features, presolved
+from sqc_opt.solvers.network.side_rows import WAIT, SideRows, features_of
 from sqc_opt.solvers.network.walks import growth, prefixes, proof
 from sqc_opt.solvers.network.walks.cells import Cells
 from sqc_opt.solvers.network.walks.cheapest import WalkReader
@@ -47,23 +49,48 @@ def path_costs(problem):
     return costs
 
 
-def activity(data, row, path):
-    links = {pair: k for k, pair in enumerate(zip(data.tails(), data.head, strict=True))}
-    away = data.to_customers[list(path)]
-    shares = away <= away.min(axis=0) * (1 + TIE_TOLERANCE)
-    served = (shares / shares.sum(axis=0) * row.service[list(path)]).sum()
-    edges = sum(row.edges[links[pair]] for pair in itertools.pairwise(path))
-    return served + edges + row.vertices[list(path)].sum()
+def with_random_rows(view, costs, seed):
+    """A view, its rows and the cost of each path that meets them.
+
+    The rows and the price charge or reward all kinds of features, and some path just meets each row.
+    """
+    numbers, network = np.random.default_rng(seed), view.network
+    n, m, lengths = len(network), len(network.edges), [x for *_, x in network.edges]
+    radii = [None, None, 0.0, *(numbers.choice(lengths, 2) * (1 + 1e-9))]
+    probes = [(int(numbers.integers(n)), numbers.choice(radii)) for _ in range(4)]
+    routes = [along(network, path) for path in costs]
+    features = np.array([features_of(network, probes, x, measure(view, x)) for x in routes])
+    wait = n + m + WAIT
+    if not view.needs_stability:
+        features[:, wait] = 0
+    sizes = features.max(axis=0)
+    kinds = np.repeat(np.arange(6), [n, m, 1, 1, 1, len(probes)])
+
+    def random_terms():
+        terms = numbers.integers(numbers.choice([-3, -1, 0]), 4, len(kinds))
+        terms *= (numbers.random(6) < 0.35)[kinds] & (numbers.random(len(kinds)) < 0.9)
+        if numbers.random() < 0.3:
+            terms = np.eye(len(kinds))[numbers.integers(len(kinds))] * numbers.choice([-1, 1])
+        terms[wait] = abs(terms[wait]) * view.needs_stability
+        return terms / np.where(sizes > 0, sizes, 1)
+
+    matrix = np.array([random_terms() for _ in range(numbers.integers(2, 5))])
+    matrix[0] *= numbers.choice([0, 0, 0.1, 1]) * np.median(list(costs.values()))
+    if numbers.random() < 0.8:
+        matrix[0, n : wait + 1] += [*(view.prices.length * np.array(lengths)), *view.prices[2:]]
+    most = matrix @ features[numbers.integers(len(routes))] + 1e-9
+    rows = SideRows(sparse.csr_array(matrix), most, probes)
+    if view.needs_stability:
+        view = view.replace(max_utilization=min(view.max_utilization, STABLE))
+    view, rows, constant = presolved(view, rows, greatest_features(view, probes))
+    sums = (features @ matrix.T).tolist()
+    pairs = zip(costs, sums, strict=True)
+    return view, rows, {x: max(0, y[0] - constant) for x, y in pairs if (y[1:] <= most[1:]).all()}
 
 
-def random_row(data, path, numbers):
-    """It charges or rewards edges, vertices or service, and `path` just meets it."""
-    n, (a, b, c) = len(data.is_open), numbers.integers(2, size=3)
-    pairs = numbers.integers(-1, 4, (n, n))
-    edges = a * (pairs + pairs.T)[data.tails(), data.head]
-    service = c * numbers.integers(-2, 3, data.to_customers.shape)
-    row = Row(0, edges, b * numbers.integers(-3, 3, n), service)
-    return row._replace(most=activity(data, row, path) + 1e-9)
+def rounding_of(rows, costs):
+    """Under rows, a cost is what rewards leave of the charges, and has their rounding errors."""
+    return 1e-13 * (abs(rows.most[0]) + max(costs.values())) if rows else 0
 
 
 def check_bound(seed):
@@ -76,10 +103,10 @@ def check_bound(seed):
     view, costs, chance = view_of(problem), path_costs(problem), random.Random(seed)
     if not costs or not view.has_cycles:
         return None
-    data, rows = kernel_data(view, clock)[0], []
-    if seed % 7 == 0:
-        rows = [random_row(data, chance.choice(list(costs)), numbers)]
-        costs = {x: f for x, f in costs.items() if activity(data, rows[0], x) <= rows[0].most}
+    view, rows, costs = (
+        with_random_rows(view, costs, seed) if seed % 3 == 0 else (view, None, costs)
+    )
+    data, noise = kernel_data(view, clock, rows)[0], rounding_of(rows, costs)
     ranked = sorted(costs, key=costs.get)
     optimum, limit = costs[ranked[0]], costs[ranked[min(chance.randint(0, 8), len(ranked) - 1)]]
     if not rows:
@@ -87,7 +114,7 @@ def check_bound(seed):
     tangent_at = chance.choice([ranked[0], ranked[0], chance.choice(ranked)])
 
     def relaxed():
-        return Relaxation(view, data, tangent_at, chance.choice([1, 7, 30, 200, 999]), rows)
+        return Relaxation(view, data, tangent_at, chance.choice([1, 7, 30, 200, 999]))
 
     relaxation, best = relaxed(), -math.inf
     cells = Cells(relaxation.demand)
@@ -99,8 +126,8 @@ def check_bound(seed):
         for is_last in (*[False] * chance.randint(0, 8), True):
             values = multipliers.trial
             if is_last and chance.random() < 0.5:
-                noise = numbers.normal(size=len(values)) * 10 ** chance.uniform(-3, 2)
-                values = values + noise * multipliers._units
+                change = numbers.normal(size=len(values)) * 10 ** chance.uniform(-3, 2)
+                values = values + change * multipliers._units
                 values[len(relaxation.demand.weight) :] = abs(
                     values[len(relaxation.demand.weight) :]
                 )
@@ -108,12 +135,12 @@ def check_bound(seed):
             list(table.solve(lagrangian, clock))
             least = table.least_by_state()
             best = max(best, lagrangian.bound(least.min(initial=np.inf)))
-            assert best <= optimum * (1 + 1e-9), (seed, best, optimum)
+            assert best <= optimum * (1 + 1e-9) + noise, (seed, best, optimum)
             if not is_last:
                 walks = reader.read(table, lagrangian.costs, least)
                 multipliers.step(*relaxation.cuts(walks), limit, clock)
-        list(table.complete(lagrangian, limit * (1 + 1e-9), clock))
-        windows = table.windows_below(lagrangian.threshold(limit * (1 + 1e-9)))
+        list(table.complete(lagrangian, limit * (1 + 1e-9) + noise, clock))
+        windows = table.windows_below(lagrangian.threshold(limit * (1 + 1e-9) + noise))
         is_split = (numbers.random(len(windows.low)) < 0.8) & (
             windows.behind[:, 0] != windows.blank
         )
@@ -123,7 +150,7 @@ def check_bound(seed):
             windows = windows.recounted(demand, relaxation.demand)
 
     prefix, found = prefixes.Prefix.on(table), set()
-    prefix.figures[:2] = lagrangian.threshold(limit * (1 + 1e-9)), math.inf
+    prefix.figures[:2] = lagrangian.threshold(limit * (1 + 1e-9) + noise), math.inf
     arguments = table.graph, lagrangian.costs, table.values.finish, data, prefix, 2**60
     while prefixes.search(*arguments) != prefixes.DONE:
         found.add(cyclic_cases.named(prefix.line.places[: prefix.counts[prefixes.SIZE]].tolist()))
@@ -154,24 +181,24 @@ def _with_little_room(states_to_split):
 
 
 def check_search(seed):
-    """With no help from annealing or listing, the walks find the best paths under a row."""
+    """With no help from annealing or listing, the walks find the best paths under rows."""
     problem, clock, chance = problem_of(seed), Clock(None), random.Random(seed)
     view, costs = view_of(problem), path_costs(problem)
-    data = kernel_data(view, clock)[0]
+    rows = None
+    if costs and seed % 3 == 0 and view.has_cycles:
+        view, rows, costs = with_random_rows(view, costs, seed)
+    data, noise = kernel_data(view, clock, rows)[0], rounding_of(rows, costs)
     if not data.is_open[data.required].all() or not data.is_open.any() or not view.has_cycles:
         return
-    rows = []
-    if costs and seed % 3 == 0:
-        rows = [random_row(data, chance.choice(list(costs)), np.random.default_rng(seed))]
-
-    def is_wanted(path):
-        return all(activity(data, row, path) <= row.most for row in rows)
-
-    pool = SolutionPool(view, chance.choice([1, 1, 4]), is_wanted, lambda _: rows)
-    best = sorted(f for x, f in costs.items() if is_wanted(x))[: pool.count]
+    pool = SolutionPool(view, chance.choice([1, 1, 4]), rows=rows)
+    best = sorted(costs.values())[: pool.count]
     search = WalkSearch(data, pool, clock, chance.choice([1, 20, 100]))
     with walks_alone(seed // 2):
         for _ in search.steps([int(data.is_open.argmax())]):
-            assert min(search.bound, pool.best) <= min(best, default=math.inf) * (1 + 2e-8), seed
+            assert (
+                min(search.bound, pool.best) <= min(best, default=math.inf) * (1 + 2e-8) + noise
+            ), seed
     assert search.bound >= pool.limit
-    assert np.allclose(list(pool.paths.values()), best, 2e-8, 0) and len(best) == len(pool.paths)
+    assert np.allclose(list(pool.paths.values()), best, 2e-8, noise) and len(best) == len(
+        pool.paths
+    )

@@ -23,7 +23,7 @@ from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.coverage import papers_settings_and
 from sqc_opt.solvers.network import moves
 from sqc_opt.solvers.network.base import CyclicMethod
-from sqc_opt.solvers.network.costs import KernelData, Line, cost_of, kernel_data
+from sqc_opt.solvers.network.costs import KernelData, Line, cost_of, has_rows, kernel_data
 from sqc_opt.solvers.outcome import Outcome
 from sqc_opt.solvers.slices import run_slice
 
@@ -131,7 +131,10 @@ class Annealer:
         self.is_infeasible, first, number = not self.best, self.best, 0
         while number < count and not self.is_infeasible:
             start = self.best if number % 2 and self.cost < math.inf else first
-            if number and start is first and self._joiner is not None:
+            if number % 4 and self.cost == math.inf and has_rows(self.data) and self.moves:
+                # Meeting the rows can take more moves than one run has.
+                start = self.chain.path.places[: self.chain.counts[moves.SIZE]].tolist()
+            elif number and start is first and self._joiner is not None:
                 start = (yield from self._joiner.another(self.view.longest)) or first
             yield from self._run(start, number)
             number += 1

@@ -107,15 +107,19 @@ def kernel_rows(
     """`links` has the tails and the heads, and `customer` has the customer of each probe."""
     network, speed, error = view.network, view.speed, 2 * rounding(len(view.network))
     n, edges, count = len(network), edge_places(network).shape[1], links.shape[1]
-    columns = (
+    # Probes become one where they have the same customer, as they can if customers are in groups.
+    radii = [-1.0 if x is None else x / speed for _, x in rows.probes]
+    (customer, radius), merged = np.unique([customer, radii], axis=1, return_inverse=True)
+    old = (
         np.arange(n),
         n + edge_numbers(network, *links),
-        np.arange(n + edges, rows.matrix.shape[1]),
+        n + edges + np.arange(PROBES + len(radii)),
     )
-    matrix = sparse.csc_array(rows.matrix)[:, np.concatenate(columns)]
-    radius = np.array([-1.0 if x is None else x / speed for _, x in rows.probes])
-    units = np.append(np.ones(n + count + PROBES), np.where(radius < 0, speed, 1))
-    matrix.data = (matrix.data - error * abs(matrix.data)) * units.repeat(np.diff(matrix.indptr))
+    new = np.append(np.arange(first := n + count + PROBES), first + merged)
+    units = np.append(np.ones(first), np.where(np.less(radii, 0), speed, 1))
+    shape = rows.matrix.shape[1], first + len(radius)
+    change = sparse.csr_array((units, (np.concatenate(old), new)), shape)
+    matrix = sparse.csc_array((rows.matrix - error * abs(rows.matrix)) @ change)
     matrix.eliminate_zeros()
     most = rows.most + error * abs(rows.most)
 
@@ -131,7 +135,7 @@ def kernel_rows(
         matrix.data,
         most,
         customer.astype(np.int64),
-        radius,
+        radius.copy(),
         float(np.median(costs)) if costs.size else 0.0,
         spending[[tightest]].toarray()[0] * is_budget[tightest],
         float(most[tightest]) if is_budget[tightest] else math.inf,
