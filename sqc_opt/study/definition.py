@@ -57,7 +57,9 @@ def _by_name(problems: Iterable[Any]) -> Mapping[Any, Any]:
 def _instance(name: str, found: Any) -> Instance:
     if isinstance(found, Problem | Network):
         return Instance(name, *taken_apart(found), {})
-    raise InputError(f"the instance {name!r} is a {type(found).__name__}, not a Problem or a Tree")
+    raise InputError(
+        f"the instance {name!r} is a {type(found).__name__}, not a Problem or a Network"
+    )
 
 
 def _settings(entries: Any) -> list[Setting]:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,8 +11,8 @@ from sqc_opt.formatting.cells import symbolic
 from sqc_opt.formatting.latex import escaped
 from sqc_opt.formatting.symbols import as_symbol
 from sqc_opt.model import checks
-from sqc_opt.model.network import Network
-from sqc_opt.model.problem import RELATIVE, SETTINGS, Problem, problem_with, settings_of
+from sqc_opt.model.network import Network, Tree
+from sqc_opt.model.problem import RELATIVE, SETTINGS, Problem, problem_with, settings_of, view_of
 from sqc_opt.model.settings import (
     CORRIDOR_SETTINGS,
     VERTEX_LISTS,
@@ -19,6 +20,7 @@ from sqc_opt.model.settings import (
     is_one_vertex_list,
     labelled,
 )
+from sqc_opt.solvers.coverage import refusal_of
 from sqc_opt.solvers.registry import MIP_METHODS, resolve
 from sqc_opt.solvers.user_defined import UsersSolver
 
@@ -113,7 +115,20 @@ def make_plan(
             is_random = one.needs_seed or (one.takes_seed and is_seeded)
             seeds: Iterable[int | None] = range(first, first + repeats) if is_random else [None]
             runs += [Run(instance, setting, problem, one, seed) for seed in seeds]
+    _warn_of_settings_for_trees(runs)
     return Plan(name, folder, time_limit, shift, instances, settings, contenders, runs)
+
+
+def _warn_of_settings_for_trees(runs: Iterable[Run]) -> None:
+    """A study may mix trees and networks, so this is no error. It should not come as a surprise."""
+    instances = defaultdict[str, dict[str, None]](dict)
+    for run in runs:
+        if run.contender.home or isinstance(run.instance.network, Tree):
+            continue
+        if reason := refusal_of(view_of(run.problem), frozenset(SETTINGS), takes_cycles=True):
+            instances[reason][run.instance.name] = None
+    for reason, names in instances.items():
+        notify(f"Built-in methods skip some runs on {checks.listing(names)}: each {reason}.")
 
 
 def check_keys(entry: Any, known: Any, location: str) -> None:

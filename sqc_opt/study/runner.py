@@ -47,8 +47,8 @@ def run_study(
     Parameters
     ----------
     problems
-        A mapping from name to `Problem` or `Tree`, a list of them, or a study file. What is given
-        beside a file takes the place of its own entry.
+        A mapping from name to `Problem` or `Network`, a list of them, or a study file. What is
+        given beside a file takes the place of its own entry.
     methods
         A list, or a mapping from name to method. A function may be defined in a notebook, and
         `functools.partial` gives it parameters.

@@ -15,6 +15,7 @@ import cloudpickle
 import psutil
 
 from sqc_opt._errors import UnsupportedProblem
+from sqc_opt.model.network import Network
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.result import Result, jsonable
 from sqc_opt.solvers.registry import BuiltIn, compile_all, resolve
@@ -30,7 +31,7 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     threading.Thread(target=_die_with, args=(int(sys.argv[1]),), daemon=True).start()
-    warm: set[bytes] = set()
+    warm: set[tuple[bytes, bool]] = set()  # each method, and whether with cycles
 
     def send(message: Any) -> None:
         answers.write(cloudpickle.dumps(message))
@@ -44,7 +45,7 @@ def serve() -> None:
         sys.stdout.flush()
 
 
-def _answer(job: Job, warm: set[bytes], send: Callable[[Any], None]) -> dict[str, Any]:
+def _answer(job: Job, warm: set[tuple[bytes, bool]], send: Callable[[Any], None]) -> dict[str, Any]:
     try:
         solver = _fresh_solver(job)
     except (Exception, SystemExit) as error:
@@ -57,8 +58,9 @@ def _answer(job: Job, warm: set[bytes], send: Callable[[Any], None]) -> dict[str
             else:  # users' solvers often call ours
                 compile_all(view.has_cycles)
             send(WARM)
-            if job.warm_up and job.method not in warm and _warm_up(_fresh_solver(job), job):
-                warm.add(job.method)
+            kind = job.method, view.has_cycles
+            if job.warm_up and kind not in warm and _warm_up(_fresh_solver(job), job):
+                warm.add(kind)
             gc.collect()
         send(STARTED)
         result = solver.solve(job.problem, job.time_limit)
@@ -91,7 +93,9 @@ def _fresh_solver(job: Job) -> BuiltIn | UsersSolver:
 def _warm_up(solver: Any, job: Job) -> bool:
     """Solve a tiny problem of the same kind, so that compiling and importing are not timed."""
     if isinstance(solver, BuiltIn):
-        solver.solve(Problem(generate(6), arrival_rate=0.1, max_length=4))
+        tiny = Problem(_tiny_network(job.problem), arrival_rate=0.1, max_length=4)
+        if solver.supports(tiny):
+            solver.solve(tiny)
         return True
     tiny = _tiny_like(job.problem)
     try:
@@ -103,15 +107,19 @@ def _warm_up(solver: Any, job: Job) -> bool:
     return True
 
 
+def _tiny_network(problem: Problem) -> Network:
+    return generate(6, "grid" if view_of(problem).has_cycles else "uniform")
+
+
 def _tiny_like(problem: Problem) -> Problem:
-    """A problem on six vertices with the same kinds of length, ends and vertices to hold."""
-    tree, terminals = generate(6), len(view_of(problem).vertex_rules.terminals)
-    *pair, span = tree.edges[0]
+    """A problem on a tiny network with the same kinds of length, ends and vertices to hold."""
+    network, terminals = _tiny_network(problem), len(view_of(problem).vertex_rules.terminals)
+    *pair, span = network.edges[0]
     length = span if terminals == 2 else 4
     rules: Any = {x: length for x in ("length", "max_length") if getattr(problem, x) is not None}
     rules |= {"through": None if problem.through is None else pair[0]}
     rules |= {"terminals": pair[:terminals], "stops": pair[:1] if problem.stops else []}
-    return Problem(tree, arrival_rate=0.1, ends=problem.ends, **rules)
+    return Problem(network, arrival_rate=0.1, ends=problem.ends, **rules)
 
 
 def _portable(result: Result) -> Result:
