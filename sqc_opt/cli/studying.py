@@ -82,7 +82,11 @@ def generate(
         ),
     ],
     shape: Annotated[
-        str, typer.Option(help="uniform, recursive, binary, star, caterpillar or line.")
+        str,
+        typer.Option(
+            help="A tree: uniform, recursive, binary, star, caterpillar or line. "
+            "A network with cycles and positions: grid or planar."
+        ),
     ] = "uniform",
     data: Annotated[
         str, typer.Option(help="paper (lengths 1 to 5), unit (lengths 1) or skewed.")
@@ -90,29 +94,33 @@ def generate(
     seed: flags.Seed = 0,
     as_json: flags.Json = False,
 ) -> Output:
-    """Write a seeded random tree."""
+    """Write a seeded random tree or network."""
     from sqc_opt.model.settings import labelled
 
-    tree = sqc.generate(vertices, shape, data, seed)
+    network = sqc.generate(vertices, shape, data, seed)
     if out.lower().endswith(".json"):
-        sqc.Problem(tree).replace(**labelled(given, tree)).save(out)
+        sqc.Problem(network).replace(**labelled(given, network)).save(out)
         files = [out]
     elif given:
         flag = flags.flag_of(next(iter(given)))
         raise sqc.InputError(f"CSV tables cannot hold {flag}; write a .json problem file")
     else:
-        files = _write_tables(tree, out)
+        files = _write_tables(network, out)
     return Output(lambda: {"files": files}, lambda: print(f"wrote {' and '.join(files)}"))
 
 
 def _write_tables(network: Any, folder: str) -> list[str]:
     from sqc_opt._files import make_folder
     from sqc_opt.formatting.table import Table
+    from sqc_opt.model.arrays import arrays_of
 
     edges, nodes = (make_folder(folder) / name for name in ("edges.csv", "nodes.csv"))
-    demand = zip(network.vertices, network.rate.tolist(), network.service.tolist(), strict=True)
+    columns = {"rate": network.rate, "service": network.service}
+    if (points := arrays_of(network).coordinates) is not None:
+        columns["x"], columns["y"] = points.T
+    rows = zip(network.vertices, *(x.tolist() for x in columns.values()), strict=True)
     Table(["u", "v", "length"], network.edges).save(edges)
-    Table(["node", "rate", "service"], list(demand)).save(nodes)
+    Table(["node", *columns], list(rows)).save(nodes)
     return [str(edges), str(nodes)]
 
 
@@ -140,7 +148,7 @@ def study(
     """
     from sqc_opt.model.result import jsonable
     from sqc_opt.present import console
-    from sqc_opt.study.reports.overview import summary_data
+    from sqc_opt.study.reports.overview import summary_data, summary_page
 
     folder = out or f"{pathlib.Path(file).stem}-results"
     with console.progress("runs") as report:
@@ -149,7 +157,7 @@ def study(
         )
 
     def show() -> None:
-        console.show(found._table("summary"))
+        console.show(summary_page(found._analysis))
         print(f"Reused {found.reused:,} of {len(found.records):,} runs.")
         print(f"Results, tables and figures are in {folder}")
         console.alarm([f"DISAGREEMENT on {text}" for text in found.disagreements])

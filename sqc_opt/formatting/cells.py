@@ -14,6 +14,18 @@ class Rounded(float):
     """A figure that tables show with two decimals, and CSV in full."""
 
 
+class Seconds(float):
+    """A time that tables show with three significant digits, zeros included."""
+
+
+class Objective(float):
+    """A value that tables show with six significant digits, zeros included, and CSV in full."""
+
+
+class Sections(str):
+    """The heading of a first column whose values LaTeX shows as titles above their rows."""
+
+
 class Caveat(str):
     """A note that figures must not be read without. CSV and data frames give it a column."""
 
@@ -30,11 +42,27 @@ def symbolic(text: str, *lines: str) -> Symbolic:
     return found
 
 
+class Spanned(str):
+    """A heading that LaTeX shows as `own`, under the title `above`, which neighbours share."""
+
+    above = own = ""
+
+
+def spanned(text: str, above: str, own: str) -> Spanned:
+    found = Spanned(text)
+    found.above, found.own = above, own
+    return found
+
+
 def shown(cell: Cell) -> str:
     if not isinstance(cell, float):
         return "" if cell is None else str(cell)
     if cell == math.inf:
         return "∞"
+    if isinstance(cell, Seconds | Objective):
+        padded = f"{cell:#.{3 if isinstance(cell, Seconds) else 6}g}"
+        if cell and re.fullmatch(r"\d+\.\d+", padded):
+            return padded
     return f"{cell:.2f}" if isinstance(cell, Rounded) and cell < 1e6 else f"{cell:.6g}"
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sqc_opt.formatting.cells import symbolic
 from sqc_opt.formatting.latex import escaped
 
 SYMBOLS = {
@@ -22,9 +23,12 @@ SYMBOLS = {
 }
 # What the symbols mean that the model's own page does not define.
 MEANINGS = {
-    "length_share": "l/D is the length as a share of the diameter.",
-    "max_length_share": "D is the diameter.",
-    "load": "The load is the utilization ρ of a server who travels the whole network T.",
+    key: symbolic(f"{key} is {meaning}.", f"${SYMBOLS[key]}$ is {meaning}.")
+    for key, meaning in (
+        ("length_share", "the length as a share of the diameter"),
+        ("max_length_share", "the greatest length as a share of the diameter"),
+        ("load", "the utilization of a server who goes to every customer by the shortest route"),
+    )
 }
 
 

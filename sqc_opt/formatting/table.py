@@ -5,7 +5,7 @@ import html
 import io
 import pathlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sqc_opt._errors import InputError
@@ -30,6 +30,10 @@ class Table(NamedTuple):
     def with_notes(self, *notes: str) -> "Table":
         return self._replace(notes=[*self.notes, *notes])
 
+    def only(self, names: Iterable[str]) -> "Table":
+        """With only the columns that have these headings, in this order."""
+        return self._columns_at([self.header.index(name) for name in names])
+
     def without_zeros(self) -> "Table":
         """Without the columns that are 0 or blank in every row, which a note then names."""
         kept = [i for i in range(len(self.header)) if not i or any(row[i] for row in self.rows)]
@@ -38,13 +42,9 @@ class Table(NamedTuple):
             for i, x in enumerate(self.header)
             if i not in kept and any(row[i] == 0 for row in self.rows)
         ]
-        table = Table(
-            [self.header[i] for i in kept],
-            [[row[i] for i in kept] for row in self.rows],
-            self.notes,
-        )
+        table = self._columns_at(kept)
         return (
-            table.with_notes(f"Left out, being 0 throughout: {', '.join(zeros)}.")
+            table.with_notes(f"Not shown, being 0 throughout: {', '.join(zeros)}.")
             if zeros
             else table
         )
@@ -116,6 +116,10 @@ class Table(NamedTuple):
 
     def save(self, file: FilePath) -> None:
         write_text(file, _RENDERERS[check_table_format(file)](self))
+
+    def _columns_at(self, kept: Sequence[int]) -> "Table":
+        rows = [[row[i] for i in kept] for row in self.rows]
+        return Table([self.header[i] for i in kept], rows, self.notes)
 
     def _by_column(self, for_numbers: Any, for_text: Any) -> list[Any]:
         return [for_numbers if x else for_text for x in numeric_columns(self.header, self.rows)]

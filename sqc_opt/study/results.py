@@ -16,7 +16,7 @@ from sqc_opt.model.route import locate, to_path
 from sqc_opt.model.settings import CORRIDOR_SETTINGS
 from sqc_opt.present import figures
 from sqc_opt.study.plan import Plan
-from sqc_opt.study.reports import charts, overview, quality
+from sqc_opt.study.reports import bounds, charts, overview, quality
 from sqc_opt.study.reports.analysis import Analysis
 from sqc_opt.study.storage import records
 from sqc_opt.study.storage.records import Record
@@ -28,11 +28,21 @@ ALARM_FILE = "DISAGREEMENTS.txt"
 _TABLES = {
     "summary": overview.summary,
     "times": overview.times,
-    "objectives": overview.objectives,
+    "objectives": bounds.objectives,
+    "bounds": bounds.bounds,
     "by-size": quality.by_size,
     "by-instance": quality.by_instance,
     "wilcoxon": quality.wilcoxon,
 }
+# Pages for people differ from the data, whose released columns stay as they are.
+_PAGES = _TABLES | {
+    "summary": lambda analysis: overview.summary_page(analysis).without_zeros(),
+    "bounds": bounds.bounds_page,
+    "by-size": lambda analysis: quality.for_the_page(quality.by_size(analysis)),
+    "by-instance": lambda analysis: quality.for_the_page(quality.by_instance(analysis)),
+    "wilcoxon": quality.wilcoxon_matrix,
+}
+_DATA = _TABLES | {"summary": overview.summary_data}
 _FIGURES = {
     "profile": charts.time_profile,
     "quality": charts.quality_profile,
@@ -89,7 +99,7 @@ class Study:
         return rows
 
     def to_pandas(self, table: str | None = None) -> Any:
-        """The records as a data frame, or the table with that name, such as "by-size"."""
+        """The records as a data frame, or the table with that name, such as "bounds"."""
         if table is None:
             rows = [list(row.values()) for row in self.records]
             return Table(list(self.records[0]), rows, self._analysis.caveats()).frame()
@@ -119,7 +129,8 @@ class Study:
 
     def _overview(self) -> Table:
         reuse = f"Reused {self.reused:,} of {len(self._plan.runs):,} runs."
-        return self._table("summary").with_notes(*self.disagreements, *[reuse] * bool(self.reused))
+        summary = overview.summary_page(self._analysis)
+        return summary.with_notes(*self.disagreements, *[reuse] * bool(self.reused))
 
     def _table(self, name: str) -> Table:
         return _chosen(_TABLES, name, "table")(self._analysis)
@@ -131,15 +142,10 @@ class Study:
             (folder / ALARM_FILE).unlink(missing_ok=True)
         overview.runs(self._analysis, self.records).save(folder / "runs.csv")
         for name in _TABLES:
-            table = page = self._table(name)
-            if name in ("summary", "by-size", "by-instance"):
-                page = table.without_zeros()
-            elif name == "wilcoxon":
-                page = quality.wilcoxon_matrix(self._analysis)
+            page = _PAGES[name](self._analysis)
             for suffix in ("md", "tex"):
                 page.save(folder / f"{name}.{suffix}")
-            data = overview.summary_data(self._analysis) if name == "summary" else table
-            data.save(folder / f"{name}.csv")
+            _DATA[name](self._analysis).save(folder / f"{name}.csv")
         for name in _FIGURES:
             first, *others = (folder / f"{name}.{suffix}" for suffix in figures.FORMATS)
             figure = self.plot(name, first)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -23,6 +22,8 @@ from sqc_opt.present import figures
 from sqc_opt.solvers.entry import solve
 from sqc_opt.solvers.registry import MethodLike
 from sqc_opt.study.reports import sweep_chart
+from sqc_opt.study.reports.bounds import optimum
+from sqc_opt.validation.comparison import is_proof
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,9 +31,8 @@ if TYPE_CHECKING:
 _NOTES = {
     Status.UNSTABLE: "∞: every path that meets the rules overloads the queue.",
     Status.INFEASIBLE: "none: no path meets the rules.",
-    Status.FEASIBLE: "?: not proved optimal.",
-    Status.TIME_LIMIT: "?: not proved optimal.",
 }
+_UNPROVED = "?: not proved optimal."
 _MIXED_ENDS = (
     "A free length has vertex ends here, and a given length anchored ones, which can do better. "
     "Set ends to compare them on equal terms."
@@ -120,7 +120,7 @@ class Sweep:
             for row, (x,) in zip(rows, self.results, strict=True):
                 row += [*(getattr(x.metrics, key, None) for key in _METRICS), str(x.path or "")]
         results = [result for row in self.results for result in row]
-        notes = [_NOTES.get(result.status, "") for result in results]
+        notes = [_NOTES.get(x.status, "") if is_proof(x) else _UNPROVED for x in results]
         notes += [MEANINGS.get(key, "") for key in self.varied]
         if sweep_chart.has_mixed_ends(self.varied, results):
             notes.append(_MIXED_ENDS)
@@ -129,11 +129,7 @@ class Sweep:
 
 
 def _cell(result: Result) -> Cell:
-    if result.status in (Status.OPTIMAL, Status.UNSTABLE):
-        return result.objective
-    if result.status == Status.INFEASIBLE:
-        return "none"
-    return "?" if result.objective == math.inf else f"{result.objective:.6g}?"
+    return optimum(result.status if is_proof(result) else Status.FEASIBLE, result.objective)
 
 
 def sweep(

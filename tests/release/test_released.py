@@ -148,6 +148,7 @@ def test_pickled_reports(with_cycles):
     study = pickle.loads((THIRD / "study.pickle").read_bytes())
     assert (study.agree, len(study.to_pandas())) == (True, 4)
     assert "bnb" in str(study)
+    assert set(study.to_pandas("bounds").status) == {"optimal"}
 
 
 @pytest.mark.parametrize(("version", "release", "runs"), [(2, SECOND, 6), (3, THIRD, 12)])

@@ -1,17 +1,33 @@
 import collections
+import hashlib
+import itertools
 import math
+from fractions import Fraction
 
 import networkx as nx
+import numpy as np
 import pytest
 from support import example1
 
 import sqc_opt as sqc
-from sqc_opt.study.generators import DATA, SHAPES
+from sqc_opt.study.generators import DATA, NETWORK_SHAPES, SHAPES
+from sqc_opt.study.street_maps import skeleton
+
+FINGERPRINTS = {
+    "uniform": "2b887ef2d2fc",
+    "recursive": "ae9ed786b80e",
+    "binary": "6f1276fe60e9",
+    "star": "13f223babc8a",
+    "caterpillar": "460435785e1d",
+    "line": "46af241b0f83",
+    "grid": "7cfe108a6082",
+    "planar": "78c630c43a43",
+}
 
 
 @pytest.mark.parametrize("data", DATA)
-@pytest.mark.parametrize("shape", SHAPES)
-def test_a_seed_decides_the_tree(shape, data):
+@pytest.mark.parametrize("shape", SHAPES + NETWORK_SHAPES)
+def test_a_seed_decides_the_instance(shape, data):
     assert (
         sqc.generate(30, shape, data, 1)
         == sqc.generate(30, shape, data, 1)
@@ -35,6 +51,99 @@ def test_uniform_trees_are_uniform_with_the_papers_data():
     assert len(counts) == 16
     assert all(65 < count < 135 for count in counts.values())
     assert {length for tree in trees for *_, length in tree.edges} == {1, 2, 3, 4, 5}
+
+
+def positions(network):
+    return {int(v): (x["x"], x["y"]) for v, x in network.to_networkx().nodes.items()}
+
+
+def fingerprint(shape):
+    """Only the skewed data of trees is rounded here, since its last digit may vary by platform."""
+    found = []
+    for n, data, seed in itertools.product((1, 2, 3, 30, 503), DATA, (0, 7)):
+        network = sqc.generate(n, shape, data, seed)
+        numbers = np.concatenate([np.ravel(network.edges), network.rate, network.service]).tolist()
+        found.append([f"{x:.8g}" for x in numbers] if shape in SHAPES else numbers)
+        found.append(None if shape in SHAPES else positions(network))
+    return hashlib.sha256(repr(found).encode()).hexdigest()[:12]
+
+
+@pytest.mark.crosscheck
+def test_a_seed_gives_the_same_instance_in_every_release():
+    assert {shape: fingerprint(shape) for shape in SHAPES + NETWORK_SHAPES} == FINGERPRINTS
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 7, 13, 36, 101])
+def test_a_grid_joins_all_neighbours_on_the_lattice(n):
+    network = sqc.generate(n, "grid", seed=n)
+    at = positions(network)
+    pairs = {(u, v) for u, v in itertools.combinations(at, 2) if math.dist(at[u], at[v]) == 1}
+    assert {tuple(sorted(edge[:2])) for edge in network.edges} == pairs
+    assert (len(set(at.values())), isinstance(network, sqc.Tree)) == (n, n < 4)
+    assert max(map(max, at.values())) == math.ceil(math.sqrt(n)) - 1
+
+
+def skeleton_by_definition(points):
+    def is_in_disc(p, a, b):
+        centre = [x + Fraction(3, 4) * (y - x) for x, y in zip(a, b, strict=True)]
+        to_p, to_a = (sum((x - y) ** 2 for x, y in zip(q, centre, strict=True)) for q in (p, a))
+        return to_p < to_a
+
+    return [
+        (u, v)
+        for (u, a), (v, b) in itertools.combinations(enumerate(points), 2)
+        if not any(is_in_disc(p, a, b) and is_in_disc(p, b, a) for p in points)
+    ]
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        [(x, 2 * x) for x in range(5)],
+        list(itertools.product(range(4), repeat=2)),  # every four on a circle
+        [(0, 0), (4, 0), (3, 3), (1, -3)],  # the last two on the rims of a lune
+        np.random.RandomState(1).randint(0, 1000, (30, 2)).tolist(),
+    ],
+)
+def test_the_skeleton_is_that_of_the_definition(points):
+    found = skeleton(np.array(points))
+    assert list(zip(found.u, found.v, strict=True)) == skeleton_by_definition(points)
+
+
+@pytest.mark.parametrize("n", [3, 4, 5, 7, 13, 211])
+def test_a_planar_network_has_cycles_and_no_crossing(n):
+    network = sqc.generate(n, "planar", "skewed", seed=n)
+    at = positions(network)
+    a, b = (np.array([complex(*at[edge[i]]) for edge in network.edges]) for i in (0, 1))
+    sides = [((x - a[:, None]) * (b - a).conj()[:, None]).imag for x in (a, b)]
+    separates = sides[0] * sides[1] < 0
+    assert not (separates & separates.T).any()
+    assert len(network) == n <= len(network.edges)
+    by_distance = sorted(zip(((b - a) * (b - a).conj()).real, network.edges, strict=True))
+    pairs = itertools.pairwise(by_distance)
+    assert all(x[0] == y[0] or x[1][2] <= y[1][2] for x, y in pairs)
+
+
+def test_a_large_planar_network_has_the_degree_of_roads_and_the_papers_data():
+    network = sqc.generate(2003, "planar")
+    assert 2.9 < 2 * len(network.edges) / len(network) < 3.3
+    assert {length for *_, length in network.edges} == {1, 2, 3, 4, 5}
+
+
+@pytest.mark.parametrize("shape", NETWORK_SHAPES)
+def test_files_keep_a_generated_network_and_its_positions(cli, shape):
+    network = sqc.generate(11, shape, "skewed", 3)
+    for out in ("p.json", "tables"):
+        cli(f"generate 11 --shape {shape} --data skewed --seed 3 --out {out}")
+    tables = sqc.read_network("tables/edges.csv", nodes="tables/nodes.csv")
+    for found in (sqc.Problem.load("p.json").network, tables):
+        graph = nx.relabel_nodes(found.to_networkx(), int)
+        assert nx.utils.graphs_equal(graph, network.to_networkx())
+
+
+def test_a_sweep_does_not_take_a_heuristics_failure_for_a_proof():
+    text = str(sqc.sweep(example1(), [0.1], [2], method=lambda problem: None))
+    assert "| 0.1 | ? |" in text and "none" not in text
 
 
 def test_a_sweep_has_the_layout_of_table_4(tmp_path):

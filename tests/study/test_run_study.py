@@ -135,6 +135,8 @@ def test_the_heuristics_table_and_the_paired_tests():
 def test_decimal_points_stand_under_each_other():
     text = as_latex(["x"], [[12.5], [0.125], [3]])
     assert all(x in text for x in (r"12.5\phantom{00}", "0.125 ", r"3\phantom{.000}"))
+    text = as_latex(["x"], [["12.5?"], [0.125], ["1e+07?"]])
+    assert all(x in text for x in (r"12.5?\phantom{00}", r"0.125\phantom{?}", "10^{7}$?"))
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -150,7 +152,8 @@ def test_every_table_fits_the_page_of_an_article(folder, no_study_figures, packa
     study = made_up(
         [[1234.5678 * (1 + i * j**3) for j in range(8)] for i in range(12)], names, settings
     )
-    study.save(folder)
+    stopped = [x._replace(status="time_limit", bound=x.bound / 3) for x in study._analysis.records]
+    sqc.Study(study._plan, stopped[:200] + study._analysis.records[200:], 0).save(folder)
     sqc.sweep(example1(), [0.1, 0.9], range(1, 14)).save("wide.tex")
     sqc.sweep(example1(), beta=[0, 1e-7, 1], length=9.5).save("long.tex")
     inputs = "\n".join(rf"\input{{{file.name}}}" for file in sorted(folder.glob("*.tex")))

@@ -3,19 +3,23 @@
 import itertools
 import math
 import statistics
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
-from sqc_opt.formatting.cells import Caveat
+from sqc_opt.formatting.cells import Caveat, Seconds
+from sqc_opt.formatting.symbols import MEANINGS
 from sqc_opt.model.caveats import spanning_tree_warning
 from sqc_opt.model.checks import listing
-from sqc_opt.model.result import Status, excess
+from sqc_opt.model.result import Status, excess, relative_gap
+from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.solvers.registry import EXACT_METHODS
 from sqc_opt.study.plan import Plan
 from sqc_opt.study.storage.records import Record
 from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less, is_proof
 
 ENDED = (*PROVED, Status.FEASIBLE)
+DISPUTED, UNKNOWN = "DISAGREEMENT", "unknown"
 EXCESS_NOTE = "Excess is (F − best F) / best F, with the best F of any run on that problem."
 
 
@@ -25,6 +29,24 @@ def shifted_geometric_mean(values: Sequence[float], shift: float) -> float:
 
 def count_problems(records: Iterable[Record]) -> int:
     return len({x.key[:2] for x in records})
+
+
+def _is_closed(objective: float, bound: float) -> bool:
+    return relative_gap(objective, bound) <= OPTIMALITY_GAP
+
+
+class Known(NamedTuple):
+    """What a study has established about a problem, in the terms of a Result."""
+
+    status: str  # a Status, DISPUTED, or UNKNOWN with neither a path nor a proof
+    objective: float  # the best known F
+    bound: float | None  # None if nothing is proved
+
+    @property
+    def gap(self) -> float | None:
+        if self.bound is None or self.objective == math.inf:
+            return None
+        return relative_gap(self.objective, self.bound)
 
 
 class Analysis:
@@ -48,7 +70,39 @@ class Analysis:
                         f"but {b.method} gives {describe(b)}."
                     )
         self.disagreements = list(dict.fromkeys(sentences))
-        self.proved = {key for key, group in self.problems.items() if any(map(is_proof, group))}
+        self.proved = {
+            x.key[:2]
+            for x in self.records
+            if (x.bound or is_proof(x)) and _is_closed(self.best(x), self.unrefuted_bound(x))
+        }
+
+    def unrefuted_bound(self, record: Record) -> float:
+        """The run's lower bound, or 0 if the path of some run beats it."""
+        return 0.0 if is_less(self.best(record), record.bound) else record.bound
+
+    def known(self, key: tuple[str, str]) -> Known:
+        """Every path counts, since each was evaluated again, but only our exact methods' bounds."""
+        best = self._best[key]
+        if key in self.disputed:
+            return Known(DISPUTED, best, None)
+        ours = (x for x in self.problems[key] if self.proves_bounds(x.method))
+        answers = (x for x in ours if x.status in list(Status))
+        strongest = max(answers, key=lambda x: x.bound, default=None)
+        if strongest is None:
+            return Known(Status.FEASIBLE if best < math.inf else UNKNOWN, best, None)
+        if best == math.inf:
+            status = strongest.status if strongest.bound == math.inf else UNKNOWN
+        else:
+            status = Status.OPTIMAL if _is_closed(best, strongest.bound) else Status.FEASIBLE
+        return Known(status, best, min(best, strongest.bound))
+
+    def proves_bounds(self, method: str) -> bool:
+        """Whether it is one of our exact methods."""
+        return method in self._exact
+
+    def claims_bounds(self, method: str) -> bool:
+        """Whether it is a user's method that gives bounds, which nothing can check."""
+        return method in self._users and any(x.bound for x in self.attempts(method))
 
     def best(self, record: Record) -> float:
         """The least objective that any method reached on the record's problem."""
@@ -103,7 +157,7 @@ class Analysis:
 
     def mean(self, seconds: Iterable[float]) -> float | None:
         values = list(seconds)
-        return float(f"{shifted_geometric_mean(values, self.plan.shift):.3g}") if values else None
+        return Seconds(f"{shifted_geometric_mean(values, self.plan.shift):.3g}") if values else None
 
     def alarm(self) -> list[str]:
         text = f"DISAGREEMENT between exact methods on {len(self.disputed)} of the problems."
@@ -113,6 +167,28 @@ class Analysis:
         names = [x.name for x in self.plan.instances if spanning_tree_warning(x.network)]
         text = f"These were solved on their minimum spanning trees only: {listing(names)}."
         return [Caveat(text)] if names else []
+
+    def claims(self, use: str = "count as proofs here unless a path refutes them") -> list[str]:
+        """A note on users' bounds, which ends with the use that a table makes of them."""
+        names = [x for x in self.methods if self.claims_bounds(x)]
+        return (
+            [f"The bounds of {listing(names)} are unchecked claims. They {use}."] if names else []
+        )
+
+    def lateness(self) -> list[str]:
+        """A run is ended only a little after the limit, so it can overrun and still answer."""
+        limit = self.plan.time_limit
+        late = Counter(
+            x.method for x in self.records if x.objective < math.inf and x.seconds > limit + 0.1
+        )
+        counts = ", ".join(f"{count} of {method}" for method, count in late.items())
+        note = f"These figures include runs that answered after the limit: {counts}."
+        return [note] if late else []
+
+    def meanings(self) -> list[str]:
+        """What the symbols in the settings' names mean."""
+        settings = self.plan.settings
+        return [text for key, text in MEANINGS.items() if any(key in x.keywords for x in settings)]
 
     def time_note(self) -> str:
         return (

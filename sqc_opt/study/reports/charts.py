@@ -19,6 +19,7 @@ from sqc_opt.study.storage.records import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 
 def time_profile(analysis: Analysis, axes: Axes) -> Axes:
@@ -37,6 +38,7 @@ def time_profile(analysis: Analysis, axes: Axes) -> Axes:
 
     _profile(analysis, axes, ratio, 1, lambda most: max(2, most) ** 1.08)
     axes.set(xscale="log", xlabel="time, as a multiple of the fastest run's")
+    _plain_numbers(axes.xaxis)
     axes.set_ylabel(f"share of all {len(analysis.problems):,} problems solved")
     return axes
 
@@ -48,7 +50,7 @@ def quality_profile(analysis: Analysis, axes: Axes) -> Axes:
 
     _profile(analysis, axes, percent, 100 * OPTIMALITY_GAP, lambda most: 1.5 * max(1, most))
     axes.set(xscale="log", xlabel="excess over the best, (F − best F) / best F, in %")
-    axes.xaxis.set_major_formatter("{x:g}")
+    _plain_numbers(axes.xaxis)
     count = count_problems(x for x in analysis.records if analysis.best(x) < math.inf)
     axes.set_ylabel(f"share within that excess,\nof the {count:,} problems with a stable path")
     return axes
@@ -87,12 +89,33 @@ def scaling_plot(analysis: Analysis, axes: Axes) -> Axes:
         axes.plot(across, times, **figures.line_style(index, with_marker=True))
     if any(any(row[1:]) for row in rows):
         axes.set(xscale="log", yscale="log")
-        sizes = [row[0] for row in rows][:: math.ceil(len(rows) / 6)]
+        sizes = _spaced([row[0] for row in rows])
         axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
         axes.set_xticks([], minor=True)
+        _plain_numbers(axes.yaxis)
     axes.set(xlabel="vertices", ylabel="seconds, shifted geometric mean")
     _finish(axes, analysis)
     return axes
+
+
+def _spaced(sizes: list[int]) -> list[int]:
+    """Those of the rising sizes whose labels keep clear of each other on a logarithmic axis."""
+    kept, step = sizes[-1:], (sizes[-1] / sizes[0]) ** (1 / 8)
+    for size in reversed(sizes[:-1]):
+        if size * step <= kept[-1]:
+            kept.append(size)
+    return kept[::-1]
+
+
+def _plain_numbers(axis: Axis) -> None:
+    """Label a logarithmic axis in decimals, and between its powers of ten if they are few."""
+    from matplotlib import ticker
+
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
+    axis.set_major_locator(ticker.LogLocator(subs=tuple(steps)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _finish(axes: Axes, analysis: Analysis) -> None:

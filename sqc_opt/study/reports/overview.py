@@ -1,26 +1,28 @@
-"""A study's tables of who solved what and how fast, and of the optima."""
+"""A study's tables of who solved what and how fast, and of all its runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sqc_opt.formatting.cells import Cell, Rounded
-from sqc_opt.formatting.symbols import MEANINGS
 from sqc_opt.formatting.table import Table
 from sqc_opt.model.path import Path, in_full
-from sqc_opt.model.result import Status, relative_gap
+from sqc_opt.model.result import relative_gap
 from sqc_opt.study.reports.analysis import EXCESS_NOTE, Analysis, count_problems
 from sqc_opt.study.storage.records import Record
-from sqc_opt.validation.comparison import is_proof
 
 
 def summary(analysis: Analysis) -> Table:
     header = ["method", "runs", "solved", "worse", "time-outs", "errors", "left out"]
     header += ["build (s)", "solve (s)", "total (s)", "worst excess (%)"]
+    header += ["largest excess (%)", "largest gap (%)"]
     rows: list[list[Cell]] = []
     common = analysis.common(analysis.records)
     for method in analysis.methods:
         runs, timed = analysis.attempts(method), analysis.attempts(method, common)
         ended = list(filter(analysis.has_ended, runs))
+        sound = [x for x in runs if x.status != "error"]
+        has_bounds = analysis.proves_bounds(method) or analysis.claims_bounds(method)
+        gaps = (relative_gap(x.objective, analysis.unrefuted_bound(x)) for x in sound)
         rows.append(
             [
                 method,
@@ -33,29 +35,50 @@ def summary(analysis: Analysis) -> Table:
                 analysis.mean(x.build_seconds for x in timed),
                 analysis.mean(max(0, analysis.charged_seconds(x) - x.build_seconds) for x in timed),
                 analysis.mean(map(analysis.charged_seconds, timed)),
-                Rounded(100 * max(analysis.excess(x) or 0 for x in ended)) if ended else None,
+                _most_in_percent(analysis.excess(x) or 0 for x in ended),
+                _most_in_percent(analysis.excess(x) or 0 for x in sound),
+                _most_in_percent(gaps) if has_bounds else None,
             ]
         )
     solved = (
         "A run has solved its problem if it ended with the answer that some method proved. A "
-        "heuristic that has a path at the time limit has ended. Worse runs and the worst excess "
-        "are among those that ended."
+        "heuristic that has a path at the time limit has ended, and an exact method has not."
     )
-    counts = f"{count_problems(common):,} of {len(analysis.problems):,}"
-    which = f"They are over the {counts} problems that all methods cover."
-    return Table(
-        header, rows, [*analysis.alarm(), solved, EXCESS_NOTE, f"{analysis.time_note()} {which}"]
+    largest = (
+        f"{EXCESS_NOTE} A run's gap is (F − its own lower bound) / F, and a heuristic has none. "
+        "The largest of each includes time-outs, and is ∞ if one had no path."
     )
+    count, total = count_problems(common), len(analysis.problems)
+    which = f" They are over the {count:,} of {total:,} problems that all methods cover."
+    timing = analysis.time_note() + (which if count < total else "")
+    notes = [*analysis.alarm(), solved, largest, *analysis.claims()]
+    return Table(header, rows, [*notes, timing])
+
+
+def _most_in_percent(shares: Iterable[float]) -> Cell:
+    most = max(shares, default=None)
+    return None if most is None else Rounded(100 * most)
+
+
+def summary_page(analysis: Analysis) -> Table:
+    """Without the released worst excess, which passes over the runs that timed out."""
+    hidden = ["worst excess (%)"]
+    if not any(record.build_seconds for record in analysis.records):
+        hidden += ["build (s)", "solve (s)"]
+    table = summary(analysis)
+    table = table.only(name for name in table.header if name not in hidden)
+    return table._replace(header=["ended worse" if x == "worse" else x for x in table.header])
 
 
 def summary_data(analysis: Analysis) -> Table:
-    """For CSV and JSON, whose readers also rely on the gap (F − best F) / F in its place."""
+    """For CSV and JSON, with their released "worst gap", (F − best F) / F. No page shows that."""
     header, rows, notes = summary(analysis)
+    place = header.index("worst excess (%)")
     for method, row in zip(analysis.methods, rows := list(map(list, rows)), strict=True):
         ended = filter(analysis.has_ended, analysis.attempts(method))
         gaps = [relative_gap(x.objective, analysis.best(x)) for x in ended]
-        row.insert(-1, round(100 * max(gaps), 2) if gaps else None)
-    return Table([*header[:-1], "worst gap (%)", header[-1]], rows, notes)
+        row.insert(place, round(100 * max(gaps), 2) if gaps else None)
+    return Table([*header[:place], "worst gap (%)", *header[place:]], rows, notes)
 
 
 def times(analysis: Analysis) -> Table:
@@ -68,32 +91,6 @@ def times(analysis: Analysis) -> Table:
     return Table(
         ["vertices", *analysis.methods], rows, [*analysis.alarm(), analysis.time_note(), which]
     )
-
-
-def objectives(analysis: Analysis) -> Table:
-    """The proved optimum of each instance in each setting, as in the paper's Table 5."""
-    settings = analysis.plan.settings
-    rows: list[list[Cell]] = [
-        [instance.name, *(_optimum(analysis, (instance.name, x.name)) for x in settings)]
-        for instance in analysis.plan.instances
-    ]
-    note = (
-        "The proved optimum of F. ∞: every path overloads the queue. "
-        "none: no path meets the rules. ?: not proved."
-    )
-    meanings = [text for key, text in MEANINGS.items() if any(key in x.keywords for x in settings)]
-    return Table(
-        ["instance", *(x.name for x in settings)], rows, [*analysis.alarm(), note, *meanings]
-    )
-
-
-def _optimum(analysis: Analysis, key: tuple[str, str]) -> Cell:
-    if key in analysis.disputed:
-        return "DISAGREEMENT"
-    proof = next(filter(is_proof, analysis.problems[key]), None)
-    if proof is None:
-        return "?"
-    return "none" if proof.status == Status.INFEASIBLE else proof.objective
 
 
 def runs(analysis: Analysis, flat: Sequence[dict[str, Any]]) -> Table:

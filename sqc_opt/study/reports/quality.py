@@ -3,11 +3,12 @@
 import itertools
 import math
 import statistics
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from sqc_opt.formatting.cells import Cell, Rounded
+from sqc_opt.formatting.cells import Cell, Rounded, spanned
 from sqc_opt.formatting.table import Table
+from sqc_opt.model.result import Status
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.study.reports.analysis import EXCESS_NOTE, Analysis
 from sqc_opt.study.storage.records import Record
@@ -16,17 +17,17 @@ _COLUMNS = [
     "method",
     "runs",
     "failed",
-    "mean (%)",
-    "SD (%)",
-    "worst (%)",
+    *(spanned(f"{x} (%)", "excess (%)", x) for x in ("mean", "SD", "worst")),
     "optimal (%)",
     "time (s)",
+    *(spanned(f"{x} (%)", "runs (%)", x) for x in ("at best", "proved optimal")),
 ]
 _NOTE = (
     "Within a group, all methods are measured on the same problems: those that they all cover. A "
     "run failed if it found no stable path and another did. Mean, sample standard deviation (SD) "
-    "and worst are those of the excess, on the problems where each method found a path. Optimal is "
-    "the share of runs within a relative 1e-6 of a proved optimum, on the problems that have one."
+    "and worst are those of the excess, on the problems where each method found a path. Of the "
+    "runs on problems with a stable path, those at best are within a relative 1e-6 of the best F, "
+    "and those proved optimal have a bound of their own that is as close."
 )
 
 
@@ -37,6 +38,12 @@ def by_size(analysis: Analysis) -> Table:
 
 def by_instance(analysis: Analysis) -> Table:
     return _grouped(analysis, "instance", analysis.records, lambda record: record.instance)
+
+
+def for_the_page(table: Table) -> Table:
+    """Without the released "optimal", which counts runs that only match another method's proof."""
+    names = [name for name in table.header if name not in ("optimal (%)", "time (s)")]
+    return table.only([*names, "time (s)"]).without_zeros()
 
 
 def _grouped(
@@ -52,35 +59,30 @@ def _grouped(
         for method in dict.fromkeys(x.method for x in group if x.status != "unsupported"):
             runs = (analysis.attempts(method, x) for x in (common, with_paths))
             rows.append([name, method, *_figures(analysis, *runs)])
-    notes = [*analysis.alarm(), EXCESS_NOTE, _NOTE, analysis.time_note(), *_late(analysis)]
-    return Table([title, *_COLUMNS], rows, notes)
-
-
-def _late(analysis: Analysis) -> list[str]:
-    """A run is ended only a little after the limit, so it can overrun and still answer."""
-    limit = analysis.plan.time_limit
-    late = Counter(
-        x.method for x in analysis.records if x.objective < math.inf and x.seconds > limit + 0.1
-    )
-    counts = ", ".join(f"{count} of {method}" for method, count in late.items())
-    return [f"These figures include runs that answered after the limit: {counts}."] if late else []
+    notes = [*analysis.alarm(), EXCESS_NOTE, _NOTE, *analysis.claims(), analysis.time_note()]
+    return Table([title, *_COLUMNS], rows, [*notes, *analysis.lateness()])
 
 
 def _figures(analysis: Analysis, runs: list[Record], with_paths: list[Record]) -> list[Cell]:
     found = [100 * (analysis.excess(x) or 0) for x in with_paths]
     is_finite = math.inf not in found
     known = analysis.proved - analysis.disputed
-    provable = [x for x in runs if x.key[:2] in known and analysis.best(x) < math.inf]
-    optimal = sum(not analysis.is_worse(x) for x in provable)
+    stable = [x for x in runs if analysis.best(x) < math.inf]
     return [
         len(runs),
         sum(x.objective == math.inf and analysis.is_worse(x) for x in runs),
         Rounded(statistics.fmean(found)) if found else None,
         Rounded(statistics.stdev(found)) if len(found) > 1 and is_finite else None,
         Rounded(max(found)) if found else None,
-        Rounded(100 * optimal / len(provable)) if provable else None,
+        _percent([not analysis.is_worse(x) for x in stable if x.key[:2] in known]),
         analysis.mean(map(analysis.charged_seconds, runs)),
+        _percent([not analysis.is_worse(x) for x in stable]),
+        _percent([x.status == Status.OPTIMAL and not analysis.is_worse(x) for x in stable]),
     ]
+
+
+def _percent(answers: Sequence[bool]) -> Cell:
+    return Rounded(100 * sum(answers) / len(answers)) if answers else None
 
 
 def wilcoxon(analysis: Analysis) -> Table:
