@@ -9,7 +9,8 @@ from sqc_opt.model.checks import Floats
 from sqc_opt.plugin.decomposition.linear_model import LinearModel
 from sqc_opt.plugin.decomposition.master import Master
 
-FEW_FRACTIONS = 3
+# On a network each leaf takes an exact search, so the branching before any list is kept small.
+FEW_FRACTIONS, FEW_LEVELS = 3, 4
 
 
 def branches(model: LinearModel, master: Master) -> list[LinearModel]:
@@ -22,7 +23,8 @@ def branches(model: LinearModel, master: Master) -> list[LinearModel]:
 def few_integer_branches(model: LinearModel, master: Master) -> list[LinearModel]:
     """The two branches on an integer, if only a few are fractions. A big M makes those tiny."""
     count = np.count_nonzero(_fractions(model, master) > 1e-10)
-    return next(_on_integers(model, master))[1] if 0 < count <= FEW_FRACTIONS else []
+    is_worth_it = 0 < count <= FEW_FRACTIONS and model.depth < FEW_LEVELS
+    return next(_on_integers(model, master))[1] if is_worth_it else []
 
 
 def _fractions(model: LinearModel, master: Master) -> Floats:
@@ -36,6 +38,7 @@ def _on_integers(model: LinearModel, master: Master) -> Iterator[tuple[float, li
         chosen, upper, lower = fractions.argmax(), model.upper.copy(), model.lower.copy()
         upper[chosen] = math.floor(master.own_values[chosen])
         lower[chosen] = upper[chosen] + 1
+        model = model._replace(depth=model.depth + 1)
         yield fractions[chosen], [model._replace(upper=upper), model._replace(lower=lower)]
 
 

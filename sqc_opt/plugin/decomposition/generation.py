@@ -36,7 +36,7 @@ class Lagrangian(NamedTuple):
 class Generation:
     def __init__(self, model: LinearModel, clock: Clock, log: Log) -> None:
         self.model, self._clock, self._log = model, clock, log
-        self.best = Lagrangian(-math.inf, np.eye(1, len(model.low))[0], [])
+        self.best = Lagrangian(-math.inf, model.objective_weights, [])
         self.known: list[list[Candidates]] = [[] for _ in model.pricers]
         self.is_settled, self._improved = False, 0  # the last round with a better bound
         self.rounds = 0

@@ -59,17 +59,13 @@ def below_cutoff(model: LinearModel, least: float, cutoff: float) -> LinearModel
 
     The cores add at least `least` to the objective.
     """
-    costs, spare = (
-        model.matrix[[0]].toarray()[0],
-        room_for_paths(model, np.eye(1, len(model.low))[0], cutoff) - least,
-    )
-    lower, upper, spare = model.lower.copy(), model.upper.copy(), max(spare + 1e-12 * abs(least), 0)
-    for bound, other, is_bounded, whole in (
-        (upper, model.lower, costs > 0, np.floor),
-        (lower, model.upper, costs < 0, np.ceil),
-    ):
-        bound[is_bounded] = other[is_bounded] + spare / costs[is_bounded]
-        bound[model.is_integer] = whole(bound[model.is_integer])
+    spare = max(0.0, room_for_paths(model, model.objective_weights, cutoff) - least)
+    costs, lower, upper = model.matrix[[0]].toarray()[0], model.lower.copy(), model.upper.copy()
+    reach = (spare + 1e-12 * abs(least)) / np.where(costs, costs, 1)
+    upper[costs > 0] = model.lower[costs > 0] + reach[costs > 0]
+    lower[costs < 0] = model.upper[costs < 0] + reach[costs < 0]
+    whole = model.is_integer
+    lower[whole], upper[whole] = np.ceil(lower[whole]), np.floor(upper[whole])
     lower, upper = np.maximum(lower, model.lower), np.minimum(upper, model.upper)
     return model._replace(lower=lower, upper=upper, cutoff=cutoff)
 
@@ -109,7 +105,7 @@ def benders_cuts(model: LinearModel, figures: Floats, cutoff: float, clock: Cloc
 
 
 def objective_step(model: LinearModel) -> float:
-    """A number of which any two solutions' objectives differ by a multiple, or 0 if none is seen."""
+    """Any two solutions' objectives differ by a multiple of this. It is 0 if none is seen."""
     own = model.matrix[[0]].toarray()[0]
     terms, is_whole = [own], [model.is_integer]
     for pricer in model.pricers:

@@ -75,10 +75,16 @@ class LinearModel(NamedTuple):
     constant: float
     cuts: Sequence[Floats] = ()  # weights of the rows, which have proved to rule out many paths
     cutoff: float = math.inf  # the variables' bounds may rule out solutions that cost this much
+    depth: int = 0  # how many branchings on integers have led to it
 
     @property
     def is_integer(self) -> Any:
         return np.array([x.is_integer for x in self.variables], bool)
+
+    @property
+    def objective_weights(self) -> Floats:
+        """The weights of the rows that put no price on any."""
+        return np.eye(1, len(self.low))[0]
 
     def rewards_wait(self, pricer: Pricer) -> Any:
         """By row, whether a higher Q of that core would lower the objective, or help to meet it."""

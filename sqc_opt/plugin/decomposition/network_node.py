@@ -3,6 +3,9 @@
 An exact search of such a network is too slow to repeat for each round of prices. So annealing finds
 the prices and the first solutions, and then one exact search for each core gives the bound and the
 list. Rows on one core alone need no price, since that search and the annealing meet them.
+
+A model is *linked* if it has several cores, or variables of the user's. If it is not, the first
+search is all that it takes.
 """
 
 import contextlib
@@ -11,20 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from sqc_opt.model.checks import Floats
+from sqc_opt.plugin.decomposition import limits
 from sqc_opt.plugin.decomposition.branching import branches, few_integer_branches
+from sqc_opt.plugin.decomposition.closing import MOST_TERMS
 from sqc_opt.plugin.decomposition.guessing import Guessing
-from sqc_opt.plugin.decomposition.limits import (
-    below_cutoff,
-    benders_cuts,
-    limits_of,
-    objective_step,
-    room_for_paths,
-    with_limits,
-)
 from sqc_opt.plugin.decomposition.linear_model import LinearModel, PushedUp, Stall
+from sqc_opt.plugin.decomposition.lists import Lists
 from sqc_opt.plugin.decomposition.master import beside_the_paths
-from sqc_opt.plugin.decomposition.network_pricer import NetworkPricer, NetworkSearch
+from sqc_opt.plugin.decomposition.network_pricer import NetworkPricer
+from sqc_opt.plugin.decomposition.network_search import NetworkSearch
 from sqc_opt.plugin.decomposition.node import BRANCH_FROM, FIRST_LIST, GROWTH, NodeSearch
 from sqc_opt.plugin.decomposition.pricers import Candidates, Priced
 from sqc_opt.plugin.decomposition.thinning import thinned
@@ -33,236 +31,199 @@ from sqc_opt.solvers.mip.solving.check.incumbent import TARGET_GAP
 from sqc_opt.solvers.mip.solving.endings import Ending
 
 LONGEST_LIST = 30_000
-KNOWN_PATHS = 150  # of each core, that the small MIP gets beside a list
-FIRST_RUNS = 2  # of annealing for each round of prices; later guesses take more
-# In seconds: for the search without prices where one with prices can finish, and for the last
-# choice after the time limit.
+KNOWN_PATHS = 150  # of each core, which the small MIP gets beside a list
+FIRST_RUNS, MOST_RUNS = 2, 6  # of annealing, for each round of prices
+WIDE_GAP = 0.02  # which only long lists would close
+# In seconds: for a search without prices where one with prices may finish sooner, and for the last
+# choice among the paths, after the time limit.
 PATIENCE, GRACE = 10.0, 0.5
-WIDE_GAP = 0.02
 
 
 class _Ended(Exception):
-    """The node ends in the middle of a step, with the `Ending` that is the argument."""
+    """The node has ended, with the `Ending` that is the argument. Any step can find that out."""
 
 
 class NetworkNodeSearch(NodeSearch):
-    _step = 0.0
+    _step = 0.0  # by a multiple of which any two solutions' objectives differ
 
     def _cutoff(self, with_users_gap: bool = False) -> float:
-        best, cutoff = min(self.best.objective, self._known), super()._cutoff(with_users_gap)
+        best, cutoff = self._objective, super()._cutoff(with_users_gap)
         if with_users_gap and best < math.inf:  # a search's bound keeps a margin, which is no gap
             cutoff -= 2 * TARGET_GAP * abs(best)
         return min(cutoff, best - 0.999 * self._step)
 
     def _search(self, model: LinearModel, is_first: bool) -> tuple[Ending, list[LinearModel]]:
-        self._step, self._runs = objective_step(model), FIRST_RUNS
-        self._is_linked = len(model.pricers) > 1 or bool(model.variables)
-        self._on_trees: list[list[Candidates]] = [[] for _ in model.pricers]
-        self._model = with_limits(model)
+        self._model, self._step = limits.with_limits(model), limits.objective_step(model)
+        self._is_linked, self._runs = len(model.pricers) > 1 or bool(model.variables), FIRST_RUNS
+        self._on_trees: list[list[Candidates]] = [[] for _ in model.pricers]  # the known paths
         try:
-            halves = self._settle(is_first)
+            return Ending.SOLVED, self._settle(is_first)
         except _Ended as ended:
-            if ended.args[0] != Ending.SOLVED:
-                return ended.args[0], []
-            halves = []
+            if self._step and self.bound >= self._cutoff():
+                self.bound = max(self.bound, self._objective)
+            return Ending.INFEASIBLE if self.bound == math.inf else ended.args[0], []
         except Stall:
             for pricer in model.pricers:
                 if model.rewards_wait(pricer).any():
                     raise PushedUp(pricer) from None
             raise
-        if self._step and self.bound >= self._cutoff():
-            self.bound = max(self.bound, min(self.best.objective, self._known))
-        return Ending.INFEASIBLE if self.bound == math.inf else Ending.SOLVED, halves
 
     def _settle(self, is_first: bool) -> list[LinearModel]:
         """It raises `_Ended`, unless it returns the parts that the node splits into."""
         guess = self._guess(self._model)
-        if is_first or guess is None:
-            # This bound is at least that of the problems without the rows.
-            while self._list_without_prices():
-                if self._has_useful_prices(guess := self._guess(self._model)):
-                    break
-        if guess is None or self._is_far(guess):
+        while (is_first or guess is None) and self._search_without_prices():
+            if self._has_useful_prices(guess := self._guess(self._model)):
+                break
+        if self._is_far(guess):
             guess = self._guess(self._model)
-        length = FIRST_LIST if guess is None or self._is_far(guess) else BRANCH_FROM
+        length = FIRST_LIST if self._is_far(guess) else BRANCH_FROM
         while length <= LONGEST_LIST:
             self.clock.check()
-            if guess and (halves := self._branches(guess, length)):
-                return halves
-            count = len(self._model.cuts)
-            _, weights, least = guess.best if guess else (0, self._objective, None)
-            self._list(weights, length, least)
-            length *= 2 if len(self._model.cuts) > count else GROWTH
+            model, lists = self._model, Lists(self._model, self._model.objective_weights)
+            if guess is not None:
+                if length > BRANCH_FROM and (halves := branches(model, guess.master)):
+                    return halves
+                if self._is_far(guess) and (halves := few_integer_branches(model, guess.master)):
+                    return halves
+                lists = Lists(model, guess.best.weights, guess.best.least)
+            self._fill(lists, length)
+            # New cuts may do more for the next list than its length would.
+            length *= 2 if len(self._model.cuts) > len(model.cuts) else GROWTH
             guess = self._guess(self._model)
         raise Stall("too many paths are nearly as good as the best")
 
-    @property
-    def _objective(self) -> Floats:
-        """The weights of the objective alone."""
-        return np.eye(1, len(self._model.low))[0]
-
     def _is_far(self, guess: Guessing | None) -> bool:
-        """Whether the prices are expected to leave a gap that only long lists would close."""
+        """Whether there are no prices yet, or they are expected to leave a wide gap."""
         cutoff = self._cutoff()
-        return guess is not None and guess.best.bound < cutoff - WIDE_GAP * min(abs(cutoff), 1e300)
+        return guess is None or not guess.best.bound >= cutoff - WIDE_GAP * abs(cutoff)
 
     def _has_useful_prices(self, guess: Guessing | None) -> bool:
-        """The walks bound prices on single customers poorly, though they bound limits on them well."""
+        """A price on one customer's distance is of little use, as the walks bound it poorly."""
         if guess is None or self._is_far(guess) or not (weights := guess.best.weights)[1:].any():
             return False
         pricers = (x for x in self._model.pricers if isinstance(x, NetworkPricer))
         return not any(x.prices_customers(weights) for x in pricers)
 
-    def _branches(self, guess: Guessing, length: int) -> list[LinearModel]:
-        """Each part costs an exact search, so before any list only a few integers are worth it."""
-        if length > BRANCH_FROM:
-            return branches(self._model, guess.master)
-        return few_integer_branches(self._model, guess.master) if self._is_far(guess) else []
+    def _search_without_prices(self) -> bool:
+        """Find the least that each core adds to the objective, which no row can lower.
 
-    def _list_without_prices(self) -> bool:
-        """Each core's least share of the objective bounds the user's variables that add to it.
-
-        It returns whether these bounds rule out a path with that least share.
+        That bounds the user's variables in the objective. It returns whether those bounds, or new
+        cuts, rule out a path that has the least, so that another such search would gain.
         """
-        model, weights = self._model, self._objective
-        is_priced = any(x.matrix[[0]].nnz for x in model.pricers)
-        if not is_priced or beside_the_paths(model, weights) == -math.inf:
-            return False
-        lists = self._list(weights, 1, None, min(PATIENCE, self.clock.remaining / 3))
         model = self._model
-        self._model = with_limits(below_cutoff(model, sum(x.least for x in lists), self._cutoff()))
-        return any(
-            isinstance(pricer, NetworkPricer)
-            and not pricer.fits(pricer.figures(x.candidates)).all()
-            for pricer, x in zip(self._model.pricers, lists, strict=True)
+        beside = beside_the_paths(model, model.objective_weights)
+        if beside == -math.inf or not any(x.matrix[[0]].nnz for x in model.pricers):
+            return False
+        lists = Lists(model, model.objective_weights)
+        self._fill(lists, 1, min(PATIENCE, self.clock.remaining / 3))
+        narrower = limits.below_cutoff(self._model, lists.least, self._cutoff())
+        self._model = limits.with_limits(narrower)
+        return not self.clock.expired and any(
+            isinstance(pricer, NetworkPricer) and not pricer.fits(x.candidates).all()
+            for pricer, x in zip(self._model.pricers, lists.found, strict=True)
         )
 
     def _guess(self, model: LinearModel) -> Guessing | None:
-        """Prices and a solution by annealing. None if no prices are needed, or a core has no path."""
+        """Prices and a solution by annealing. None if none are needed, or a core has no path."""
         if not self._is_linked:
             return None
         seconds = min(0.2 * self.clock.remaining, max(2.0, 0.15 * self.clock.elapsed))
-        guess, self._runs = Guessing(model, Clock(seconds), self._runs), min(self._runs + 1, 6)
+        guess = Guessing(model, Clock(seconds), self._runs)
+        self._runs = min(self._runs + 1, MOST_RUNS)
         try:
             with contextlib.suppress(TimeoutError):
-                guess.run(self._cutoff(), True)
-        except Stall:
-            self._take_stock(guess.best.weights, [], -math.inf)  # it may show that it is unbounded
+                guess.run(self._cutoff(), is_first=True)
+        except Stall:  # the known paths may show that the model is unbounded
+            self._take_stock(Lists(model, guess.best.weights))
             raise
         self.rounds += guess.rounds
-        if not hasattr(guess, "master"):
+        if not all(sum(map(len, known)) for known in guess.known):
             return None
         self._on_trees = [x + y for x, y in zip(self._on_trees, guess.known, strict=True)]
         if len(model.pricers) > 1:
             guess.dive(Clock(seconds / 2))
         elif self._model.cuts:
-            self._pricer(0).anneal(guess.best.weights, self._runs + 2, Clock(seconds / 2))
-        self._take_stock(guess.best.weights, [], -math.inf)
+            self._pricer(0).anneal(guess.best.weights, self._runs + 1, Clock(seconds / 2))
+        self._take_stock(Lists(model, guess.best.weights))
         return guess
 
     def _pricer(self, core: int) -> Any:
         """That core's, for only the paths that can be in a better solution."""
-        model, cutoff = self._model, self._cutoff() if self._is_linked else math.inf
-        if isinstance(pricer := model.pricers[core], NetworkPricer):
-            return pricer.under(limits_of(model, core, cutoff))
+        if isinstance(pricer := self._model.pricers[core], NetworkPricer) and self._is_linked:
+            return pricer.under(limits.limits_of(self._model, core, self._cutoff()))
         return pricer
 
-    def _list(
-        self, weights: Floats, count: int, least: list[float] | None, patience: float = math.inf
-    ) -> list[Priced]:
+    def _fill(self, lists: Lists, length: int, patience: float = math.inf) -> None:
         """Search exactly for each core's cheapest paths, and choose among them.
 
-        `least` estimates each core's least price. Unless the network is large, or these prices
-        are the only ones, a core's search takes no longer than its share of the `patience`.
+        Where a search with prices may follow, all together take no longer than the `patience`.
         """
-        model, clock, cores = self._model, self.clock, len(self._model.pricers)
-        if beside_the_paths(model, weights) == -math.inf:
-            raise Stall("no prices give a finite bound")
-        lists = [Priced(np.empty(0, int), -math.inf, -math.inf)] * cores
-
-        def below(core: int) -> float:
-            """The price from which a core's path can be in no better solution."""
-            room = room_for_paths(model, weights, self._cutoff())
-            if least is None or room == math.inf or cores == 1:
-                return room + 1e-12 * abs(room) if cores == 1 else math.inf
-            prices = [
-                min(x.least, y) if len(x[0]) else y for x, y in zip(lists, least, strict=True)
-            ]
-            spare = room - sum(prices)
-            margin = 1e-7 * (abs(room) + np.abs(prices).sum())
-            return float(prices[core] + max(spare, spare / cores) + margin)
-
+        model, weights, cores = lists.model, lists.weights, len(lists.found)
         for core in range(cores):
-            pricer = model.pricers[core] if least is None else self._pricer(core)
+            pricer: Any = self._pricer(core) if lists.estimates else model.pricers[core]
             if not isinstance(pricer, NetworkPricer):
-                cheapest = pricer.cheapest(weights, 1, math.inf, clock).least
-                lists[core] = pricer.cheapest(weights, count, below(core), clock, least=cheapest)
-                continue
-            own = Clock(clock.remaining / (cores - core))
-            search, due, seen = (
-                NetworkSearch(pricer, weights, count, own, self._is_linked),
-                1.0,
-                math.inf,
-            )
-            allowed = patience / cores if self._is_linked and not search.is_large else math.inf
-            search.look_below(below(core))
-            while not search.is_over and own.elapsed < allowed:
-                with contextlib.suppress(TimeoutError):
-                    search.step()
-                if own.elapsed > due or (search.best < seen and not self._is_linked):
-                    lists[core], seen = search.priced(), search.best
-                    self._take_stock(weights, lists, self._unlisted(weights, lists))
-                    if search.is_large and (guess := self._guess(model)) and model.is_integer.any():
-                        self._guess(guess.rounded())
-                    search.look_below(below(core))
-                    due = 1.0 + 2 * own.elapsed
-            lists[core] = search.priced()
-        if least is None:  # then these searches have not used the present cutoff
-            bound = sum(x.least for x in lists) + beside_the_paths(model, weights)
+                least = pricer.cheapest(weights, 1, math.inf, self.clock).least
+                below = lists.highest_price(core, self._cutoff())
+                lists.found[core] = pricer.cheapest(weights, length, below, self.clock, least=least)
+            elif (problem := pricer.problem(weights)) is None:
+                lists.found[core] = Priced(np.empty(0, int), math.inf, math.inf)
+            else:
+                clock = Clock(self.clock.remaining / (cores - core))
+                search = NetworkSearch(pricer, problem, weights, length, clock, self._is_linked)
+                is_patient = search.is_large or not self._is_linked
+                self._follow(search, lists, core, Clock(None if is_patient else patience / cores))
+            if lists.least == math.inf:
+                break
+        if not lists.estimates and math.isfinite(lists.least):  # then the cutoff has closed no path
+            bound = lists.least + beside_the_paths(model, weights)
             self.bound = max(self.bound, min(bound, model.cutoff))
-        self._take_stock(weights, lists, self._unlisted(weights, lists))
-        return lists
+        self._take_stock(lists)
 
-    def _unlisted(self, weights: Floats, lists: list[Priced]) -> float:
-        """A bound on the solutions below the cutoff in which some path is not listed."""
-        least = [x.least for x in lists]
-        if math.inf in least:
-            return math.inf
-        if -math.inf in least:
-            return -math.inf
-        prices = sum(least) + min(x.rest - x.least for x in lists)
-        if weights[0]:
-            return prices + beside_the_paths(self._model, weights)
-        return math.inf if prices >= room_for_paths(self._model, weights, 0) else -math.inf
+    def _follow(self, search: NetworkSearch, lists: Lists, core: int, patience: Clock) -> None:
+        """Run one core's search, and now and then use what it has found."""
+        while True:
+            below = lists.highest_price(core, self._cutoff())
+            seconds = min(1 + patience.elapsed, patience.remaining)
+            is_over = search.advance(below, seconds, stops_at_a_path=not self._is_linked)
+            lists.found[core] = search.priced()
+            if is_over or patience.expired:
+                return
+            self._take_stock(lists)
+            # A large network's search will not end, so the solutions have to come from annealing.
+            guess = self._guess(self._model) if search.is_large else None
+            if guess is not None and self._model.is_integer.any():
+                self._guess(guess.rounded())
 
-    def _take_stock(self, weights: Floats, lists: list[Priced], unlisted: float) -> None:
+    def _take_stock(self, lists: Lists) -> None:
         """Choose among the listed and the cheapest known paths. It may end the node."""
         model, listed = self._model, []
         clock = Clock(GRACE) if self.clock.remaining < GRACE else self.clock
-        for core in range(len(model.pricers)):
-            pricer = self._pricer(core)
-            found = [lists[core].candidates] if lists and len(lists[core].candidates) else []
+        count = min(KNOWN_PATHS, 1 + MOST_TERMS // (2 * len(model.low) * len(model.pricers)))
+        for core, (found, *_) in enumerate(lists.found):
+            pricer, parts = self._pricer(core), self._on_trees[core]
             if isinstance(pricer, NetworkPricer):
-                found.append(pricer.known(weights)[:KNOWN_PATHS])
-            elif not (found := found + self._on_trees[core]):
+                parts = [pricer.known(lists.weights)[:count]]
+            if not (parts := [found] * bool(len(found)) + parts):
                 return
-            listed.append(pricer.distinct(np.concatenate(found)))
-        if self._is_linked:
-            ending = self._choose(model, listed, unlisted, clock)
-            if len(listed) == 1 and ending is None:
-                pricer, cutoff = self._pricer(0), self._cutoff()
-                figures = pricer.figures(listed[0])
-                cuts = benders_cuts(model, figures[:, pricer.fits(figures)], cutoff, clock)
-                self._model = with_limits(model._replace(cuts=[*model.cuts, *cuts]))
-        else:
-            ending = self._choose_alone(listed, unlisted)
+            listed.append(pricer.distinct(np.concatenate(parts)))
+        if not self._is_linked:
+            ending = self._choose_alone(listed, lists.unlisted)
+        elif (ending := self._choose(model, listed, lists.unlisted, clock)) is None:
+            self._add_cuts(listed, clock)
         if self.clock.elapsed > 1:
-            self.backend.log.progress("search", self.bound, min(self.best.objective, self._known))
+            self.backend.log.progress("search", self.bound, self._objective)
         if ending is not None or self.bound >= self._cutoff(with_users_gap=True):
             raise _Ended(ending or Ending.SOLVED)
 
-    def _choose_alone(self, listed: list[Candidates], unlisted: float) -> None:
-        """One core and no variable of the user's leave nothing for a MIP to do."""
+    def _add_cuts(self, listed: list[Candidates], clock: Clock) -> None:
+        if len(listed) == 1:
+            model, pricer = self._model, self._pricer(0)
+            figures = pricer.figures(listed[0][pricer.fits(listed[0])])
+            cuts = limits.benders_cuts(model, figures, self._cutoff(), clock)
+            self._model = limits.with_limits(model._replace(cuts=[*model.cuts, *cuts]))
+
+    def _choose_alone(self, listed: list[Candidates], unlisted: float) -> Ending | None:
+        """As `_choose`, for a model that is not linked, which leaves nothing for a MIP to do."""
         (pricer,), cutoff = self._model.pricers, self._cutoff()
         if len(best := thinned(self._model, listed, cutoff)[0]):
             self._offer(self._model, np.empty(0), [pricer.route(best[0])])
@@ -271,3 +232,4 @@ class NetworkNodeSearch(NodeSearch):
                 raise Stall("the best listed path fails the re-check")
             unlisted = min(unlisted, value)
         self.bound = max(self.bound, min(unlisted, cutoff))
+        return None

@@ -1,11 +1,10 @@
-"""For a core on a network with cycles: cheap paths by annealing, and the cheapest by `bnb`'s search.
+"""For a core on a network with cycles: the paths that are known, and cheap ones by annealing.
 
 A candidate is the number of a path among those that have been found so far.
 """
 
 import copy
 import itertools
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
@@ -18,14 +17,13 @@ from sqc_opt.model.route import Route, along
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE
 from sqc_opt.model.vertex_rules import VertexRules
-from sqc_opt.plugin.decomposition.pricers import Candidates, Priced
+from sqc_opt.plugin.decomposition.pricers import Candidates
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.mip.formulations.protocol import Core
 from sqc_opt.solvers.network.annealing import Annealer, without_a_search
 from sqc_opt.solvers.network.costs import kernel_data
-from sqc_opt.solvers.network.pool import PRUNING_GAP, SAFE, SolutionPool
+from sqc_opt.solvers.network.pool import SolutionPool
 from sqc_opt.solvers.network.presolve import Presolved, greatest_features, least_sums, presolved
-from sqc_opt.solvers.network.race import Race
 from sqc_opt.solvers.network.side_rows import PROBES, WAIT, Probe, SideRows, features_of
 
 # As a cap on ρ, with a cap's tolerance, this admits just the stable queues.
@@ -74,7 +72,7 @@ class NetworkPricer:
 
     def least(self, weights: Any) -> Floats:
         """For each row of sparse weights, a price that no path is below. It takes no search."""
-        return least_sums(weights @ self.matrix, 0 * self.greatest.clip(max=0), self.greatest)
+        return least_sums(weights @ self.matrix, np.zeros(len(self.greatest)), self.greatest)
 
     def prices_customers(self, weights: Floats) -> bool:
         """Whether these weights put a price on the distance of a single customer."""
@@ -103,13 +101,13 @@ class NetworkPricer:
         """The paths found so far that this pricer allows, the cheapest first."""
         held, not_held = set(self.rules.held), set(self.rules.not_held)
         is_allowed = [held.issubset(x) and not_held.isdisjoint(x) for x in self._paths]
-        figures = self.figures(some := np.flatnonzero(is_allowed))
-        order = np.argsort(weights @ figures, kind="stable")
-        return some[order[self.fits(figures)[order]] if meets_limits else order]
+        some = np.flatnonzero(is_allowed)
+        some = some[self.fits(some)] if meets_limits else some
+        return some[np.argsort(weights @ self.figures(some), kind="stable")]
 
-    def fits(self, figures: Floats) -> Any:
-        """By column of figures, whether it meets the limits."""
-        weights, most = self.limits
+    def fits(self, candidates: Candidates) -> Any:
+        """By candidate, whether it meets the limits."""
+        (weights, most), figures = self.limits, self.figures(candidates)
         noise = 2 * NOISE * (abs(most) + abs(weights) @ self.term_sizes)
         return (weights @ figures <= (most + noise)[:, None]).all(axis=0)
 
@@ -129,7 +127,7 @@ class NetworkPricer:
             self.candidate(path)
 
     def problem(self, weights: Floats) -> Presolved | None:
-        """The search for the least price under the limits, or None if plainly no path meets them."""
+        """That of the least price under the limits, or None if plainly no path meets them."""
         combined = sparse.vstack([sparse.csr_array(weights[None]), self.limits.weights], "csr")
         matrix, sizes = combined @ self.matrix, NOISE * (abs(combined) @ abs(self.matrix))
         matrix = sparse.csr_array((matrix - sizes).multiply(abs(matrix) > 1e3 * sizes))
@@ -153,57 +151,3 @@ class NetworkPricer:
             if not broken_rules(problem.view, route, measure(problem.view, route)):
                 return self._paths[candidate]
         return ()
-
-
-class NetworkSearch:
-    """The exact search for a core's `count` cheapest paths, a step at a time."""
-
-    def __init__(
-        self, pricer: NetworkPricer, weights: Floats, count: int, clock: Clock, is_linked: bool
-    ) -> None:
-        """If rows link the core to anything else, this search's own paths are of less use."""
-        self._pricer, self._race, self._constant = pricer, None, math.inf
-        if (problem := pricer.problem(weights)) is not None:
-            pool, start = (
-                SolutionPool(problem.view, count, rows=problem.rows),
-                pricer.start(problem, weights),
-            )
-            self._race, self._constant = (
-                Race(pool, clock, start, is_for_the_bound=is_linked),
-                problem.constant,
-            )
-            if start:
-                pool.offer(start, 0.0)
-
-    @property
-    def is_over(self) -> bool:
-        return self._race is None or self._race.is_over
-
-    @property
-    def is_large(self) -> bool:
-        """Whether the network is too large for the search to be likely to finish."""
-        return self._race is not None and self._race.is_large
-
-    @property
-    def best(self) -> float:
-        return math.inf if self._race is None else self._constant + self._race.pool.best
-
-    def look_below(self, price: float) -> None:
-        """Want only the paths that are cheaper than this."""
-        if self._race is not None:
-            pool = self._race.pool
-            pool.cutoff = min(pool.cutoff, (price - self._constant) * (1 + 4 * PRUNING_GAP))
-
-    def step(self) -> None:
-        if self._race is not None:
-            self._race.step()
-
-    def priced(self) -> Priced:
-        """What it has found and proved so far."""
-        if self._race is None:
-            return Priced(np.empty(0, int), math.inf, math.inf)
-        self._race.finish()
-        pool = self._race.pool
-        rest = max(0.0, min(self._race.bound, pool.threshold))
-        least, rest = (self._constant + SAFE * x for x in (min(rest, pool.best), rest))
-        return Priced(np.array(list(map(self._pricer.candidate, pool.paths)), int), least, rest)

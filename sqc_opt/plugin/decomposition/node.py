@@ -49,9 +49,14 @@ class NodeSearch:
         self.branching_variable: BranchingVariable | None = None
         self.rounds = 0
 
+    @property
+    def _objective(self) -> float:
+        """That of the best solution so far."""
+        return min(self.best.objective, self._known)
+
     def _cutoff(self, with_users_gap: bool = False) -> float:
         """Only an objective below this is worth looking for."""
-        best, options = min(self.best.objective, self._known), self.backend.options
+        best, options = self._objective, self.backend.options
         size = self.best.size if best == self.best.objective else abs(best)
         users = max(options.relative_gap * size, options.absolute_gap) if with_users_gap else 0
         return best if best == math.inf else best - TARGET_GAP / 2 * size - users

@@ -98,7 +98,8 @@ class KernelRows(NamedTuple):
         largest = np.zeros(len(self.most))
         is_binary = np.arange(len(self.row)) < self.first[-1 - len(self.radius) - PROBES]
         np.maximum.at(largest, self.row, abs(self.value) * np.where(is_binary, 1, 1e-6))
-        return np.maximum(largest, abs(self.most)).clip(np.finfo(float).tiny)
+        sizes = np.maximum(largest, abs(self.most))
+        return np.where(sizes > 0, sizes, 1)
 
 
 def kernel_rows(

@@ -1,0 +1,52 @@
+"""The exact search for one core's cheapest paths on a network with cycles, which is `bnb`'s."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from sqc_opt.model.checks import Floats
+from sqc_opt.plugin.decomposition.network_pricer import NetworkPricer
+from sqc_opt.plugin.decomposition.pricers import Priced
+from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.network.pool import PRUNING_GAP, SAFE, SolutionPool
+from sqc_opt.solvers.network.presolve import Presolved
+from sqc_opt.solvers.network.race import Race
+
+
+class NetworkSearch:
+    def __init__(
+        self,
+        pricer: NetworkPricer,
+        problem: Presolved,
+        weights: Floats,
+        count: int,
+        clock: Clock,
+        is_for_the_bound: bool,
+    ) -> None:
+        """For the `count` cheapest paths of the pricer's `problem` under these weights."""
+        self._pricer, self._constant, self._clock = pricer, problem.constant, clock
+        self._pool = SolutionPool(problem.view, count, rows=problem.rows)
+        start = pricer.start(problem, weights)
+        self._race = Race(self._pool, clock, start, is_for_the_bound)
+        self.is_large = self._race.is_large  # then it is unlikely to finish
+        if start:
+            self._pool.offer(start, 0.0)
+
+    def advance(self, below: float, seconds: float, stops_at_a_path: bool) -> bool:
+        """Go on for a while, in search of the paths below this price. Return whether it has ended."""
+        race, pool, until = self._race, self._pool, self._clock.elapsed + seconds
+        pool.cutoff = min(pool.cutoff, (below - self._constant) * (1 + 4 * PRUNING_GAP))
+        best = pool.best if stops_at_a_path else -math.inf
+        with contextlib.suppress(TimeoutError):
+            while not race.is_over and self._clock.elapsed < until and pool.best >= best:
+                race.step()
+        return race.is_over
+
+    def priced(self) -> Priced:
+        """What it has found and proved so far."""
+        self._race.finish()
+        pool = self._pool
+        rest = max(0.0, min(self._race.bound, pool.threshold))
+        least, rest = (self._constant + SAFE * x for x in (min(rest, pool.best), rest))
+        return Priced(np.array(list(map(self._pricer.candidate, pool.paths)), int), least, rest)
