@@ -57,17 +57,13 @@ class LegacySqcSolver(LegacySolverWrapper, SqcSolver):
         )
 
         legacy = self._translated(model, results, load_solutions)
-        if load_solutions and len(legacy.solution) and hasattr(model, "solutions"):
-            model.solutions.load_from(legacy)
-            pyomo_internals.forget_symbols(legacy)
-            legacy.solution.clear()
-        if load_solutions and results.incumbent_objective is not None:
-            results.solution_loader.load_solution()
+        if load_solutions and len(legacy.solution):
+            load_solution(model, legacy, results)
         return legacy
 
     def _translated(self, model: BlockData, results: Results, is_loaded: bool) -> Any:
         values = results.solution_loader.values
-        if is_loaded:  # then the zeros, which can be very many, need not pass through the results
+        if is_loaded and hasattr(model, "solutions"):  # the many zeros are then loaded directly
             values = [pair for pair in values if pair[1]] or values
         legacy = pyomo_internals.older_results(self, model, results, values)
         solver = legacy.solver
@@ -85,6 +81,15 @@ class LegacySqcSolver(LegacySolverWrapper, SqcSolver):
                 solver.status = SolverStatus.aborted
         legacy.timing_info = results.timing_info.value()
         return legacy
+
+
+def load_solution(model: BlockData, legacy: Any, results: Results) -> None:
+    """Give the model its record of the solution, and all the values. Ctrl-C waits for both."""
+    if hasattr(model, "solutions"):
+        model.solutions.load_from(legacy)
+        pyomo_internals.forget_symbols(legacy)
+        legacy.solution.clear()
+    results.solution_loader.load_solution()
 
 
 def _option(text: str) -> tuple[str, Any]:
