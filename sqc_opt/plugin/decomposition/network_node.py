@@ -65,34 +65,35 @@ class NetworkNodeSearch(NodeSearch):
             if ended.args[0] != Ending.SOLVED:
                 return ended.args[0], []
             halves = []
+        except Stall:
+            for pricer in model.pricers:
+                if model.rewards_wait(pricer).any():
+                    raise PushedUp(pricer) from None
+            raise
         if self._step and self.bound >= self._cutoff():
             self.bound = max(self.bound, min(self.best.objective, self._known))
         return Ending.INFEASIBLE if self.bound == math.inf else Ending.SOLVED, halves
 
     def _settle(self, is_first: bool) -> list[LinearModel]:
         """It raises `_Ended`, unless it returns the parts that the node splits into."""
-        guess, length = self._guess(self._model), FIRST_LIST
+        guess = self._guess(self._model)
         if is_first or guess is None:
             # This bound is at least that of the problems without the rows.
             while self._list_without_prices():
-                guess = self._guess(self._model)
-                # The walks bound prices on single customers poorly, but limits on them well.
-                is_poor = guess and any(
-                    isinstance(x, NetworkPricer) and x.prices_customers(guess.best.weights)
-                    for x in self._model.pricers
-                )
-                if not (is_poor or self._is_far(guess)):
+                if self._has_useful_prices(guess := self._guess(self._model)):
                     break
+        if guess is None or self._is_far(guess):
+            guess = self._guess(self._model)
+        length = FIRST_LIST if guess is None or self._is_far(guess) else BRANCH_FROM
         while length <= LONGEST_LIST:
             self.clock.check()
-            if guess is None or length > FIRST_LIST or self._is_far(guess):
-                guess = self._guess(self._model)
             if guess and (halves := self._branches(guess, length)):
                 return halves
             count = len(self._model.cuts)
             _, weights, least = guess.best if guess else (0, self._objective, None)
             self._list(weights, length, least)
             length *= 2 if len(self._model.cuts) > count else GROWTH
+            guess = self._guess(self._model)
         raise Stall("too many paths are nearly as good as the best")
 
     @property
@@ -104,6 +105,13 @@ class NetworkNodeSearch(NodeSearch):
         """Whether the prices are expected to leave a gap that only long lists would close."""
         cutoff = self._cutoff()
         return guess is not None and guess.best.bound < cutoff - WIDE_GAP * min(abs(cutoff), 1e300)
+
+    def _has_useful_prices(self, guess: Guessing | None) -> bool:
+        """The walks bound prices on single customers poorly, though they bound limits on them well."""
+        if guess is None or self._is_far(guess) or not (weights := guess.best.weights)[1:].any():
+            return False
+        pricers = (x for x in self._model.pricers if isinstance(x, NetworkPricer))
+        return not any(x.prices_customers(weights) for x in pricers)
 
     def _branches(self, guess: Guessing, length: int) -> list[LinearModel]:
         """Each part costs an exact search, so before any list only a few integers are worth it."""
@@ -133,28 +141,22 @@ class NetworkNodeSearch(NodeSearch):
         """Prices and a solution by annealing. None if no prices are needed, or a core has no path."""
         if not self._is_linked:
             return None
-        clock = self.clock
-        clock = Clock(min(0.3 * clock.remaining, max(2.0, 0.3 * clock.elapsed)))
-        guess, self._runs = Guessing(model, clock, self._runs), min(self._runs + 1, 6)
-        pushed = [x for x in model.pricers if model.rewards_wait(x).any()]
+        seconds = min(0.2 * self.clock.remaining, max(2.0, 0.15 * self.clock.elapsed))
+        guess, self._runs = Guessing(model, Clock(seconds), self._runs), min(self._runs + 1, 6)
         try:
             with contextlib.suppress(TimeoutError):
                 guess.run(self._cutoff(), True)
         except Stall:
-            if pushed:
-                raise PushedUp(pushed[0]) from None
             self._take_stock(guess.best.weights, [], -math.inf)  # it may show that it is unbounded
             raise
         self.rounds += guess.rounds
         if not hasattr(guess, "master"):
             return None
-        if pushed and guess.master.raises_a_wait:
-            raise PushedUp(pushed[0])
         self._on_trees = [x + y for x, y in zip(self._on_trees, guess.known, strict=True)]
         if len(model.pricers) > 1:
-            guess.dive()
+            guess.dive(Clock(seconds / 2))
         elif self._model.cuts:
-            self._pricer(0).anneal(guess.best.weights, self._runs + 2, clock)
+            self._pricer(0).anneal(guess.best.weights, self._runs + 2, Clock(seconds / 2))
         self._take_stock(guess.best.weights, [], -math.inf)
         return guess
 
@@ -197,7 +199,11 @@ class NetworkNodeSearch(NodeSearch):
                 lists[core] = pricer.cheapest(weights, count, below(core), clock, least=cheapest)
                 continue
             own = Clock(clock.remaining / (cores - core))
-            search, due, seen = NetworkSearch(pricer, weights, count, own), 1.0, math.inf
+            search, due, seen = (
+                NetworkSearch(pricer, weights, count, own, self._is_linked),
+                1.0,
+                math.inf,
+            )
             allowed = patience / cores if self._is_linked and not search.is_large else math.inf
             search.look_below(below(core))
             while not search.is_over and own.elapsed < allowed:
@@ -209,8 +215,11 @@ class NetworkNodeSearch(NodeSearch):
                     if search.is_large and (guess := self._guess(model)) and model.is_integer.any():
                         self._guess(guess.rounded())
                     search.look_below(below(core))
-                    due = 1.0 + 1.5 * own.elapsed
+                    due = 1.0 + 2 * own.elapsed
             lists[core] = search.priced()
+        if least is None:  # then these searches have not used the present cutoff
+            bound = sum(x.least for x in lists) + beside_the_paths(model, weights)
+            self.bound = max(self.bound, min(bound, model.cutoff))
         self._take_stock(weights, lists, self._unlisted(weights, lists))
         return lists
 
