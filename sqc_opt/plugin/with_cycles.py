@@ -34,14 +34,15 @@ def decompose_with_cycles(
         try:
             rows = Rows(model)
             _check(rows, own)
-            found = decompose(rows, backend, clock, warm_start(rows) if is_warm else None)
+            start = warm_start(rows) if is_warm else None
+            found = decompose(rows, backend, clock, start, has_a_mip=not lacking)
         except (Stall, UnsupportedProblem) as reason:
             if not lacking:
                 return Solution(Ending.STALLED, obstacle=str(reason))
             if isinstance(reason, Stall):
                 raise inspection.needs_a_mip(lacking[0], str(reason)) from None
             raise
-        if interior._needed(rows):
+        if interior.needing_a_search(rows):
             obstacle = "a path inside one edge of a tree may be better, and only a MIP finds those"
             ending = found.ending if found.ending.is_early else Ending.STALLED
             found = found._replace(ending=ending, bound=-math.inf, obstacle=obstacle)

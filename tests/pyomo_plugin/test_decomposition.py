@@ -9,7 +9,7 @@ from support import DATA, ROOT, example1, vertex_paths
 
 import sqc_opt as sqc
 from sqc_opt import _kernels
-from sqc_opt.plugin.decomposition import method
+from sqc_opt.plugin.decomposition import node
 
 CAPPED = 2.3654823  # Example 1 with Q ≤ 0.3
 CASES = [json.loads(line) for line in (DATA / "side.jsonl").read_text().splitlines()]
@@ -63,14 +63,14 @@ def test_tolled_kernels_give_the_same_digits_as_plain_python():
 
 @both_formulations
 def test_the_pure_mip_never_decomposes(formulation, monkeypatch):
-    monkeypatch.setattr(method._NodeSearch, "search", None)
+    monkeypatch.setattr(node.NodeSearch, "search", None)
     results = solve(capped(formulation), method="mip")
     assert (results.solver.algorithm, results.problem.upper_bound) == ("mip", pytest.approx(CAPPED))
 
 
 @both_formulations
 def test_the_mip_takes_over_from_a_stall(formulation, monkeypatch, capsys):
-    monkeypatch.setattr(method, "MOST_FIGURES", 0)
+    monkeypatch.setattr(node, "MOST_FIGURES", 0)
     results = pyo.SolverFactory("sqc").solve(capped(formulation), tee=True)
     assert (results.solver.algorithm, results.problem.upper_bound) == ("mip", pytest.approx(CAPPED))
     assert "the MIP takes over" in capsys.readouterr().out
@@ -78,8 +78,8 @@ def test_the_mip_takes_over_from_a_stall(formulation, monkeypatch, capsys):
 
 @both_formulations
 def test_branching_reaches_the_same_optimum(formulation, monkeypatch, capsys):
-    monkeypatch.setattr(method, "FIRST_LIST", 1)
-    monkeypatch.setattr(method, "BRANCH_FROM", 0)
+    monkeypatch.setattr(node, "FIRST_LIST", 1)
+    monkeypatch.setattr(node, "BRANCH_FROM", 0)
     results = pyo.SolverFactory("sqc").solve(with_rows(CASES[1], formulation), tee=True)
     assert results.solver.algorithm == "decomposition"
     assert results.problem.upper_bound == pytest.approx(CASES[1]["objective"])

@@ -52,7 +52,7 @@ def path_costs(problem):
 def with_random_rows(view, costs, seed):
     """A view, its rows and the cost of each path that meets them.
 
-    The rows and the price charge or reward all kinds of features, and some path just meets each row.
+    The rows and the price charge or reward all kinds of features, and one path just meets them.
     """
     numbers, network = np.random.default_rng(seed), view.network
     n, m, lengths = len(network), len(network.edges), [x for *_, x in network.edges]

@@ -24,7 +24,7 @@ from sqc_opt.solvers.mip.solving.loop import branching
 
 def with_interior_paths(found: Solution, rows: Rows, backend: Backend, clock: Clock) -> Solution:
     """From a solution and a bound among paths that hold a vertex, to those among all."""
-    if not (needed := _needed(rows)):
+    if not (needed := needing_a_search(rows)):
         return found
     if found.ending.is_early:
         return found._replace(bound=-math.inf)
@@ -39,7 +39,7 @@ def with_interior_paths(found: Solution, rows: Rows, backend: Backend, clock: Cl
     )
 
 
-def _needed(rows: Rows) -> list[Any]:
+def needing_a_search(rows: Rows) -> list[Any]:
     """The variable g of each edge on which sliding may break a row, or raise the objective."""
     triples = [x for core in rows.cores for x in core.formulation.interior_paths(core.block)]
     if not triples:

@@ -13,7 +13,7 @@ from sqc_opt.plugin.decomposition.master import Master, beside_the_paths
 from sqc_opt.plugin.decomposition.network_pricer import Limits, NetworkPricer
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network.presolve import least_sums
-from sqc_opt.solvers.network.side_rows import PROBES
+from sqc_opt.solvers.network.side_rows import binaries
 
 MOST_CUTS, NUDGE = 200, 1e-4
 FINEST_STEP = 10**5  # in parts of the objective's smallest coefficient
@@ -35,7 +35,7 @@ def limits_of(
     weights, most = sparse.vstack([each, -each], "csr")[most < math.inf], most[most < math.inf]
     parts = [least_sums(weights @ model.matrix, model.lower, model.upper)]
     if others is None:
-        parts += [_least(x, weights) for k, x in enumerate(model.pricers) if k != core]
+        parts += [least_prices(x, weights) for k, x in enumerate(model.pricers) if k != core]
     else:
         parts.append(weights @ others)
     most = most - sum(parts) + 1e-13 * sum(map(abs, parts))
@@ -77,9 +77,10 @@ def room_for_paths(model: LinearModel, weights: Floats, cutoff: float) -> float:
     return goal - beside_the_paths(model, weights)
 
 
-def _least(pricer: Any, weights: Any) -> Floats:
+def least_prices(pricer: Any, weights: Any) -> Floats:
+    """For each row of sparse weights, a price that no path of a core is below, without a search."""
     if isinstance(pricer, NetworkPricer):
-        return pricer.least(weights)
+        return least_sums(weights @ pricer.matrix, np.zeros(len(pricer.greatest)), pricer.greatest)
     return np.where(abs(weights) @ abs(pricer.matrix).sum(axis=1) > 0, -math.inf, 0)
 
 
@@ -108,12 +109,11 @@ def objective_step(model: LinearModel) -> float:
     """Any two solutions' objectives differ by a multiple of this. It is 0 if none is seen."""
     own = model.matrix[[0]].toarray()[0]
     terms, is_whole = [own], [model.is_integer]
+    pricer: Any
     for pricer in model.pricers:
         terms.append(pricer.matrix[[0]].toarray()[0])
-        is_whole.append(np.full(len(terms[-1]), is_network := isinstance(pricer, NetworkPricer)))
-        if is_network:
-            probes = [radius is not None for _, radius in pricer.probes]
-            is_whole[-1][-PROBES - len(probes) :] = [False] * PROBES + probes
+        is_network = isinstance(pricer, NetworkPricer)
+        is_whole.append(binaries(len(terms[-1]), pricer.probes) if is_network else terms[-1] == 0)
     sizes = abs(np.concatenate(terms))
     if sizes[~np.concatenate(is_whole)].any() or not sizes.any():
         return 0.0

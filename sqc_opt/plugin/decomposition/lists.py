@@ -29,7 +29,7 @@ class Lists:
         return math.inf if math.inf in least else sum(least)
 
     def highest_price(self, core: int, cutoff: float) -> float:
-        """The price up to which a core's list should go, to settle all solutions below the cutoff."""
+        """The price up to which a core's list must go, to settle the solutions below the cutoff."""
         room, cores = room_for_paths(self.model, self.weights, cutoff), len(self.found)
         if cores == 1:
             return room + 1e-12 * abs(room)

@@ -28,13 +28,14 @@ _PUSHED_UP = (
 )
 
 
-def decompose(rows: Rows, backend: Backend, clock: Clock, start: Solution | None) -> Solution:
+def decompose(
+    rows: Rows, backend: Backend, clock: Clock, start: Solution | None, has_a_mip: bool = True
+) -> Solution:
     """It ends as `STALLED`, with its incumbent, its bound and the obstacle, where it cannot go on.
 
-    Then the MIP has to take over, if the blocks have all their rows.
+    Then the MIP has to take over. Where there is none, it goes on for as long as it can.
     """
     nodes, best = itertools.count(1), Incumbent(rows, clock, checks_cores=False)
-    has_a_mip = all(core.formulation.has_all_rows for core in rows.cores)
     kind = NetworkNodeSearch if any(core.view.has_cycles for core in rows.cores) else NodeSearch
     obstacles: list[str] = []
     root: list[float] = []  # the first node's bound

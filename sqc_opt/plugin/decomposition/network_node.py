@@ -13,6 +13,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sqc_opt.plugin.decomposition import limits
 from sqc_opt.plugin.decomposition.branching import branches, few_integer_branches
@@ -56,6 +57,8 @@ class NetworkNodeSearch(NodeSearch):
         self._model, self._step = limits.with_limits(model), limits.objective_step(model)
         self._is_linked, self._runs = len(model.pricers) > 1 or bool(model.variables), FIRST_RUNS
         self._on_trees: list[list[Candidates]] = [[] for _ in model.pricers]  # the known paths
+        weights = sparse.csr_array(model.objective_weights[None])
+        self._raise_bound(sum(limits.least_prices(x, weights)[0] for x in model.pricers))
         try:
             return Ending.SOLVED, self._settle(is_first)
         except _Ended as ended:
@@ -175,9 +178,13 @@ class NetworkNodeSearch(NodeSearch):
             if lists.least == math.inf:
                 break
         if not lists.estimates and math.isfinite(lists.least):  # then the cutoff has closed no path
-            bound = lists.least + beside_the_paths(model, weights)
-            self.bound = max(self.bound, min(bound, model.cutoff))
+            self._raise_bound(lists.least)
         self._take_stock(lists)
+
+    def _raise_bound(self, least: float) -> None:
+        """The cores add at least this to the objective."""
+        bound = least + beside_the_paths(self._model, self._model.objective_weights)
+        self.bound = max(self.bound, min(float(bound), self._model.cutoff))
 
     def _follow(self, search: NetworkSearch, lists: Lists, core: int, patience: Clock) -> None:
         """Run one core's search, and now and then use what it has found."""

@@ -23,7 +23,7 @@ from sqc_opt.solvers.mip.formulations.protocol import Core
 from sqc_opt.solvers.network.annealing import Annealer, without_a_search
 from sqc_opt.solvers.network.costs import kernel_data
 from sqc_opt.solvers.network.pool import SolutionPool
-from sqc_opt.solvers.network.presolve import Presolved, greatest_features, least_sums, presolved
+from sqc_opt.solvers.network.presolve import Presolved, greatest_features, presolved
 from sqc_opt.solvers.network.side_rows import PROBES, WAIT, Probe, SideRows, features_of
 
 # As a cap on ρ, with a cap's tolerance, this admits just the stable queues.
@@ -69,10 +69,6 @@ class NetworkPricer:
         narrower = copy.copy(self)
         narrower.limits = limits
         return narrower
-
-    def least(self, weights: Any) -> Floats:
-        """For each row of sparse weights, a price that no path is below. It takes no search."""
-        return least_sums(weights @ self.matrix, np.zeros(len(self.greatest)), self.greatest)
 
     def prices_customers(self, weights: Floats) -> bool:
         """Whether these weights put a price on the distance of a single customer."""

@@ -34,7 +34,7 @@ class NetworkSearch:
             self._pool.offer(start, 0.0)
 
     def advance(self, below: float, seconds: float, stops_at_a_path: bool) -> bool:
-        """Go on for a while, in search of the paths below this price. Return whether it has ended."""
+        """Search for a while for the paths below this price. Return whether it has ended."""
         race, pool, until = self._race, self._pool, self._clock.elapsed + seconds
         pool.cutoff = min(pool.cutoff, (below - self._constant) * (1 + 4 * PRUNING_GAP))
         best = pool.best if stops_at_a_path else -math.inf

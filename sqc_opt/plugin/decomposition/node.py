@@ -5,6 +5,7 @@ its paths exceed those prices. So only paths whose excess is below incumbent −
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -117,9 +118,10 @@ class NodeSearch:
         bound, weights, least = generation.best
         room = self._cutoff() - bound
         room += 1e-9 * (abs(room) + abs(bound))
+        pricers: list[Any] = model.pricers  # all on trees
         lists = [
             pricer.cheapest(weights, length, price + room, self.clock, least=price)
-            for pricer, price in zip(model.pricers, least, strict=True)
+            for pricer, price in zip(pricers, least, strict=True)
         ]
         unlisted = bound + min(x.rest - price for x, price in zip(lists, least, strict=True))
         # The paths that the LP knows often hold a first solution.

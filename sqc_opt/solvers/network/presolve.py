@@ -11,7 +11,15 @@ from sqc_opt.model import graphs
 from sqc_opt.model.arrays import arrays_of, edge_places, links_of
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.view import Prices, View
-from sqc_opt.solvers.network.side_rows import ACCESS, PROBES, TRAVEL, WAIT, Probe, SideRows
+from sqc_opt.solvers.network.side_rows import (
+    ACCESS,
+    PROBES,
+    TRAVEL,
+    WAIT,
+    Probe,
+    SideRows,
+    binaries,
+)
 
 # A row on the edges gives a greatest length if that is at most this factor too generous on any.
 NEARLY_PROPORTIONAL = 1.5
@@ -94,10 +102,7 @@ def _tighten(
     caps, floors = lower[capped] + reach[is_positive], upper[floored] - reach[~is_positive]
     np.minimum.at(upper, capped, caps)
     np.maximum.at(lower, floored, floors)
-    is_binary = np.ones(len(lower), bool)
-    is_binary[len(lower) - len(probes) - PROBES :] = [0] * PROBES + [
-        x is not None for _, x in probes
-    ]
+    is_binary = binaries(len(lower), probes)
     lower[is_binary], upper[is_binary] = np.ceil(lower[is_binary]), np.floor(upper[is_binary])
     return bool((slack >= 0).all())
 

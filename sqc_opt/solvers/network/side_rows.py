@@ -45,6 +45,12 @@ class SideRows(NamedTuple):
         return cls(sparse.csr_array(matrix), np.array([0.0, *most]))
 
 
+def binaries(width: int, probes: Sequence[Probe]) -> Any:
+    """By feature, whether it is 0 or 1."""
+    rest = [False] * PROBES + [radius is not None for _, radius in probes]
+    return np.append(np.ones(width - len(rest), bool), rest)
+
+
 def features_of(network: Network, probes: Sequence[Probe], route: Route, found: Metrics) -> Floats:
     """The features of a path, by the definitions."""
     n, places = len(network), route.places
@@ -136,7 +142,7 @@ def kernel_rows(
         matrix.data,
         most,
         customer.astype(np.int64),
-        radius.copy(),
+        radius.astype(float),
         float(np.median(costs)) if costs.size else 0.0,
         spending[[tightest]].toarray()[0] * is_budget[tightest],
         float(most[tightest]) if is_budget[tightest] else math.inf,

@@ -18,7 +18,7 @@ from sqc_opt.solvers.network.walks.terms import Counts, Terms
 # In units of the scale: what each edge costs extra, so that no cycle is free, and the most that
 # any one term costs, so that no sum overflows.
 STEP_COST, MOST_COST = 2.0**-21, 1e30
-# A row that rewards more places and links is left out, as its markers would cost more than it gains.
+# A row that rewards more places and links is left out: its markers would weaken the bound.
 MOST_REWARDS = 600
 
 
