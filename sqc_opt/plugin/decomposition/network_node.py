@@ -57,8 +57,6 @@ class NetworkNodeSearch(NodeSearch):
         self._model, self._step = limits.with_limits(model), limits.objective_step(model)
         self._is_linked, self._runs = len(model.pricers) > 1 or bool(model.variables), FIRST_RUNS
         self._on_trees: list[list[Candidates]] = [[] for _ in model.pricers]  # the known paths
-        weights = sparse.csr_array(model.objective_weights[None])
-        self._raise_bound(sum(limits.least_prices(x, weights)[0] for x in model.pricers))
         try:
             return Ending.SOLVED, self._settle(is_first)
         except _Ended as ended:
@@ -70,6 +68,9 @@ class NetworkNodeSearch(NodeSearch):
                 if model.rewards_wait(pricer).any():
                     raise PushedUp(pricer) from None
             raise
+        finally:  # if no search has had time, the ranges of the features still give a bound
+            weights = sparse.csr_array(model.objective_weights[None])
+            self._raise_bound(sum(limits.least_prices(x, weights)[0] for x in model.pricers))
 
     def _settle(self, is_first: bool) -> list[LinearModel]:
         """It raises `_Ended`, unless it returns the parts that the node splits into."""
@@ -210,11 +211,13 @@ class NetworkNodeSearch(NodeSearch):
             pricer, parts = self._pricer(core), self._on_trees[core]
             if isinstance(pricer, NetworkPricer):
                 parts = [pricer.known(lists.weights)[:count]]
-            if not (parts := [found] * bool(len(found)) + parts):
-                return
-            listed.append(pricer.distinct(np.concatenate(parts)))
-        if not self._is_linked:
-            ending = self._choose_alone(listed, lists.unlisted)
+            if parts := [x for x in (found, *parts) if len(x)]:
+                listed.append(pricer.distinct(np.concatenate(parts)))
+        ending = None
+        if len(listed) < len(model.pricers):
+            self.bound = max(self.bound, min(lists.unlisted, self._cutoff()))
+        elif not self._is_linked:
+            self._choose_alone(listed, lists.unlisted)
         elif (ending := self._choose(model, listed, lists.unlisted, clock)) is None:
             self._add_cuts(listed, clock)
         if self.clock.elapsed > 1:
@@ -229,7 +232,7 @@ class NetworkNodeSearch(NodeSearch):
             cuts = limits.benders_cuts(model, figures, self._cutoff(), clock)
             self._model = limits.with_limits(model._replace(cuts=[*model.cuts, *cuts]))
 
-    def _choose_alone(self, listed: list[Candidates], unlisted: float) -> Ending | None:
+    def _choose_alone(self, listed: list[Candidates], unlisted: float) -> None:
         """As `_choose`, for a model that is not linked, which leaves nothing for a MIP to do."""
         (pricer,), cutoff = self._model.pricers, self._cutoff()
         if len(best := thinned(self._model, listed, cutoff)[0]):
@@ -239,4 +242,3 @@ class NetworkNodeSearch(NodeSearch):
                 raise Stall("the best listed path fails the re-check")
             unlisted = min(unlisted, value)
         self.bound = max(self.bound, min(unlisted, cutoff))
-        return None
