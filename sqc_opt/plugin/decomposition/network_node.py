@@ -34,6 +34,7 @@ from sqc_opt.solvers.mip.solving.endings import Ending
 LONGEST_LIST = 30_000
 KNOWN_PATHS = 150  # of each core, which the small MIP gets beside a list
 FIRST_RUNS, MOST_RUNS = 2, 6  # of annealing, for each round of prices
+ZERO_GAP = 1e-12  # of a typical term, for an objective of 0; that term can be far too large
 WIDE_GAP = 0.02  # which only long lists would close
 # In seconds: for a search without prices where one with prices may finish sooner, and for the last
 # choice among the paths, after the time limit.
@@ -49,6 +50,8 @@ class NetworkNodeSearch(NodeSearch):
 
     def _cutoff(self, with_users_gap: bool = False) -> float:
         best, cutoff = self._objective, super()._cutoff(with_users_gap)
+        if best == self.best.objective and abs(best) <= self.best.rounding:
+            cutoff += (TARGET_GAP / 2 - ZERO_GAP) * self.best.size - self.best.rounding
         if with_users_gap and best < math.inf:  # a search's bound keeps a margin, which is no gap
             cutoff -= 2 * TARGET_GAP * abs(best)
         return min(cutoff, best - 0.999 * self._step)
