@@ -138,11 +138,14 @@ def crosscheck(
 
 
 def _on_one_problem(solvers: list[Any], problem: Any, standard: Any) -> Findings:
-    """Of several solvers, those that do not cover the problem are left out."""
+    """Of several solvers, those that do not cover the problem or would not finish are left out."""
     from sqc_opt.validation import counterexamples
+    from sqc_opt.validation.comparison import overrun
 
+    if len(solvers) > 1:
+        solvers = [x for x in solvers if x.supports(problem) and not overrun(x.name, problem, None)]
     checked = {}
-    for solver in (x for x in solvers if len(solvers) == 1 or x.supports(problem)):
+    for solver in solvers:
         checked[solver.name] = 1
         if failure := counterexamples.examine(solver, problem, standard):
             return checked, failure

@@ -57,10 +57,6 @@ def solve(
         )
     inputs.compile_while_reading(given, method)
     problem = inputs.problem_of(given)
-    if certificate is not None:
-        from sqc_opt.validation.certificates import require_tree
-
-        require_tree(problem)
     if geojson is not None:
         from sqc_opt.present import maps
 
@@ -124,7 +120,7 @@ def compare(
     methods: Annotated[
         str | None,
         typer.Option(
-            help="Such as bnb,path-mip. Default: every exact method that covers the problem.",
+            help="Such as bnb,path-mip. Default: every exact method that fits the problem.",
             metavar="NAMES",
         ),
     ] = None,

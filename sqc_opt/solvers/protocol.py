@@ -74,6 +74,14 @@ class Method(Generic[ViewKind]):
         is_slow = len(view.network) > self.practical_size
         return f"is slow above {self.practical_size:,} vertices" if is_slow else None
 
+    def overrun(self, view: ViewKind, time_limit: float | None) -> str | None:
+        """How its estimated work exceeds the time limit, if it has an estimate that does."""
+        return None
+
+    def remedy(self, view: ViewKind, time_limit: float | None) -> str | None:
+        """The settings with which it would finish, such as "a time limit of 90 s", if it knows."""
+        return None
+
     def search(self, view: ViewKind, clock: Clock, stats: dict[str, Any]) -> Outcome:
         raise NotImplementedError
 

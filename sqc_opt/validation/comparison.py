@@ -14,7 +14,7 @@ from sqc_opt.model.problem import Problem, require_problem, view_of
 from sqc_opt.model.result import FrozenDict, Result, Status, excess, jsonable, timing
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.solvers.protocol import unsupported
-from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, resolve
+from sqc_opt.solvers.registry import EXACT_METHODS, BuiltIn, MethodLike, resolve
 from sqc_opt.solvers.user_defined import UsersSolver
 
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNSTABLE)
@@ -111,9 +111,10 @@ def compare(
 ) -> Report:
     """Solve a problem by several methods, and check their answers against each other.
 
-    By default these are all the exact methods that cover the problem at its size. A method that is
-    asked for by name and does not cover it raises `UnsupportedProblem`. `time_limit` is for each
-    method, and `solver` for the MIPs. A mapping gives the methods names of your own.
+    By default these are all the exact methods that cover the problem at its size, and with cycles
+    within the time limit. If no second one does, `skipped` says what would let it. A method that is
+    asked for by name and does not cover the problem raises `UnsupportedProblem`. `time_limit` is
+    for each method, and `solver` for the MIPs. A mapping gives the methods names of your own.
 
     >>> import sqc_opt as sqc
     >>> sqc.compare(sqc.Problem(sqc.example("example1"), length=4), ["bnb", "exhaustive"]).agree
@@ -127,12 +128,10 @@ def compare(
         if isinstance(found, UsersSolver) and found is not method:
             found.name = name  # for its messages
         reason = found.refusal(problem)
-        if (
-            methods is None
-            and not reason
-            and (slow := found.suited(view_of(problem)).slowness(view_of(problem)))
-        ):
-            reason = f"{slow}; name it to run it anyway"
+        if methods is None and not reason:
+            slow = found.suited(view_of(problem)).slowness(view_of(problem))
+            reason = f"{slow}; name it to run it anyway" if slow else None
+            reason = reason or overrun(name, problem, time_limit)
         if reason and methods is not None:
             raise unsupported(found.name, reason, problem)
         if name in chosen:
@@ -150,6 +149,8 @@ def compare(
             raise
         except SolverError as error:
             conflicts.append(f"{name} failed: {error}")
+    if sum(map(is_proof, results.values())) < 2:
+        skipped = with_remedies(skipped, problem, time_limit)
     conflicts += [r.message for r in results.values() if "reported_objective" in r.stats]
     for (a, first), (b, second) in itertools.combinations(results.items(), 2):
         if conflict(first, second) or differ(first, second):
@@ -167,6 +168,22 @@ def compare(
         over,
         tuple(conflicts),
     )
+
+
+def overrun(name: str, problem: Problem, time_limit: float | None) -> str | None:
+    """How a method of ours that covers the problem would exceed the time limit, by its estimate."""
+    return BuiltIn(name).suited(view := view_of(problem)).overrun(view, time_limit)
+
+
+def with_remedies(
+    skipped: Mapping[str, str], problem: Problem, time_limit: float | None
+) -> dict[str, str]:
+    """The reasons for which methods of ours were left out, each with what would let it finish."""
+    view, found = view_of(problem), dict(skipped)
+    for name in skipped if BuiltIn("bnb").supports(problem) else ():  # else no size is to blame
+        if remedy := BuiltIn(name).suited(view).remedy(view, time_limit):
+            found[name] += f"; it would finish with {remedy}"
+    return found
 
 
 def named(methods: Any) -> list[tuple[str | None, Any]]:
@@ -220,9 +237,10 @@ def summary(report: Report) -> str:
     if report.conflicts:
         return "The methods DISAGREE."
     if len(done) < 2:
-        return (
-            f"{f'Only {done[0]}' if done else 'No method'} finished, so nothing was cross-checked."
-        )
+        if len(report.results) == 1 and report.skipped:
+            return "No second method fits this problem, so nothing was cross-checked."
+        who = f"Only {done[0]}" if done else "No method"
+        return f"{who} finished, so nothing was cross-checked."
     best = min((report.results[name] for name in done), key=lambda x: (x.objective, -x.bound))
     worse = [
         f"{name} is {100 * (report.excess[name] or 0):.3g}% worse."

@@ -16,7 +16,15 @@ from sqc_opt.formatting.cells import Cell, printable
 from sqc_opt.formatting.table import Table
 from sqc_opt.model import checks, storage
 from sqc_opt.model.arrays import arrays_of
-from sqc_opt.model.problem import DEFAULTS, RELATIVE, SETTINGS, NoWork, Problem, stated_settings
+from sqc_opt.model.problem import (
+    DEFAULTS,
+    RELATIVE,
+    SETTINGS,
+    NoWork,
+    Problem,
+    stated_settings,
+    view_of,
+)
 from sqc_opt.model.result import Result, jsonable
 from sqc_opt.model.rules import SIMPLEST
 from sqc_opt.model.settings import CORRIDOR_SETTINGS, named_vertices, reusable
@@ -25,7 +33,15 @@ from sqc_opt.solvers.registry import EXACT_METHODS, MethodLike, method_class, re
 from sqc_opt.solvers.user_defined import BrokenRule, Crash, UsersSolver, describe_crash
 from sqc_opt.validation import samples
 from sqc_opt.validation.certificates import certify
-from sqc_opt.validation.comparison import conflict, describe, is_less, is_proof
+from sqc_opt.validation.check_network import TooLong, duration
+from sqc_opt.validation.comparison import (
+    conflict,
+    describe,
+    is_less,
+    is_proof,
+    overrun,
+    with_remedies,
+)
 from sqc_opt.validation.shrinking import made_positive, shrink
 
 
@@ -260,7 +276,7 @@ def _saved(solver: Any, smallest: Failure, save: FilePath | None, standard: Stan
 
 def examine(solver: Any, problem: Problem, standard: Standard) -> Failure | None:
     """What is wrong with the solver's answer to one problem."""
-    result, fault = None, None
+    result, fault, judges = None, None, _judges(solver.name, problem, standard)
     try:
         result = solver.solve(problem)
     except (UnsupportedProblem, MissingSolver):
@@ -274,12 +290,9 @@ def examine(solver: Any, problem: Problem, standard: Standard) -> Failure | None
     if result is not None and result.stats.get("killed"):
         fault = "time limit", result.message
 
-    # The reference is the definitions, except for checking `exhaustive` itself.
-    judges = [resolve(name) for name in ("exhaustive", "bnb", "path-mip") if name != solver.name]
-    judges = [judge for judge in judges if judge.supports(problem)] or [resolve("edge-mip")]
     expected = judges[0].solve(problem)
-    if standard.exact and is_proof(expected):
-        certify(expected, is_quiet=True)
+    if standard.exact:
+        _confirm(expected)
     fault = fault or _fault(result, expected, standard)
     if fault is None:
         return None
@@ -290,6 +303,41 @@ def examine(solver: Any, problem: Problem, standard: Standard) -> Failure | None
                 f"{describe(expected)}, and {judge.name} gives {describe(second)}"
             )
     return Failure(*fault, solver.name, problem, result, expected)
+
+
+def _judges(checked: str, problem: Problem, standard: Standard) -> list[Any]:
+    """The methods that can give the right answer. The first is the definitions, if they fit."""
+    names = [name for name in ("exhaustive", "bnb", "path-mip") if name != checked]
+    reasons = {x: resolve(x).refusal(problem) or overrun(x, problem, None) for x in names}
+    if judges := [resolve(name) for name in names if not reasons[name]]:
+        return judges
+    if not view_of(problem).has_cycles:
+        return [resolve("edge-mip")]
+    if standard.exact or not resolve("bnb").supports(problem):
+        return [resolve("bnb")]  # whose answer the checker proves, or whose refusal says why
+    why = with_remedies({name: str(x) for name, x in reasons.items()}, problem, None)["exhaustive"]
+    raise UnsupportedProblem(
+        f"no second method fits this problem within a minute, so {checked} cannot be checked here; "
+        f"compare takes a time limit, and there exhaustive {why}"
+    )
+
+
+def _confirm(expected: Result) -> None:
+    """Let the certificate's checker prove a right answer."""
+    has_cycles = expected.problem is not None and view_of(expected.problem).has_cycles
+    try:
+        if is_proof(expected):
+            certify(expected, is_quiet=not has_cycles)
+        elif has_cycles:  # on a tree only rounding leaves a gap
+            raise UnsupportedProblem(
+                f"{expected.method} ends as {expected.status}, so there is no optimum to check "
+                "exactly; a short max_length makes a proof likelier"
+            )
+    except TooLong as error:
+        raise UnsupportedProblem(
+            f"the exact check would take {duration(*error.args)}; a short max_length leaves it "
+            "fewer paths, and the checker of solve --certificate goes on with --anyway"
+        ) from None
 
 
 def _fault(result: Result | None, expected: Result, standard: Standard) -> tuple[str, str] | None:

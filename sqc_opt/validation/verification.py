@@ -1,6 +1,7 @@
 """`verify`: is this path allowed, and is it optimal?"""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,8 +20,17 @@ from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.model.view import View
 from sqc_opt.solvers.registry import resolve
-from sqc_opt.validation.certificates import certify, require_tree
-from sqc_opt.validation.comparison import PROVED, conflict, describe, is_less, is_proof
+from sqc_opt.validation.certificates import certify
+from sqc_opt.validation.check_network import YEAR, TooLong, duration
+from sqc_opt.validation.comparison import (
+    PROVED,
+    conflict,
+    describe,
+    is_less,
+    is_proof,
+    overrun,
+    with_remedies,
+)
 
 # Alone, sqlc is worth waiting for on larger trees than in a comparison of all methods.
 SQLC_UP_TO = 20_000
@@ -92,7 +102,8 @@ def verify(
 
     `time_limit` is for each method. If the two contradict each other or the path, there is no
     verdict but a `SolverError`. With `exact`, the checker of `write_certificate` proves the optimum
-    too, in rational arithmetic. That takes time quadratic in the vertices.
+    too, in rational arithmetic. On a tree that takes time quadratic in the vertices. With cycles it
+    tries every simple path, if that is estimated to fit the time limit, or without one an hour.
 
     >>> import sqc_opt as sqc
     >>> verdict = sqc.verify(sqc.Problem(sqc.example("example1"), alpha1=0.1), ["v12", "v9"])
@@ -100,8 +111,6 @@ def verify(
     (False, 0.058, ('bnb', 'path-mip'))
     """
     view = view_of(problem)
-    if exact:
-        require_tree(problem)
     route = locate(view.network, path)
     metrics, given = measure(view, route), to_path(problem.network, route)
     violations = tuple(broken_rules(view, route, metrics))
@@ -109,21 +118,27 @@ def verify(
     for method in (resolve(name, solver) for name in _quickest_first(view)):
         is_slow = method.suited(view).slowness(view)
         is_slow = is_slow if method.name != "sqlc" or len(view.network) > SQLC_UP_TO else None
-        if reason := method.refusal(problem) or ("is slow at this size" if is_slow else None):
+        reason = method.refusal(problem) or ("is slow at this size" if is_slow else None)
+        if reason := reason or overrun(method.name, problem, time_limit):
             skipped[method.name] = reason
-        else:
-            results.append(method.solve(problem, time_limit))
+            continue
+        results.append(method.solve(problem, time_limit))
+        # With cycles no method is the quicker on every problem, so the next may still finish.
+        if results[-1].status in PROVED or not view.has_cycles:
             break
+    else:
+        skipped = with_remedies(skipped, problem, time_limit)
     skipped |= {r.method: f"ended as {r.status}" for r in results if r.status not in PROVED}
 
     cost = math.inf if violations else metrics.objective
     bound = max(result.bound for result in results)
-    if conflict(results[0], results[-1]) or is_less(cost, bound):
+    if any(conflict(*x) for x in itertools.combinations(results, 2)) or is_less(cost, bound):
         answers = ", ".join(f"{result.method} gives {describe(result)}" for result in results)
         raise SolverError(
             f"the checks contradict each other: the path costs {cost:.10g}, {answers}"
         )
-    best = results[-1] if is_less(results[-1].objective, results[0].objective) else results[0]
+    least = min(result.objective for result in results)
+    best = next(result for result in results if not is_less(least, result.objective))
     gap = math.inf if cost == math.inf else relative_gap(cost, best.objective)
     optimal = cost < math.inf and relative_gap(cost, bound) <= OPTIMALITY_GAP
     methods = tuple(result.method for result in results if result.status in PROVED)
@@ -139,6 +154,8 @@ def verify(
             optimal = claim.path is given
         except TimeoutError:
             skipped["exact"] = "ended as time_limit"
+        except TooLong as error:
+            skipped["exact"] = _too_long(*error.args)
         except (SolverError, UnsupportedProblem) as error:
             if optimal or is_proof(best):
                 raise
@@ -173,6 +190,12 @@ def verify(
     return Verdict(
         optimal, not violations, violations, given, metrics, gap, best, *proofs, " ".join(sentences)
     )
+
+
+def _too_long(seconds: float) -> str:
+    """Why the checker did not begin, and what would let it."""
+    limit = f"a time limit of {math.ceil(3 * seconds)} s lets it begin, and " * (seconds <= YEAR)
+    return f"would take {duration(seconds)}; {limit}a short max_length leaves it fewer paths"
 
 
 def _quickest_first(view: View) -> tuple[str, ...]:

@@ -283,8 +283,7 @@ def test_walks_that_have_barred_their_own_way_are_dropped():
 @pytest.mark.parametrize(
     ("method", "module", "limit", "words"),
     [
-        ("exhaustive", exhaustive, "PRACTICAL_PATHS", "if few paths qualify, but this has over"),
-        ("exhaustive", exhaustive, "PRACTICAL_WORK", "too many beginnings of paths"),
+        ("exhaustive", exhaustive, "MOST_SECONDS", "if few paths qualify, but this has 225"),
         ("exhaustive", exhaustive, "MOST_DISTANCES", "distances"),
         ("path-mip", levels, "MAX_COLUMNS", "takes up to"),
         ("path-mip", levels, "MAX_WALKED", "too many beginnings of paths"),
@@ -293,7 +292,7 @@ def test_walks_that_have_barred_their_own_way_are_dropped():
 def test_each_limit_has_its_refusal(method, module, limit, words, monkeypatch):
     problem = sqc.Problem(large_network("grid", 225), terminals=[0, 48], max_length=8)
     assert covers(method, problem)
-    monkeypatch.setattr(module, limit, 10)
+    monkeypatch.setattr(module, limit, 0 if limit == "MOST_SECONDS" else 10)
     with pytest.raises(sqc.UnsupportedProblem, match=words):
         sqc.solve(problem, method)
 

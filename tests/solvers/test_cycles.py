@@ -163,7 +163,7 @@ def test_annealing_is_seeded_and_proves_nothing(cli):
         lambda: sqc.solve(square(), "edge-mip"),
         lambda: sqc.solve(square(length=1)),
         lambda: sqc.solve(square(ends="continuous")),
-        lambda: sqc.write_certificate(sqc.solve(square()), "folder"),
+        lambda: sqc.write_certificate(sqc.Result("unstable", problem=square(length=1)), "folder"),
         lambda: pyo.ConcreteModel().add_component(
             "core", sqc.CoreBlock(problem=square(), formulation="edges")
         ),

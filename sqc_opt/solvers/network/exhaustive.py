@@ -1,5 +1,6 @@
 """`exhaustive` on a network with cycles: every simple path, priced by the definitions."""
 
+import bisect
 import contextlib
 import functools
 import math
@@ -18,16 +19,19 @@ from sqc_opt.model.route import along
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE, rounding
 from sqc_opt.model.view import View
-from sqc_opt.solvers.clock import Clock
+from sqc_opt.solvers.clock import Clock, checked_time_limit
 from sqc_opt.solvers.coverage import papers_settings_and
-from sqc_opt.solvers.network.base import CyclicMethod
-from sqc_opt.solvers.network.simple_paths import SimplePaths
+from sqc_opt.solvers.network.base import OWN_LIMIT, CyclicMethod
+from sqc_opt.solvers.network.effort import effort_of
 from sqc_opt.solvers.outcome import Outcome
 
-# A larger network is taken only if two terminals, or a stop and a max_length, leave few paths.
-MOST_VERTICES = 200
-# Of paths on that many vertices, of work in listing them, and of distances from their vertices.
-PRACTICAL_PATHS, PRACTICAL_WORK, MOST_DISTANCES = 150_000, 1_000_000, 25_000_000
+# A larger network is taken only if the search is estimated at no more than these seconds.
+MOST_VERTICES, MOST_SECONDS = 200, 3600.0
+# Distances from the paths' vertices to all others. Where more are in reach, a listing of this much
+# work must show that the paths need fewer.
+MOST_DISTANCES, PRACTICAL_WORK = 25_000_000, 1_000_000
+# Advice leaves this factor for a slower machine, and for the error of an estimate.
+MARGIN = 3
 # Paths at a time. On a large network they are longer and have more customers, so they are fewer.
 BATCH, BATCH_VERTICES, BATCH_WORK = 2_000, 75_000, 20_000
 # A path must gain this share to be looked at, so that paths which tie are not all evaluated.
@@ -41,18 +45,37 @@ class CyclicExhaustive(CyclicMethod):
     ) | {"terminals", "stops"}
 
     def limitation(self, view: View) -> str | None:
-        if (size := len(view.network)) <= MOST_VERTICES:
+        if (size := len(view.network)) <= MOST_VERTICES or not (excess := _excess(view)):
             return None
-        limit = f"takes up to {MOST_VERTICES} vertices"
-        rules = view.vertex_rules
-        if len(rules.terminals) < 2 and not (rules.required and view.length_cap < math.inf):
-            return f"{limit}, and this has {size:,}"
-        excess = _excess(view)
-        return excess and f"{limit}, or more if few paths qualify, but this has {excess}"
+        return (
+            f"takes up to {MOST_VERTICES} vertices, or more if few paths qualify, but this has "
+            f"{size:,} and {excess}"
+        )
 
-    def slowness(self, view: View) -> str | None:
-        is_slow = len(view.network) <= MOST_VERTICES and _excess(view)
-        return "is slow on so many paths" if is_slow else None
+    def overrun(self, view: View, time_limit: float | None) -> str | None:
+        limit, effort = _limit(time_limit), effort_of(view)
+        if (seconds := effort.seconds) <= limit:
+            return None
+        if seconds > MOST_SECONDS >= limit:
+            return "would take over an hour"
+        about = "about" if effort.is_whole else "over"
+        return f"would take {about} {_rounded(seconds):,.8g} s, over the limit of {limit:g} s"
+
+    def remedy(self, view: View, time_limit: float | None) -> str | None:
+        def fits(variant: View, seconds: float) -> bool:
+            effort = effort_of(variant)
+            return effort.is_whole and effort.seconds <= seconds and not self.limitation(variant)
+
+        remedies = []
+        if fits(view, MOST_SECONDS):
+            seconds = _rounded(max(1, MARGIN * effort_of(view).seconds))
+            remedies.append(f"a time limit of {seconds:g} s")
+        quick = min(_limit(time_limit), MOST_SECONDS) / MARGIN
+        if length := _longest(view, lambda variant: fits(variant, quick)):
+            remedies.append(f"a max_length of {length:.15g}")
+        elif not view.vertex_rules.required and self.limitation(view):
+            remedies.append("a terminal or stop and a short max_length")
+        return " or ".join(remedies) or None
 
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
         best, least, stats["paths"], is_finished = None, (math.inf, math.inf), 0, False
@@ -84,25 +107,54 @@ def _rank(cost: float, travel: float) -> tuple[float, float]:
     return cost, travel if cost == math.inf else 0.0
 
 
+def _limit(time_limit: float | None) -> float:
+    """The seconds that a search may take unasked. An infinite limit is no wish to wait for days."""
+    limit = OWN_LIMIT if time_limit is None else checked_time_limit(time_limit)
+    return MOST_SECONDS if limit == math.inf else limit
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+def _longest(view: View, fits: Callable[[View], bool]) -> float | None:
+    """A round `max_length` that `fits` and leaves a path, about as long as possible."""
+    lengths = arrays_of(view.network).length
+    if not (lengths := lengths[lengths > 0]).size:
+        return None
+    least, most = lengths.min(), min(lengths.sum(), view.length_cap)
+    ladder = np.geomspace(least, most, 256).tolist() if least < most else []
+    caps = sorted(set(map(_rounded, ladder)))
+    # Bisection ends on a value that it has tried, so the answer fits even if some shorter do not.
+    count = bisect.bisect(caps, False, key=lambda x: not fits(view.replace(length_cap=x)))
+    is_of_use = count and effort_of(view.replace(length_cap=caps[count - 1])).paths
+    return caps[count - 1] if is_of_use else None
+
+
 def _excess(view: View) -> str | None:
-    """What the problem has too much of for a search of about ten seconds, if anything."""
-    size, work, count, used = len(view.network), 0, 0, set[int]()
-    most = PRACTICAL_PATHS * MOST_VERTICES // max(size, MOST_VERTICES)
-    for spent, walk in SimplePaths(view):
-        if (work := work + spent) > PRACTICAL_WORK:
-            return f"too many beginnings of paths to follow on its {size:,} vertices"
-        if walk is not None:
-            used.update(walk[0])
-            if (count := count + 1) > most:
-                return f"over {most:,} on {size:,} vertices (a max_length leaves fewer)"
-            if len(used) * size > MOST_DISTANCES:
-                return f"over {MOST_DISTANCES:,} distances from their vertices to the others"
+    """What the paths of a large network have too much of, if anything."""
+    size, rules = len(view.network), view.vertex_rules
+    too_far = f"needs over {MOST_DISTANCES:,} distances from the paths' vertices to the others"
+    # Without a required vertex, each vertex that is not avoided is a path.
+    if (len(rules.required) or size - rules.avoided.sum()) * size > MOST_DISTANCES:
+        return too_far
+    if (effort := effort_of(view)).seconds > MOST_SECONDS:
+        return "paths for over an hour"
+    if len(effort.listing.in_reach) * size <= MOST_DISTANCES:
+        return None
+    work, used = 0, set[int]()
+    for spent, walk in effort.listing:
+        if max(work := work + spent, effort.work) > PRACTICAL_WORK:
+            return "too many beginnings of paths to follow"
+        used.update(walk[0] if walk else ())
+        if len(used) * size > MOST_DISTANCES:
+            return too_far
     return None
 
 
 def _batches(view: View, clock: Clock) -> Iterator[tuple[Indices, Floats]]:
     """Paths with equally many vertices, and their edges' lengths, until a `TimeoutError`."""
-    listing, most = iter(SimplePaths(view)), min(BATCH, BATCH_VERTICES // len(view.network))
+    listing, most = iter(effort_of(view).listing), min(BATCH, BATCH_VERTICES // len(view.network))
     is_done = False
     while not is_done:
         clock.check()

@@ -1,10 +1,14 @@
 """The listing of paths for `exhaustive` with cycles, which no other method shares."""
 
 import heapq
-import itertools
 import math
+import random
 from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from sqc_opt.model import graphs
 from sqc_opt.model.arrays import links_of
 from sqc_opt.model.tolerances import rounding
 from sqc_opt.model.view import View
@@ -12,57 +16,102 @@ from sqc_opt.model.view import View
 Walk = tuple[list[int], list[float]]  # its vertices, and its edges' lengths
 # A unit of work extends a walk, or searches from a vertex. So many links or stops cost one more.
 LOOKS_PER_UNIT = 8
+# A search from a walk gives up after so many vertices.
+FARTHEST_LOOK = 5_000
+# An estimate follows SAMPLE walks of k vertices, or fewer once they have cost SAMPLE_WORK / k.
+SAMPLE, SAMPLE_WORK = 2_000, 50_000
+
+
+class Stratum(NamedTuple):
+    """An estimate for the walks with one number of vertices."""
+
+    vertices: int
+    paths: float  # those of them that are listed
+    work: float  # of following them all
+    spent: int  # the work that the estimate itself took
 
 
 class SimplePaths:
     """Each path that is short enough and meets the vertex rules, once.
 
-    Iterating yields the work since the last time, with a path or None.
+    Iterating yields the work since the last time, with a path or None. Distances do not see that a
+    walk has barred its own way to a required vertex. With `looks_ahead` a search from each walk
+    does, which may cost more than it saves.
     """
 
     def __init__(self, view: View) -> None:
         self.rules, links = view.vertex_rules, links_of(view.network)
+        self.looks_ahead = False
         # The order of a sum changes its last digit.
         self.longest = view.longest * (1 + rounding(len(view.network)))
-        self._first, self._is_avoided = links.indptr.tolist(), self.rules.avoided.tolist()
-        self._heads, self._gaps = links.indices.tolist(), links.data.tolist()
+        self._first, self._heads, self._gaps, self._is_avoided = map(
+            _quick, (links.indptr, links.indices, links.data, self.rules.avoided)
+        )
+        self._required = self.rules.required
         self._last = self.rules.terminals[1] if len(self.rules.terminals) == 2 else None
-        self._away: dict[int, dict[int, float]] = {}  # from each required vertex
+        # Distances only prune, so on a huge network those from the first required vertices will do.
+        guides = self._required[: max(2, graphs.LINKS_AT_ONCE // (4 * links.nnz + 1))]
+        self._away: dict[int, Any] = {}
+        if guides:
+            links = links.copy()
+            links.data[self.rules.avoided[links.indices]] = math.inf
+            found = graphs.distances(links, guides, limit=self.longest)
+            self._away = dict(zip(guides, map(_quick, found), strict=True))
+        is_near = ~self.rules.avoided & ~self.rules.avoided[list(self._required)].any()
+        for away in self._away.values():
+            is_near &= np.isfinite(away)
+        self.in_reach = _quick(np.flatnonzero(is_near))  # no listed path holds any other vertex
+        first = [x for x in self.rules.terminals[:1] if is_near[x]]
+        self._starts = first if self.rules.terminals else self.in_reach
         self._known_links: dict[int, list[tuple[int, float]]] = {}
         self._work = 0
 
     def __iter__(self) -> Iterator[tuple[int, Walk | None]]:
-        rules, in_vain = self.rules, 0
-        if any(self._is_avoided[x] for x in rules.required):
-            return
-        for place in rules.required:
-            self._away[place] = dict(self._nearest_first(place, 0.0, (), ()))
-            yield self._spent(), None
-        starts = rules.terminals[:1] or range(len(self._is_avoided))
-        # Each is a step: the number of vertices before it, its vertex, its gap and the new length.
-        waiting = [(0, a, 0.0, 0.0) for a in starts if not self._is_avoided[a]]
         path, gaps, held = list[int](), list[float](), set[int]()
-        # Distances do not see that a walk has barred its own way. A search does, but costs about
-        # this much, so it is for when that many walks in a row have come to nothing.
-        patience = min(map(len, self._away.values()), default=0)
-        while waiting:
-            size, tip, gap, length = waiting.pop()
-            held.difference_update(path[size:])
-            held.add(tip)
-            path[size:], gaps[size:] = [tip], [gap]
-            missing = [x for x in self._away if x not in held]
-            in_vain = in_vain + 1 if missing else 0
-            is_open = tip != self._last and self._may_reach(tip, length, missing)
-            if is_open and (in_vain <= patience or self._reaches(tip, length, held, missing)):
-                for vertex, gap in self._links(tip):
-                    if vertex not in held and length + gap <= self.longest:
-                        waiting.append((size + 1, vertex, gap, length + gap))
-            # Without a terminal, each path is walked from both its ends.
-            is_listed = not missing and (bool(rules.terminals) or path[0] >= tip)
-            yield (
-                1 + len(self._away) // LOOKS_PER_UNIT + self._spent(),
-                (path[:], gaps[1:]) if is_listed else None,
-            )
+        for start in reversed(self._starts):
+            # Each is a step: the number of vertices before it, its vertex, its gap, the new length.
+            waiting = [(0, start, 0.0, 0.0)]
+            while waiting:
+                size, tip, gap, length = waiting.pop()
+                held.difference_update(path[size:])
+                held.add(tip)
+                path[size:], gaps[size:] = [tip], [gap]
+                is_listed, onward = self._visit(start, tip, length, held)
+                for vertex, gap in onward:
+                    waiting.append((size + 1, vertex, gap, length + gap))
+                yield self._spent(), (path[:], gaps[1:]) if is_listed else None
+
+    def strata(self) -> Iterator[Stratum]:
+        """Estimate the listing by stochastic enumeration: a seeded sample of each size goes on."""
+        chance, vertices, total = random.Random(0), 0, float(len(self._starts))
+        starts = chance.sample(range(len(self._starts)), min(len(self._starts), SAMPLE))
+        walks = [(a, a, 0.0, frozenset[int]()) for a in map(self._starts.__getitem__, starts)]
+        while walks:
+            longer, tried, listed, work, vertices = [], 0, 0, 0, vertices + 1
+            for start, tip, length, before in chance.sample(walks, min(len(walks), SAMPLE)):
+                is_listed, onward = self._visit(start, tip, length, held := before | {tip})
+                longer += [(start, vertex, length + gap, held) for vertex, gap in onward]
+                tried, listed, work = tried + 1, listed + is_listed, work + self._spent()
+                if work > SAMPLE_WORK / vertices and tried >= 10:
+                    break
+            each = total / tried  # the walks that one of the sample stands for
+            yield Stratum(vertices, each * listed, each * work, work + tried * vertices // 100)
+            walks, total = longer, each * len(longer)
+
+    def _visit(
+        self, start: int, tip: int, length: float, held: Collection[int]
+    ) -> tuple[bool, list[tuple[int, float]]]:
+        """Whether a walk is listed, and the links by which it goes on."""
+        self._work += 1 + len(self._required) // LOOKS_PER_UNIT
+        missing = [x for x in self._required if x not in held]
+        # Without a terminal, each path is walked from both its ends.
+        is_listed = not missing and (bool(self.rules.terminals) or start >= tip)
+        if tip == self._last or (missing and not self._may_reach(tip, length, missing)):
+            return is_listed, []
+        if missing and self.looks_ahead and not self._reaches(tip, length, held, missing):
+            return is_listed, []
+        links = self._links(tip)
+        return is_listed, [x for x in links if x[0] not in held and length + x[1] <= self.longest]
 
     def _spent(self) -> int:
         spent, self._work = self._work, 0
@@ -79,34 +128,31 @@ class SimplePaths:
     def _may_reach(self, vertex: int, length: float, missing: Collection[int]) -> bool:
         """Whether distances let a walk go on to each missing vertex, and then to its terminal."""
         for place in missing:
-            away = self._away[place]
-            last = place if self._last is None else self._last
-            least = length + away.get(vertex, math.inf) + away.get(last, math.inf)
-            if least > self.longest or least == math.inf:
-                return False
+            if (away := self._away.get(place)) is not None:
+                least = length + away[vertex] + away[place if self._last is None else self._last]
+                if least > self.longest or least == math.inf:
+                    return False
         return True
 
-    def _reaches(self, tip: int, length: float, held: set[int], missing: list[int]) -> bool:
-        """Whether a walk can go on to each missing vertex without meeting itself."""
+    def _reaches(self, tip: int, length: float, held: Collection[int], missing: list[int]) -> bool:
+        """Whether Dijkstra's search from a walk may find each missing vertex around that walk."""
+        heap, seen, unseen = [(length, tip)], set(held) - {tip}, set(missing)
         last = [x for x in missing if x == self._last]
-        reached = (x for x, _ in self._nearest_first(tip, length, held, last))
-        found = itertools.islice(filter(set(missing).__contains__, reached), len(missing))
-        return len(list(found)) == len(missing)
-
-    def _nearest_first(
-        self, start: int, length: float, closed: Collection[int], last: Collection[int]
-    ) -> Iterator[tuple[int, float]]:
-        """Dijkstra's search from `length` up to the greatest length, where `last` is in reach."""
-        heap, seen = [(length, start)], set(closed) - {start}
         self._work += len(seen) // LOOKS_PER_UNIT
-        while heap:
+        while heap and unseen and len(seen) < len(held) + FARTHEST_LOOK:
             length, vertex = heapq.heappop(heap)
             if vertex in seen:
                 continue
             seen.add(vertex)
+            unseen.discard(vertex)
             self._work += 1
-            yield vertex, length
             if vertex not in last and self._may_reach(vertex, length, last):
                 for other, gap in self._links(vertex):
                     if other not in seen and length + gap <= self.longest:
                         heapq.heappush(heap, (length + gap, other))
+        return bool(heap) or not unseen
+
+
+def _quick(array: Any) -> Any:
+    """An array whose single items are as quick to read as a list's, without copying it."""
+    return memoryview(array)
