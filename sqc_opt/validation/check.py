@@ -70,7 +70,8 @@ class Poly(dict[tuple[int, int], Any]):
     __radd__, __rmul__ = __add__, __mul__
 
     def at(self, point: Point) -> Any:
-        return sum(c * point[0] ** i * point[1] ** j for (i, j), c in self.items())
+        x, y = point
+        return sum(math.prod([x] * i + [y] * j, start=c) for (i, j), c in self.items())
 
     def slope(self, axis: int) -> "Poly":
         lower = (((i - 1 + axis, j - axis), (i, j)[axis] * c) for (i, j), c in self.items())

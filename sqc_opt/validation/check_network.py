@@ -124,7 +124,7 @@ class Problem:
         self.to_station = functools.lru_cache(12_000_000 // n + 1)(self.customers_distances)
 
     def find(self, labels: Any) -> list[int]:
-        require(type(labels) is list, f"{labels!a:.40} is no list of vertices")
+        require(type(labels) in (list, tuple), f"{labels!a:.40} is no list of vertices")
         for text in map(json.dumps, labels):
             require(text in self.number, f"{text:.40} is no vertex")
         return [self.number[json.dumps(label)] for label in labels]
@@ -359,9 +359,7 @@ def main(arguments: list[str]) -> int:
         return 2
     except TooLong as error:
         print(f"Not checked: trying every path takes {duration(*error.args)}.", file=sys.stderr)
-        print(
-            "A short max_length leaves fewer. To go on, add --anyway.", file=sys.stderr
-        )
+        print("A short max_length leaves fewer. To go on, add --anyway.", file=sys.stderr)
         return 3
     print(sentence)
     return 0 if holds else 1

@@ -1,7 +1,6 @@
 """The checker accepts every true claim, and no altered one."""
 
 import ast
-import copy
 import itertools
 import json
 import pathlib
@@ -11,17 +10,12 @@ from fractions import Fraction
 
 import networkx as nx
 import pytest
-from certified import lopsided_problem
+from certified import certificate, damaged, lopsided_problem
 from support import DATA, example1, line, python, records, tree_of, vertex_paths
 
 import sqc_opt as sqc
-from sqc_opt.model.storage import stored_label
 from sqc_opt.validation import check, samples
-from sqc_opt.validation.certificates import certificate_of, certify
-
-
-def certificate(result):
-    return json.loads(json.dumps(certificate_of(result, stored_label)))
+from sqc_opt.validation.certificates import certify
 
 
 def worse_path(problem, result):
@@ -173,29 +167,10 @@ def test_format_version_1_stays_readable():
 
 
 def test_a_damaged_certificate_is_refused_or_judged_and_never_crashes():
-    claim, refused = json.loads((DATA / "certificate-v1.json").read_text()), 0
-
-    def places(value, keys=()):
-        yield keys
-        items = (
-            value.items()
-            if isinstance(value, dict)
-            else enumerate(value[:2])
-            if isinstance(value, list)
-            else ()
-        )
-        for key, item in items:
-            yield from places(item, (*keys, key))
-
-    for (*outer, key), junk in itertools.product(
-        list(places(claim))[1:], [None, "x", -1, [], {}, True, float("nan"), 99]
-    ):
-        inner = damaged = copy.deepcopy(claim)
-        for step in outer:
-            inner = inner[step]
-        inner[key] = junk
+    refused = 0
+    for claim, _ in damaged(json.loads((DATA / "certificate-v1.json").read_text())):
         try:
-            check.check(damaged)
+            check.check(claim)
         except check.NoCertificate:
             refused += 1
     assert refused > 200

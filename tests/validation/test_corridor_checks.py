@@ -6,20 +6,13 @@ import random
 from fractions import Fraction
 
 import pytest
-from certified import corridor_problem
+from certified import STATUSES, certificate, corridor_problem
 from support import DATA, ENDS, example1, line, records, tree_of
 
 import sqc_opt as sqc
 from sqc_opt.model.problem import stated_settings
-from sqc_opt.model.storage import stored_label, to_document
+from sqc_opt.model.storage import to_document
 from sqc_opt.validation import check, samples
-from sqc_opt.validation.certificates import certificate_of
-
-STATUSES = {"optimal", "infeasible", "unstable"}
-
-
-def certificate(result):
-    return json.loads(json.dumps(certificate_of(result, stored_label)))
 
 
 def assert_only_this_is_proved(result):

@@ -11,7 +11,7 @@ from sqc_opt.solvers.network.simple_paths import SimplePaths
 # a station and a customer, for a pair of stations, and for a link in a search for distances.
 PER_WORK, PER_PATH, PER_CUSTOMER, PER_TRIP, PER_LINK = 1.4e-6, 7.5e-6, 5.5e-9, 1e-8, 3e-8
 # An estimate ends at a search of these seconds, or at this work of its own, which takes a second.
-HOPELESS, PATIENCE = 1e7, 400_000
+HOPELESS, PATIENCE = 1e7, 600_000
 
 
 class Effort(NamedTuple):

@@ -66,6 +66,8 @@ class CyclicExhaustive(CyclicMethod):
             effort = effort_of(variant)
             return effort.is_whole and effort.seconds <= seconds and not self.limitation(variant)
 
+        if _is_too_wide(view):  # at any length
+            return None if view.vertex_rules.required else "a stop and a short max_length"
         remedies = []
         if fits(view, MOST_SECONDS):
             seconds = _rounded(max(1, MARGIN * effort_of(view).seconds))
@@ -73,8 +75,6 @@ class CyclicExhaustive(CyclicMethod):
         quick = min(_limit(time_limit), MOST_SECONDS) / MARGIN
         if length := _longest(view, lambda variant: fits(variant, quick)):
             remedies.append(f"a max_length of {length:.15g}")
-        elif not view.vertex_rules.required and self.limitation(view):
-            remedies.append("a terminal or stop and a short max_length")
         return " or ".join(remedies) or None
 
     def search(self, view: View, clock: Clock, stats: dict[str, Any]) -> Outcome:
@@ -131,12 +131,17 @@ def _longest(view: View, fits: Callable[[View], bool]) -> float | None:
     return caps[count - 1] if is_of_use else None
 
 
+def _is_too_wide(view: View) -> bool:
+    """Whether the vertices that are sure to lie on some path need too many distances."""
+    size, rules = len(view.network), view.vertex_rules
+    return (len(rules.required) or size - int(rules.avoided.sum())) * size > MOST_DISTANCES
+
+
 def _excess(view: View) -> str | None:
     """What the paths of a large network have too much of, if anything."""
-    size, rules = len(view.network), view.vertex_rules
+    size = len(view.network)
     too_far = f"needs over {MOST_DISTANCES:,} distances from the paths' vertices to the others"
-    # Without a required vertex, each vertex that is not avoided is a path.
-    if (len(rules.required) or size - rules.avoided.sum()) * size > MOST_DISTANCES:
+    if _is_too_wide(view):
         return too_far
     if (effort := effort_of(view)).seconds > MOST_SECONDS:
         return "paths for over an hour"

@@ -18,8 +18,9 @@ Walk = tuple[list[int], list[float]]  # its vertices, and its edges' lengths
 LOOKS_PER_UNIT = 8
 # A search from a walk gives up after so many vertices.
 FARTHEST_LOOK = 5_000
-# An estimate follows SAMPLE walks of k vertices, or fewer once they have cost SAMPLE_WORK / k.
-SAMPLE, SAMPLE_WORK = 2_000, 50_000
+# Of the walks with k vertices an estimate follows SAMPLE. It stops at FEWEST if they have cost
+# SAMPLE_WORK / k, and sooner only if they have cost all of SAMPLE_WORK.
+SAMPLE, FEWEST, SAMPLE_WORK = 2_000, 10, 60_000
 
 
 class Stratum(NamedTuple):
@@ -87,15 +88,16 @@ class SimplePaths:
         starts = chance.sample(range(len(self._starts)), min(len(self._starts), SAMPLE))
         walks = [(a, a, 0.0, frozenset[int]()) for a in map(self._starts.__getitem__, starts)]
         while walks:
-            longer, tried, listed, work, vertices = [], 0, 0, 0, vertices + 1
+            longer, tried, listed, work, vertices = list[Any](), 0, 0, 0, vertices + 1
             for start, tip, length, before in chance.sample(walks, min(len(walks), SAMPLE)):
                 is_listed, onward = self._visit(start, tip, length, held := before | {tip})
                 longer += [(start, vertex, length + gap, held) for vertex, gap in onward]
                 tried, listed, work = tried + 1, listed + is_listed, work + self._spent()
-                if work > SAMPLE_WORK / vertices and tried >= 10:
+                spent = work + len(longer) // 2 + tried * vertices // 20
+                if spent > SAMPLE_WORK / (vertices if tried >= FEWEST else 1):
                     break
             each = total / tried  # the walks that one of the sample stands for
-            yield Stratum(vertices, each * listed, each * work, work + tried * vertices // 100)
+            yield Stratum(vertices, each * listed, each * work, spent)
             walks, total = longer, each * len(longer)
 
     def _visit(
