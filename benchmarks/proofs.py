@@ -38,16 +38,17 @@ def _ending(seed):
 
 
 def _as_a_referee(problem):
-    """The seconds and megabytes of the checker in a process of its own."""
+    """The processor seconds and megabytes of the checker in a process of its own."""
     with tempfile.TemporaryDirectory() as folder:
         sqc.write_certificate(sqc.solve(problem), folder)
         command, memory = [sys.executable, "-I", "-S", "check.py", "certificate.json"], 0
-        started, process = time.perf_counter(), psutil.Popen(command, cwd=folder, stdout=sys.stderr)
+        seconds, process = 0, psutil.Popen(command, cwd=folder, stdout=sys.stderr)
         while process.poll() is None:
             memory = max(memory, process.memory_info().rss)
+            seconds = sum(process.cpu_times()[:2])
             time.sleep(0.05)
         assert process.returncode == 0
-        return time.perf_counter() - started, memory / 1e6
+        return seconds, memory / 1e6
 
 
 def certificates(options):
@@ -98,7 +99,7 @@ def network_certificates(options):
     if (problem := _at_a_free_length(options).get("road_sioux_falls")) is None:
         yield ["skipped: the reference folder has no case on Sioux Falls", "", "", ""]
         return
-    for beta, load in ((0.1, 0.3), (0.02, 0.1), (0.5, 0.9), (0.1, 3))[: 2 if options.quick else 4]:
+    for beta, load in ((0.1, 0.3), (0.1, 3), (0.02, 0.1), (0.5, 0.9))[: 2 if options.quick else 4]:
         seconds, megabytes = _as_a_referee(problem.replace(beta=beta, load=load))
         yield row(f"Sioux Falls at a free length, β = {beta}, load {load}", seconds, most=120)
     yield row("peak memory of the checker", megabytes, "MB", 500)

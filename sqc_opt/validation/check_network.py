@@ -112,7 +112,8 @@ class Problem:
         units = {"max_length": unit, "max_wait": second, "max_utilization": 1}
         self.most = {x: some[x] * SLACK * units[x] for x in units if x in some}
         self.longest = math.floor(self.most["max_length"]) if "max_length" in some else sum(gaps)
-        coin, self.prices = whole([alpha1 * speed, alpha2, alpha2 * (1 - beta), alpha2 * beta])
+        coin, prices = whole([alpha1 * speed, alpha2, alpha2 * (1 - beta), alpha2 * beta])
+        *self.prices, self.server_price = prices  # of |P|, G and T1, and of Q + T2
         self.scale = coin * second * self.total  # every cost below is F times this
 
         self.edges: list[dict[int, int]] = [{} for _ in range(n)]
@@ -141,6 +142,7 @@ class Problem:
         return found
 
     def customers_distances(self, station: int) -> list[int]:
+        """The length of each customer's shortest route to a station, past any vertices."""
         return list(map(self.distances(station).__getitem__, self.customers))
 
 
@@ -212,9 +214,9 @@ def judged(p: Problem, path: Path, nearest: Nearest) -> tuple[list[str], Any]:
         wait = Fraction(p.rate.numerator * moment, 2 * total * (always - busy))
     figures = {"max_length": at[-1], "max_wait": wait, "max_utilization": load}
     broken = [name for name, most in p.most.items() if figures[name] > most]
-    if p.prices[3] and load > FULL_LOAD:  # a term with the weight 0 counts as 0, even if it is ∞
+    if p.server_price and load > FULL_LOAD:  # a term with the weight 0 counts as 0, even if it is ∞
         return broken, math.inf
-    server = p.prices[3] and p.prices[3] * p.total * (wait + Fraction(travel, total**2))
+    server = p.server_price and p.server_price * p.total * (wait + Fraction(travel, total**2))
     return broken, server + cost_without_server(p, path, nearest)
 
 
