@@ -318,7 +318,7 @@ def _judges(checked: str, problem: Problem, standard: Standard) -> list[Any]:
     why = with_remedies({name: str(x) for name, x in reasons.items()}, problem, None)["exhaustive"]
     raise UnsupportedProblem(
         f"no second method fits this problem within a minute, so {checked} cannot be checked here; "
-        f"compare takes a time limit, and there exhaustive {why}"
+        f"in compare, exhaustive {why}"
     )
 
 

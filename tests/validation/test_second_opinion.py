@@ -79,6 +79,10 @@ def test_verify_goes_on_to_the_next_method_if_one_runs_out_of_time(monkeypatch):
 def test_a_large_network_is_taken_if_its_paths_are_short():
     result = sqc.solve(problem := grid(400, max_length=1), "exhaustive")
     assert result.objective == pytest.approx(sqc.solve(problem).objective)
+    huge = grid(6400)
+    advice = exhaustive.CyclicExhaustive().remedy(view_of(huge), None)
+    assert advice == "a stop and a short max_length"
+    assert sqc.solve(huge.replace(stops=99, max_length=2), "exhaustive").status == "optimal"
 
 
 def test_a_huge_network_is_refused_without_listing_its_paths(monkeypatch):

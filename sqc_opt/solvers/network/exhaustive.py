@@ -49,7 +49,7 @@ class CyclicExhaustive(CyclicMethod):
             return None
         return (
             f"takes up to {MOST_VERTICES} vertices, or more if few paths qualify, but this has "
-            f"{size:,} and {excess}"
+            f"{size:,}, and {excess}"
         )
 
     def overrun(self, view: View, time_limit: float | None) -> str | None:
@@ -138,19 +138,19 @@ def _is_too_wide(view: View) -> bool:
 
 
 def _excess(view: View) -> str | None:
-    """What the paths of a large network have too much of, if anything."""
+    """Why the paths of a large network are too many, if they are."""
     size = len(view.network)
-    too_far = f"needs over {MOST_DISTANCES:,} distances from the paths' vertices to the others"
+    too_far = f"its paths need over {MOST_DISTANCES:,} distances from their vertices to the others"
     if _is_too_wide(view):
         return too_far
     if (effort := effort_of(view)).seconds > MOST_SECONDS:
-        return "paths for over an hour"
+        return "its paths would take over an hour"
     if len(effort.listing.in_reach) * size <= MOST_DISTANCES:
         return None
     work, used = 0, set[int]()
     for spent, walk in effort.listing:
         if max(work := work + spent, effort.work) > PRACTICAL_WORK:
-            return "too many beginnings of paths to follow"
+            return "there are too many beginnings of paths to follow"
         used.update(walk[0] if walk else ())
         if len(used) * size > MOST_DISTANCES:
             return too_far
