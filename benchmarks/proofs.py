@@ -99,10 +99,12 @@ def network_certificates(options):
     if (problem := _at_a_free_length(options).get("road_sioux_falls")) is None:
         yield ["skipped: the reference folder has no case on Sioux Falls", "", "", ""]
         return
+    peak = 0
     for beta, load in ((0.1, 0.3), (0.1, 3), (0.02, 0.1), (0.5, 0.9))[: 2 if options.quick else 4]:
         seconds, megabytes = _as_a_referee(problem.replace(beta=beta, load=load))
+        peak = max(peak, megabytes)
         yield row(f"Sioux Falls at a free length, β = {beta}, load {load}", seconds, most=120)
-    yield row("peak memory of the checker", megabytes, "MB", 500)
+    yield row("peak memory of the checker", peak, "MB", 500)
 
 
 def second_opinions(options):
