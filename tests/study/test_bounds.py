@@ -61,15 +61,17 @@ def page_rows(file):
             ["feasible", 2, 1.999996, 2e-4],
             r"2.00000? | 1.99999 | \<0.01",
         ),
-        # Neither a heuristic, nor a user's claim, nor a run that failed proves a bound.
+        # Neither a heuristic nor a run that failed proves a bound.
         ({"anneal": ("feasible", 8, 0.5)}, ["feasible", 8, None, None], "8.00000? |  | "),
+        ({"bnb": ("killed",), "mine": ("error",)}, ["unknown", INF, None, None], "? |  | "),
+        # A user's bound counts, as it does in a Result, and the page says whose it is.
         (
             {"bnb": ("time_limit", 10, 6), "mine": ("optimal", 8, 8)},
-            ["feasible", 8, 6, 25],
-            "8.00000? | 6.00000 | 25.00",
+            ["optimal", 8, 8, 0],
+            "8.00000 | 8.00000 | 0.00",
         ),
-        ({"bnb": ("killed",), "mine": ("error",)}, ["unknown", INF, None, None], "? |  | "),
-        ({"mine": ("infeasible", INF, INF)}, ["unknown", INF, None, None], "? |  | "),
+        ({"mine": ("infeasible", INF, INF)}, ["infeasible", INF, INF, None], "none |  | "),
+        ({"mine": ("infeasible", INF, 0)}, ["unknown", INF, None, None], "? |  | "),
         ({"bnb": ("time_limit", INF, 3)}, ["unknown", INF, 3, None], "? | 3.00000 | "),
         ({"bnb": ("infeasible", INF, INF)}, ["infeasible", INF, INF, None], "none |  | "),
         ({"bnb": ("unstable", INF, INF)}, ["unstable", INF, INF, None], "∞ |  | "),
@@ -80,7 +82,7 @@ def page_rows(file):
         ),
     ],
 )
-def test_only_proved_bounds_count(runs, data, page):
+def test_the_best_path_and_the_best_bound_give_the_status(runs, data, page):
     analysis = study_of(runs)._analysis
     (row,) = bounds.bounds(analysis).rows
     assert row[2:8] == pytest.approx([9, 12, *data])

@@ -58,7 +58,8 @@ class Analysis:
             self.problems[record.instance, record.setting].append(record)
         self._best = {key: min(x.objective for x in group) for key, group in self.problems.items()}
         self._exact = {x.name for x in plan.contenders if x.method in EXACT_METHODS}
-        self._users = {x.name for x in plan.contenders if x.home}
+        users = {x.name for x in plan.contenders if x.home}
+        self._claiming = {x.method for x in self.records if x.bound and x.method in users}
         self.disputed: set[tuple[str, str]] = set()
         sentences = []
         for (instance, setting), group in self.problems.items():
@@ -81,12 +82,12 @@ class Analysis:
         return 0.0 if is_less(self.best(record), record.bound) else record.bound
 
     def known(self, key: tuple[str, str]) -> Known:
-        """Every path counts, since each was evaluated again, but only our exact methods' bounds."""
+        """From the best path and the best bound of any run, unless two runs conflict."""
         best = self._best[key]
         if key in self.disputed:
             return Known(DISPUTED, best, None)
-        ours = (x for x in self.problems[key] if self.proves_bounds(x.method))
-        answers = (x for x in ours if x.status in list(Status))
+        bounding = (x for x in self.problems[key] if self.gives_bounds(x.method))
+        answers = (x for x in bounding if x.status in list(Status))
         strongest = max(answers, key=lambda x: x.bound, default=None)
         if strongest is None:
             return Known(Status.FEASIBLE if best < math.inf else UNKNOWN, best, None)
@@ -96,13 +97,13 @@ class Analysis:
             status = Status.OPTIMAL if _is_closed(best, strongest.bound) else Status.FEASIBLE
         return Known(status, best, min(best, strongest.bound))
 
-    def proves_bounds(self, method: str) -> bool:
-        """Whether it is one of our exact methods."""
-        return method in self._exact
+    def gives_bounds(self, method: str) -> bool:
+        """Whether it is one of our exact methods, or a user's method with bounds."""
+        return method in self._exact or method in self._claiming
 
     def claims_bounds(self, method: str) -> bool:
         """Whether it is a user's method that gives bounds, which nothing can check."""
-        return method in self._users and any(x.bound for x in self.attempts(method))
+        return method in self._claiming
 
     def best(self, record: Record) -> float:
         """The least objective that any method reached on the record's problem."""
@@ -168,12 +169,11 @@ class Analysis:
         text = f"These were solved on their minimum spanning trees only: {listing(names)}."
         return [Caveat(text)] if names else []
 
-    def claims(self, use: str = "count as proofs here unless a path refutes them") -> list[str]:
-        """A note on users' bounds, which ends with the use that a table makes of them."""
+    def claims(self) -> list[str]:
+        """A note on the bounds of users' methods, if there are any."""
         names = [x for x in self.methods if self.claims_bounds(x)]
-        return (
-            [f"The bounds of {listing(names)} are unchecked claims. They {use}."] if names else []
-        )
+        use = "They count as proofs here unless a path refutes them."
+        return [f"The bounds of {listing(names)} are unchecked claims. {use}"] if names else []
 
     def lateness(self) -> list[str]:
         """A run is ended only a little after the limit, so it can overrun and still answer."""

@@ -14,7 +14,6 @@ from sqc_opt.model.result import Status
 from sqc_opt.study.reports.analysis import DISPUTED, UNKNOWN, Analysis, Known
 from sqc_opt.study.storage.records import Record
 
-_UNCOUNTED = "prove nothing here"
 _ROUNDING_DOWN = decimal.Context(prec=6, rounding=decimal.ROUND_FLOOR)
 
 
@@ -43,7 +42,7 @@ def objectives(analysis: Analysis) -> Table:
         known = (analysis.known((instance.name, setting)) for setting in settings)
         rows.append([instance.name, *(optimum(x.status, Objective(x.objective)) for x in known)])
     key = f"Each value is the least F that any run found. {_key_to_values(analysis)}"
-    notes = [*analysis.alarm(), key, *analysis.claims(_UNCOUNTED)]
+    notes = [*analysis.alarm(), key, *analysis.claims()]
     return Table(["instance", *settings], rows, [*notes, *analysis.meanings()])
 
 
@@ -63,9 +62,9 @@ def bounds_page(analysis: Analysis) -> Table:
     header, rows, alarm = _table(analysis, names, _marked, lambda x: "–" if x == math.inf else x)
     notes = [
         _key_to_values(analysis),
-        "The lower bound is the best that an exact method proved, and is blank if none did. The "
+        "The lower bound is the best that any method gave, and is blank if none gave one. The "
         "gap is (best known − lower bound) / best known. Optimal means a gap of at most 1e-6.",
-        *analysis.claims(_UNCOUNTED),
+        *analysis.claims(),
         _key_to_methods(analysis),
         analysis.time_note(),
         *analysis.lateness(),

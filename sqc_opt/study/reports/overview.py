@@ -21,7 +21,7 @@ def summary(analysis: Analysis) -> Table:
         runs, timed = analysis.attempts(method), analysis.attempts(method, common)
         ended = list(filter(analysis.has_ended, runs))
         sound = [x for x in runs if x.status != "error"]
-        has_bounds = analysis.proves_bounds(method) or analysis.claims_bounds(method)
+        has_bounds = analysis.gives_bounds(method)
         gaps = (relative_gap(x.objective, analysis.unrefuted_bound(x)) for x in sound)
         rows.append(
             [
