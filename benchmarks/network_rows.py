@@ -17,7 +17,8 @@ from walks import MINUTE
 
 import sqc_opt as sqc
 
-sys.path.append(str(measure.CHECKOUT / "tests"))
+sys.path += [str(measure.CHECKOUT / "tests" / x) for x in ("", "solvers")]
+from pyomo_plugin.handicaps import HANDICAPS, handicapped
 from pyomo_plugin.network_rows import check
 
 SKIPPED = ["skipped: the reference folder lacks these cases", "", "", ""]
@@ -217,9 +218,15 @@ def own_variables(options):
                 yield row("the gap left", 100 * (1 - found.bound / found.objective), "%")
 
 
+def _ending(seed):
+    """Of each 8 hundreds of seeds, 5 are solved as a user's model is, and 3 under a handicap."""
+    with handicapped(HANDICAPS[max(0, seed // 100 % 8 - 4)]):
+        return check(seed, "edges").ending
+
+
 def network_rows_agreement(options):
     started, count = time.perf_counter(), options.million // 100
-    found = collections.Counter(endings(lambda seed: check(seed, "edges").ending, count))
+    found = collections.Counter(endings(_ending, count))
     what = f"{count:,} random models with cycles: not as a scan of all paths"
     yield row(what, found.pop(None, 0), "", 0)
     yield from ([f"of these, {ending}", f"{n:,}", "", ""] for ending, n in found.most_common())

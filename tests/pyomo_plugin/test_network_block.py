@@ -261,8 +261,8 @@ def test_the_mip_solves_what_needs_the_columns(how):
 def test_a_stall_is_the_ending_unless_the_block_has_columns(has_solution, monkeypatch):
     decompose = with_cycles.decompose
 
-    def stalling(*arguments):
-        found = decompose(*arguments) if has_solution else Solution(Ending.STALLED)
+    def stalling(*arguments, **options):
+        found = decompose(*arguments, **options) if has_solution else Solution(Ending.STALLED)
         return found._replace(ending=Ending.STALLED, bound=0.5, obstacle="it is lost")
 
     monkeypatch.setattr(with_cycles, "decompose", stalling)

@@ -5,6 +5,7 @@ import runpy
 import network_rows
 import networkx as nx
 import pytest
+from handicaps import HANDICAPS, handicapped
 from support import ROOT
 
 import sqc_opt as sqc
@@ -25,6 +26,31 @@ def test_random_rows_against_a_scan(formulation, method, seeds):
     assert {kind for x in found for kind in x.kinds} == network_rows.EVERY_KIND
     endings = [x.ending for x in found]
     assert endings.count("optimal") > 0.7 * len(seeds) and "infeasible" in endings
+
+
+@pytest.mark.parametrize("handicap", HANDICAPS[1:])
+def test_the_exact_searches_need_no_help_from_annealing(handicap):
+    first = (3 + HANDICAPS.index(handicap)) * ROUND
+    with handicapped(handicap):
+        endings = [network_rows.check(x, "edges").ending for x in range(first, first + ROUND)]
+    assert endings.count("optimal") > 0.7 * ROUND
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(204, id="the objective gives Q no price, and the queue must still be stable"),
+        pytest.param(567, id="an equation names the cost"),
+        pytest.param(595, id="a continuous variable must not take up the rows' noise"),
+        pytest.param(1297, id="no vertex is open, and one without demand has a row"),
+        pytest.param(1474, id="only a sum of the rows shows that two cores cannot meet them"),
+        pytest.param(1966, id="the optimum is 0"),
+        pytest.param(3297, id="the optimum is 0, and a term of the objective could be large"),
+        pytest.param(3446, id="one core has no path before that on a tree is searched"),
+    ],
+)
+def test_rare_models(seed):
+    assert network_rows.check(seed, "edges").ending in ("optimal", "infeasible")
 
 
 def test_the_scan_notices_a_lost_row_and_a_false_optimum():

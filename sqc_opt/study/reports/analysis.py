@@ -58,8 +58,8 @@ class Analysis:
             self.problems[record.instance, record.setting].append(record)
         self._best = {key: min(x.objective for x in group) for key, group in self.problems.items()}
         self._exact = {x.name for x in plan.contenders if x.method in EXACT_METHODS}
-        users = {x.name for x in plan.contenders if x.home}
-        self._claiming = {x.method for x in self.records if x.bound and x.method in users}
+        self._users = {x.name for x in plan.contenders if x.home}
+        self._claiming = {x.method for x in self.records if x.bound and x.method in self._users}
         self.disputed: set[tuple[str, str]] = set()
         sentences = []
         for (instance, setting), group in self.problems.items():

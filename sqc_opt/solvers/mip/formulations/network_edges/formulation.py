@@ -156,7 +156,8 @@ class NetworkEdges(Formulation):
         variables, key = (block.away, place) if radius is None else (block.near, (place, radius))
         if key not in variables:
             core.snapshot.add(variables[key])
-            if (held := _chosen(block.holds)) is not None and held.size:
+            is_solved = all(x.value is not None for x in block.holds.values())
+            if is_solved and (held := _chosen(block.holds)) is not None and held.size:
                 variables[key].set_value(self._value(self._distances(held)[place], radius))
         return linear([(self._unit(radius), variables[key])])
 

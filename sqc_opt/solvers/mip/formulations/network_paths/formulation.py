@@ -10,7 +10,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr import LinearExpression, SumExpression
 
 from sqc_opt.model import graphs
-from sqc_opt.model.arrays import links_of
+from sqc_opt.model.arrays import edge_numbers, links_of
 from sqc_opt.model.checks import Indices
 from sqc_opt.model.route import Route, along
 from sqc_opt.model.view import View
@@ -67,9 +67,8 @@ class NetworkPaths(ColumnFormulation):
         n, ends = len(self.view.network), self._compact_form.ends
         places = np.concatenate([np.empty(0, np.int32), *self.paths])
         column = np.repeat(np.arange(len(self.paths), dtype=np.int32), list(map(len, self.paths)))
-        is_step, keys = column[:-1] == column[1:], graphs.pair_keys(n, *ends.T)
-        steps = graphs.pair_keys(n, places[:-1][is_step], places[1:][is_step])
-        edges = (order := keys.argsort())[np.searchsorted(keys, steps, sorter=order)]
+        is_step = column[:-1] == column[1:]
+        edges = edge_numbers(self.view.network, places[:-1][is_step], places[1:][is_step])
         return _grouped(column, places, n), _grouped(column[1:][is_step], edges, len(ends))
 
     def build(self, block: BlockData, checkpoint: Checkpoint) -> None:
