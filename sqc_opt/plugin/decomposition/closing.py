@@ -11,7 +11,7 @@ import numpy as np
 
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.route import Route
-from sqc_opt.plugin.decomposition.linear_model import LinearModel, Stall
+from sqc_opt.plugin.decomposition.linear_model import LinearModel, TooManyPaths
 from sqc_opt.plugin.decomposition.pricers import Candidates, PathPricer
 from sqc_opt.plugin.decomposition.program import Program
 from sqc_opt.plugin.decomposition.thinning import noise_of
@@ -108,7 +108,7 @@ class Closing:
         rows = np.flatnonzero(abs(figures) > (0 if is_exact else self._noise / 10))
         self._size += 1 + len(rows)
         if self._size > MOST_TERMS:
-            raise Stall("too many paths are nearly as good as the best")
+            raise TooManyPaths
         for row in rows.tolist():
             self._terms[row].append((figures[row], variable))
 

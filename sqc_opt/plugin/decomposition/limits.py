@@ -84,17 +84,18 @@ def least_prices(pricer: Any, weights: Any) -> Floats:
     return np.where(abs(weights) @ abs(pricer.matrix).sum(axis=1) > 0, -math.inf, 0)
 
 
-def benders_cuts(model: LinearModel, figures: Floats, cutoff: float, clock: Clock) -> list[Floats]:
+def benders_cuts(
+    model: LinearModel, figures: Floats, centre: Floats, cutoff: float, clock: Clock
+) -> list[Floats]:
     """For a single core: weights that rule out those of these paths that cannot beat the cutoff.
 
     They are the duals of the LP in the user's variables, with one path fixed. It is moved a little
-    toward the mean of the paths, which picks a strong cut among equals (Magnanti and Wong).
+    toward the `centre`, which picks a strong cut among equals (Magnanti and Wong).
     """
-    mean = figures.mean(axis=1, keepdims=True) if figures.size else figures
     master, cuts = Master(model, float(abs(figures[0]).max(initial=0)), clock), list[Floats]()
     while figures.size and len(cuts) < MOST_CUTS and not clock.expired:
         master.drop_paths()
-        master.add(0, [None], (1 - NUDGE) * figures[:, :1] + NUDGE * mean)
+        master.add(0, [None], (1 - NUDGE) * figures[:, :1] + NUDGE * centre[:, None])
         _, weights, _, shortfall = master.solve()
         if shortfall > 1e-7:
             weights = np.append(0, weights[1:] / abs(weights[1:]).max())

@@ -37,6 +37,11 @@ class Stall(Exception):
     """The decomposition does not apply, or does not pay. The message says why."""
 
 
+class TooManyPaths(Stall):
+    def __init__(self) -> None:
+        super().__init__("too many paths are nearly as good as the best")
+
+
 class PushedUp(Stall):
     """The model may reward a longer wait, and the bounds know Q only from below."""
 

@@ -19,7 +19,7 @@ from sqc_opt.plugin.decomposition import limits
 from sqc_opt.plugin.decomposition.branching import branches, few_integer_branches
 from sqc_opt.plugin.decomposition.closing import MOST_TERMS
 from sqc_opt.plugin.decomposition.guessing import Guessing
-from sqc_opt.plugin.decomposition.linear_model import LinearModel, PushedUp, Stall
+from sqc_opt.plugin.decomposition.linear_model import LinearModel, PushedUp, Stall, TooManyPaths
 from sqc_opt.plugin.decomposition.lists import Lists
 from sqc_opt.plugin.decomposition.master import beside_the_paths
 from sqc_opt.plugin.decomposition.network_pricer import NetworkPricer
@@ -35,6 +35,7 @@ LONGEST_LIST = 30_000
 KNOWN_PATHS = 150  # of each core, which the small MIP gets beside a list
 FIRST_RUNS, MOST_RUNS = 2, 6  # of annealing, for each round of prices
 ZERO_GAP = 1e-12  # of a typical term, for an objective of 0; that term can be far too large
+LEAST_GAIN = 0.25  # of the gap, that each part of a branching must be expected to close
 WIDE_GAP = 0.02  # which only long lists would close
 # In seconds: for a search without prices where one with prices may finish sooner, and for the last
 # choice among the paths, after the time limit.
@@ -78,7 +79,7 @@ class NetworkNodeSearch(NodeSearch):
     def _settle(self, is_first: bool) -> list[LinearModel]:
         """It raises `_Ended`, unless it returns the parts that the node splits into."""
         guess = self._guess(self._model)
-        while (is_first or guess is None) and self._search_without_prices():
+        while (is_first or guess is None) and self._search_without_prices(guess):
             if self._has_useful_prices(guess := self._guess(self._model)):
                 break
         if self._is_far(guess):
@@ -88,16 +89,30 @@ class NetworkNodeSearch(NodeSearch):
             self.clock.check()
             model, lists = self._model, Lists(self._model, self._model.objective_weights)
             if guess is not None:
-                if length > BRANCH_FROM and (halves := branches(model, guess.master)):
-                    return halves
-                if self._is_far(guess) and (halves := few_integer_branches(model, guess.master)):
+                if halves := self._branches(guess, length):
                     return halves
                 lists = Lists(model, guess.best.weights, guess.best.least)
-            self._fill(lists, length)
+            try:
+                self._fill(lists, length)
+            except TooManyPaths:
+                break
             # New cuts may do more for the next list than its length would.
             length *= 2 if len(self._model.cuts) > len(model.cuts) else GROWTH
             guess = self._guess(self._model)
-        raise Stall("too many paths are nearly as good as the best")
+        if guess is None or not (halves := branches(self._model, guess.master)):
+            raise TooManyPaths
+        return halves
+
+    def _branches(self, guess: Guessing, length: int) -> list[LinearModel]:
+        """Two parts, if annealing expects them to be settled sooner than a list of this length."""
+        model, estimate = self._model, guess.best.bound
+        halves = few_integer_branches(model, guess.master) if self._is_far(guess) else []
+        halves = halves or (branches(model, guess.master) if length > BRANCH_FROM else [])
+        for half in halves if self._cutoff() < math.inf else ():
+            part = self._guess(limits.with_limits(half))
+            if part and part.best.bound - estimate < LEAST_GAIN * (self._cutoff() - estimate):
+                return []
+        return halves
 
     def _is_far(self, guess: Guessing | None) -> bool:
         """Whether there are no prices yet, or they are expected to leave a wide gap."""
@@ -111,7 +126,7 @@ class NetworkNodeSearch(NodeSearch):
         pricers = (x for x in self._model.pricers if isinstance(x, NetworkPricer))
         return not any(x.prices_customers(weights) for x in pricers)
 
-    def _search_without_prices(self) -> bool:
+    def _search_without_prices(self, guess: Guessing | None) -> bool:
         """Find the least that each core adds to the objective, which no row can lower.
 
         That bounds the user's variables in the objective. It returns whether those bounds, or new
@@ -122,7 +137,9 @@ class NetworkNodeSearch(NodeSearch):
         if beside == -math.inf or not any(x.matrix[[0]].nnz for x in model.pricers):
             return False
         lists = Lists(model, model.objective_weights)
-        self._fill(lists, 1, min(PATIENCE, self.clock.remaining / 3))
+        has_choice = len(model.pricers) > 1 or self._has_useful_prices(guess)
+        has_choice = has_choice or (guess is not None and bool(self._branches(guess, 0)))
+        self._fill(lists, 1, min(PATIENCE, self.clock.remaining / 3) if has_choice else math.inf)
         narrower = limits.below_cutoff(self._model, lists.least, self._cutoff())
         self._model = limits.with_limits(narrower)
         return not self.clock.expired and any(
@@ -163,22 +180,24 @@ class NetworkNodeSearch(NodeSearch):
     def _fill(self, lists: Lists, length: int, patience: float = math.inf) -> None:
         """Search exactly for each core's cheapest paths, and choose among them.
 
-        Where a search with prices may follow, all together take no longer than the `patience`.
+        Unless the network is large, the searches take no longer than the `patience` in all.
         """
         model, weights, cores = lists.model, lists.weights, len(lists.found)
         for core in range(cores):
             pricer: Any = self._pricer(core) if lists.estimates else model.pricers[core]
+            below = lists.highest_price(core, self._cutoff())
             if not isinstance(pricer, NetworkPricer):
                 least = pricer.cheapest(weights, 1, math.inf, self.clock).least
-                below = lists.highest_price(core, self._cutoff())
                 lists.found[core] = pricer.cheapest(weights, length, below, self.clock, least=least)
             elif (problem := pricer.problem(weights)) is None:
                 lists.found[core] = Priced(np.empty(0, int), math.inf, math.inf)
             else:
                 clock = Clock(self.clock.remaining / (cores - core))
-                search = NetworkSearch(pricer, problem, weights, length, clock, self._is_linked)
-                is_patient = search.is_large or not self._is_linked
-                self._follow(search, lists, core, Clock(None if is_patient else patience / cores))
+                start = pricer.start(problem, weights, below)
+                search = NetworkSearch(pricer, problem, start, length, clock, self._is_linked)
+                self._follow(
+                    search, lists, core, Clock(None if search.is_large else patience / cores)
+                )
             if lists.least == math.inf:
                 break
         if not lists.estimates and math.isfinite(lists.least):  # then the cutoff has closed no path
@@ -232,7 +251,7 @@ class NetworkNodeSearch(NodeSearch):
         if len(listed) == 1:
             model, pricer = self._model, self._pricer(0)
             figures = pricer.figures(listed[0][pricer.fits(listed[0])])
-            cuts = limits.benders_cuts(model, figures, self._cutoff(), clock)
+            cuts = limits.benders_cuts(model, figures, pricer.centre, self._cutoff(), clock)
             self._model = limits.with_limits(model._replace(cuts=[*model.cuts, *cuts]))
 
     def _choose_alone(self, listed: list[Candidates], unlisted: float) -> None:

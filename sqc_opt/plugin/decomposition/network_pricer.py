@@ -5,6 +5,7 @@ A candidate is the number of a path among those that have been found so far.
 
 import copy
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
@@ -24,7 +25,7 @@ from sqc_opt.solvers.network.annealing import Annealer, without_a_search
 from sqc_opt.solvers.network.costs import kernel_data
 from sqc_opt.solvers.network.pool import SolutionPool
 from sqc_opt.solvers.network.presolve import Presolved, greatest_features, presolved
-from sqc_opt.solvers.network.side_rows import PROBES, WAIT, Probe, SideRows, features_of
+from sqc_opt.solvers.network.side_rows import PROBES, WAIT, Probe, SideRows, binaries, features_of
 
 # As a cap on ρ, with a cap's tolerance, this admits just the stable queues.
 STABLE = FULL_LOAD / (1 + 1.000001 * RULE_TOLERANCE)
@@ -52,6 +53,8 @@ class NetworkPricer:
         self._wait = matrix.shape[1] - len(probes) - PROBES + WAIT
         self.wait = matrix[:, [self._wait]].toarray()[:, 0]
         self.term_sizes = abs(matrix) @ np.nan_to_num(self.greatest, posinf=0)
+        # The figures of a point that holds half of every vertex and edge, and half covers everyone.
+        self.centre = matrix @ (binaries(matrix.shape[1], probes) / 2)
         self.limits = Limits(sparse.csr_array((0, matrix.shape[0])), np.empty(0))
         # All narrower pricers share these.
         self._numbers: dict[tuple[int, ...], int] = {}
@@ -140,9 +143,15 @@ class NetworkPricer:
             return found._replace(view=found.view.replace(max_utilization=cap))
         return found
 
-    def start(self, problem: Presolved, weights: Floats) -> Sequence[int]:
-        """A cheap known path that meets the problem's rules, and if possible its rows, or none."""
-        for candidate in [*self.known(weights)[:FEW], *self.known(weights, False)[:FEW]]:
+    def start(self, problem: Presolved, weights: Floats, below: float = math.inf) -> Sequence[int]:
+        """A known path that meets the problem's rules, or none.
+
+        It is the cheapest that meets the limits below that price, or else one near that price.
+        """
+        wanted, others = self.known(weights)[:FEW], self.known(weights, meets_limits=False)
+        if below < math.inf:
+            others = others[abs(weights @ self.figures(others) - below).argsort()]
+        for candidate in [*wanted[weights @ self.figures(wanted) < below], *others[:FEW]]:
             route = self.route(candidate)
             if not broken_rules(problem.view, route, measure(problem.view, route)):
                 return self._paths[candidate]

@@ -2,10 +2,10 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from sqc_opt.model.checks import Floats
 from sqc_opt.plugin.decomposition.network_pricer import NetworkPricer
 from sqc_opt.plugin.decomposition.pricers import Priced
 from sqc_opt.solvers.clock import Clock
@@ -19,15 +19,14 @@ class NetworkSearch:
         self,
         pricer: NetworkPricer,
         problem: Presolved,
-        weights: Floats,
+        start: Sequence[int],
         count: int,
         clock: Clock,
         is_for_the_bound: bool,
     ) -> None:
-        """For the `count` cheapest paths of the pricer's `problem` under these weights."""
+        """For the `count` cheapest paths of the pricer's `problem`."""
         self._pricer, self._constant, self._clock = pricer, problem.constant, clock
         self._pool = SolutionPool(problem.view, count, rows=problem.rows)
-        start = pricer.start(problem, weights)
         self._race = Race(self._pool, clock, start, is_for_the_bound)
         self.is_large = self._race.is_large  # then it is unlikely to finish
         if start:

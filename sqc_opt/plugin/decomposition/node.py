@@ -15,7 +15,7 @@ from sqc_opt.plugin.decomposition import linear_model
 from sqc_opt.plugin.decomposition.branching import branches
 from sqc_opt.plugin.decomposition.closing import Closing
 from sqc_opt.plugin.decomposition.generation import Generation
-from sqc_opt.plugin.decomposition.linear_model import LinearModel, Stall
+from sqc_opt.plugin.decomposition.linear_model import LinearModel, Stall, TooManyPaths
 from sqc_opt.plugin.decomposition.pricers import Candidates
 from sqc_opt.plugin.decomposition.thinning import thinned
 from sqc_opt.solvers.clock import Clock
@@ -94,7 +94,7 @@ class NodeSearch:
                     return Ending.SOLVED, halves
             figures = length * len(model.low) * len(model.pricers) * (4 if movable else 1)
             if length > LONGEST_LIST or figures > MOST_FIGURES:
-                raise Stall("too many paths are nearly as good as the best")
+                raise TooManyPaths
             if (ending := self._close(model, generation, length)) is not None:
                 return ending, []
             length *= GROWTH

@@ -66,7 +66,11 @@ class Race:
         else:
             spread = bounds.mean_trip(view, data, False)
             self._least = float(bounds.least_cost(view, spread, np.zeros(1))[0])
-        steps = _anneal(annealer, pool, clock), _list(self.listing), _walk(self.walks, annealer)
+        steps = (
+            _anneal(annealer, pool, clock),
+            _list(self.listing),
+            _walk(self.walks, annealer, start),
+        )
         self._runners = tuple(map(_Runner, steps))
 
     @property
@@ -139,9 +143,13 @@ def _list(listing: ListingSearch | None) -> Generator[None, None, None]:
     yield from listing.steps() if listing else ()
 
 
-def _walk(walks: WalkSearch | None, annealer: Annealer) -> Generator[None, None, None]:
-    """It begins at the path that annealing has when its first turn comes, or at a vertex."""
-    yield from walks.steps(annealer.best or [0]) if walks else ()
+def _walk(
+    walks: WalkSearch | None, annealer: Annealer, start: Sequence[int]
+) -> Generator[None, None, None]:
+    """It begins at the path that annealing has by its first turn, unless that costs too much."""
+    if walks is not None:
+        is_too_dear = start and annealer.cost >= walks.pool.cutoff
+        yield from walks.steps(start if is_too_dear else annealer.best or [0])
 
 
 def _reserve(pool: SolutionPool) -> float:
