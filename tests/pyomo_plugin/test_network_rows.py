@@ -53,6 +53,12 @@ def test_rare_models(seed):
     assert network_rows.check(seed, "edges").ending in ("optimal", "infeasible")
 
 
+@pytest.mark.parametrize("seed", [13138, 13774])
+def test_an_optimum_of_0_that_only_the_small_mip_proves(seed):
+    with handicapped("walks alone"):
+        assert network_rows.check(seed, "edges").ending == "optimal"
+
+
 def test_the_scan_notices_a_lost_row_and_a_false_optimum():
     (case := network_rows.Case(0)).build("paths")
     case.model.rows.deactivate()

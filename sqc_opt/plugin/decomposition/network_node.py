@@ -67,11 +67,6 @@ class NetworkNodeSearch(NodeSearch):
             if self._step and self.bound >= self._cutoff():
                 self.bound = max(self.bound, self._objective)
             return Ending.INFEASIBLE if self.bound == math.inf else ended.args[0], []
-        except Stall:
-            for pricer in model.pricers:
-                if model.rewards_wait(pricer).any():
-                    raise PushedUp(pricer) from None
-            raise
         finally:  # if no search has had time, the ranges of the features still give a bound
             weights = sparse.csr_array(model.objective_weights[None])
             self._raise_bound(sum(limits.least_prices(x, weights)[0] for x in model.pricers))
@@ -157,8 +152,10 @@ class NetworkNodeSearch(NodeSearch):
         try:
             with contextlib.suppress(TimeoutError):
                 guess.run(self._cutoff(), is_first=True)
-        except Stall:  # the known paths may show that the model is unbounded
+        except Stall:  # the LP is unbounded: as the model is, or else as Q may grow in it
             self._take_stock(Lists(model, guess.best.weights))
+            if pushed := [x for x in model.pricers if model.rewards_wait(x).any()]:
+                raise PushedUp(pushed[0]) from None
             raise
         self.rounds += guess.rounds
         if not all(sum(map(len, known)) for known in guess.known):

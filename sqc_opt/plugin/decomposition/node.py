@@ -159,7 +159,8 @@ class NodeSearch:
             return Ending.SOLVED
         if self.bound < self._cutoff(with_users_gap=True) and found.bound < min(unlisted, cutoff):
             # Longer lists would only offer the same solution again.
-            if self.bound >= self._cutoff() - 2 * TARGET_GAP * abs(self.bound):
+            size = max(abs(self.bound), self.best.size if self.best.values else 0)
+            if self.bound >= self._cutoff() - 2 * TARGET_GAP * size:
                 return Ending.SOLVED
             raise Stall("the best listed paths fail the re-check, or leave a gap")
         return None
