@@ -1,5 +1,6 @@
 """How the decomposition searches a network: its limits on a path, and its endings without a proof."""
 
+import itertools
 import math
 
 import networkx as nx
@@ -7,11 +8,11 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from models_support import model_of
-from support import tick
+from support import example1, tick
 
 import sqc_opt as sqc
 from sqc_opt.model.arrays import label_at
-from sqc_opt.plugin.decomposition import limits, linear_model
+from sqc_opt.plugin.decomposition import lattice, limits, linear_model
 from sqc_opt.solvers.mip.solving.check.model_rows import Rows
 from sqc_opt.solvers.network import costs
 
@@ -24,6 +25,12 @@ LADDER = sqc.Problem(sqc.Network.from_arrays(*zip(*EDGES, strict=True)), arrival
 
 def solve(model, **options):
     return pyo.SolverFactory("sqc").solve(model, **options)
+
+
+def every_path(problem):
+    graph = problem.network.to_networkx()
+    pairs = itertools.combinations_with_replacement(graph, 2)
+    return [sqc.evaluate(problem, x) for ends in pairs for x in nx.all_simple_paths(graph, *ends)]
 
 
 def as_linear(model):
@@ -84,7 +91,7 @@ def test_an_objective_has_a_step_only_if_all_its_terms_are_multiples(objective, 
     model = model_of("edges", LADDER)
     model.whole, model.real = pyo.Var(domain=pyo.Binary), pyo.Var(bounds=(0, 1))
     model.objective.set_value(objective(model))
-    assert limits.objective_step(as_linear(model)) == pytest.approx(step)
+    assert lattice.lattice_of(as_linear(model)).step == pytest.approx(step)
 
 
 def test_an_unbounded_model():
@@ -95,20 +102,67 @@ def test_an_unbounded_model():
     assert solve(model).solver.termination_condition == "unbounded"
 
 
-def test_a_longer_wait_by_way_of_an_equation_is_refused_or_answered_truly():
+def test_a_step_says_nothing_of_a_solution_from_another_node():
+    """Branching on the big M fixes `waived`, whose 3.4 is no multiple of the other terms."""
+    pairs = "01 02 04 12 13 15 16 25 26 35 36 56".split()
+    u, v = ([int(pair[end]) for pair in pairs] for end in (0, 1))
+    rates, service = [4, 5, 1, 3, 9, 9, 9], [1, 1, 0.5, 1, 0, 0, 0]
+    network = sqc.Network.from_arrays(u, v, [1] * 12, rates, service)
+    found = []
+    for formulation, method in (("edges", "auto"), ("paths", "mip")):
+        model = model_of(formulation, sqc.Problem(network, arrival_rate=0.001))
+        model.waived = pyo.Var(domain=pyo.Binary)
+        model.cap = pyo.Constraint(expr=model.core.queue_delay <= 0.00143553 + 1e9 * model.waived)
+        model.objective.set_value(3.4 * model.waived + 7 - sum(model.core.on_path.values()))
+        pyo.assert_optimal_termination(solve(model, options={"method": method}))
+        found.append(model.objective())
+    assert found == [3, 3]
+
+
+@pytest.mark.parametrize(
+    ("step", "value", "cutoff", "bound"),
+    [(2, 7, 5.002, 7), (2, 7.4, 7.002, 9), (2, 7 + 1e-9, 5.002, 7 + 1e-9), (0, 7, 7, 7)]
+    + [(2, x, x, x) for x in (1e8 + 0.5, math.inf, -math.inf)],
+)
+def test_cutoffs_and_bounds_on_a_lattice(step, value, cutoff, bound):
+    odd = lattice.Lattice(origin=1, step=step)
+    assert (odd.cutoff(value), odd.raised(value)) == pytest.approx((cutoff, bound), 1e-12)
+
+
+def test_a_variable_that_follows_the_wait_beside_a_big_m():
+    problem = LADDER.replace(arrival_rate=1e-4, service=0.5)
+    model = model_of("edges", problem)
+    model.wait, model.waived = pyo.Var(bounds=(0, None)), pyo.Var(domain=pyo.Binary)
+    model.follows = pyo.Constraint(expr=model.wait >= model.core.queue_delay - 1e9 * model.waived)
+    model.objective.set_value(model.core.access_time + 2000 * model.wait + 5 * model.waived)
+    pyo.assert_optimal_termination(solve(model))
+    least = min(x.access_time + 2000 * x.queue_delay for x in every_path(problem))
+    assert model.objective() == pytest.approx(least)
+
+
+@pytest.mark.parametrize("budget", [3.3, 6.1, 8.7])
+def test_a_budget_shared_with_a_tree_whose_ends_can_move(budget):
+    on_tree = sqc.Problem(example1(), ends="continuous", through="v12")
+    model = model_of("edges", LADDER)
+    model.tree = sqc.CoreBlock(problem=on_tree)
+    model.budget = pyo.Constraint(expr=model.core.length + model.tree.length <= budget)
+    model.objective.expr += model.tree.cost
+    pyo.assert_optimal_termination(solve(model))
+    least = min(
+        x.objective + sqc.solve(on_tree.replace(max_length=budget - x.length)).objective
+        for x in every_path(LADDER)
+        if x.length <= budget
+    )
+    assert model.objective() == pytest.approx(least)
+
+
+def test_a_longer_wait_by_way_of_an_equation_is_refused():
     model = model_of("edges", LADDER)
     model.wait = pyo.Var()
     model.naming = pyo.Constraint(expr=model.wait == model.core.queue_delay)
     model.objective.set_value(-model.wait)
-    graph = LADDER.network.to_networkx()
-    paths = (x for a in graph for b in graph for x in nx.all_simple_paths(graph, a, b))
-    longest = max(sqc.evaluate(LADDER, path).queue_delay for path in paths)
-    try:
-        pyo.assert_optimal_termination(solve(model))
-    except sqc.UnsupportedProblem as error:
-        assert "push core.queue_delay up" in str(error)
-    else:
-        assert model.wait() == pytest.approx(longest)
+    with pytest.raises(sqc.UnsupportedProblem, match=r"push core\.queue_delay up"):
+        solve(model)
 
 
 @pytest.mark.parametrize(("cores", "is_grouped"), [(1, False), (1, True), (2, False)])

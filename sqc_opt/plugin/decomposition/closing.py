@@ -72,7 +72,8 @@ class Closing:
     def solve(self, backend: Backend, clock: Clock, cutoff: float) -> Round:
         """Each round chooses candidates, and then LPs alone bring their ends to their best."""
         program, bound = self._program, -math.inf
-        is_small = sum(len(x.core.view.network) for x in self._model.pricers) <= SMALL_SIZE
+        views = [x.core.view for x in self._model.pricers]
+        is_small = sum(math.inf if x.has_cycles else len(x.network) for x in views) <= SMALL_SIZE
         for _ in range(MOST_ROUNDS_IF_SMALL if is_small else MOST_ROUNDS):
             found = program.solve(backend, clock)
             bound = max(bound, found.bound)

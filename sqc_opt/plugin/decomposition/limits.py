@@ -1,7 +1,6 @@
 """What the rows ask of one core's path, whatever the other cores and the user's variables do."""
 
 import math
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,8 @@ from sqc_opt.plugin.decomposition.master import Master, beside_the_paths
 from sqc_opt.plugin.decomposition.network_pricer import Limits, NetworkPricer
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network.presolve import least_sums
-from sqc_opt.solvers.network.side_rows import binaries
 
 MOST_CUTS, NUDGE = 200, 1e-4
-FINEST_STEP = 10**5  # in parts of the objective's smallest coefficient
 
 
 def limits_of(
@@ -104,24 +101,3 @@ def benders_cuts(
             cuts.append(weights)
         figures = figures[:, 1:][:, stays[1:]]
     return cuts
-
-
-def objective_step(model: LinearModel) -> float:
-    """Any two solutions' objectives differ by a multiple of this. It is 0 if none is seen."""
-    own = model.matrix[[0]].toarray()[0]
-    terms, is_whole = [own], [model.is_integer]
-    pricer: Any
-    for pricer in model.pricers:
-        terms.append(pricer.matrix[[0]].toarray()[0])
-        is_network = isinstance(pricer, NetworkPricer)
-        is_whole.append(binaries(len(terms[-1]), pricer.probes) if is_network else terms[-1] == 0)
-    sizes = abs(np.concatenate(terms))
-    if sizes[~np.concatenate(is_whole)].any() or not sizes.any():
-        return 0.0
-    sizes, parts = np.unique(sizes[sizes > 0]), 1
-    for ratio in (sizes / sizes[0]).tolist():
-        near = Fraction(ratio).limit_denominator(FINEST_STEP)
-        parts = math.lcm(parts, near.denominator)
-        if abs(near - ratio) > 1e-14 * ratio or parts > FINEST_STEP:
-            return 0.0
-    return float(sizes[0] / parts)

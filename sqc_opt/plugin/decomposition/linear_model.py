@@ -91,10 +91,10 @@ class LinearModel(NamedTuple):
         """The weights of the rows that put no price on any."""
         return np.eye(1, len(self.low))[0]
 
-    def rewards_wait(self, pricer: Pricer) -> Any:
-        """By row, whether a higher Q of that core would lower the objective, or help to meet it."""
+    def rewards(self, column: Floats) -> Any:
+        """By row, whether adding these terms would lower the objective, or help to meet the row."""
         is_capped = np.append(True, self.high[1:] < math.inf)
-        return (pricer.wait < 0) & is_capped | (pricer.wait > 0) & (self.low > -math.inf)
+        return (column < 0) & is_capped | (column > 0) & (self.low > -math.inf)
 
 
 def check(rows: Rows) -> None:
@@ -169,14 +169,23 @@ def linear_model(rows: Rows) -> LinearModel | None:
     lower, upper = np.reshape([(x.lower, x.upper) for x in columns], (-1, 2)).T
     users = columns, matrix(-1, len(columns)), lower, upper
     model = LinearModel(pricers, *users, low, high, -objective.high)
-    # With cycles no MIP takes over, so an equation may give a figure the name of a user's variable.
-    names = (np.isfinite(high - low) & (abs(model.matrix) @ ~model.is_integer > 0)) & any(
-        core.view.has_cycles for core in rows.cores
-    )
+    has_cycles = any(core.view.has_cycles for core in rows.cores)
     for pricer in pricers:
-        if model.rewards_wait(pricer)[~names].any():
-            raise PushedUp(pricer)
+        for row in np.flatnonzero(model.rewards(pricer.wait)).tolist():
+            if not (has_cycles and _only_names(model, row, pricer.wait[row])):
+                raise PushedUp(pricer)
     return model
+
+
+def _only_names(model: LinearModel, row: int, wait: float) -> bool:
+    """Whether a row is an equation in which a higher Q only moves a variable that nothing rewards.
+
+    Another equation may pass the move on. The search stays true then, but its bounds are weak.
+    """
+    is_equation, terms = np.isfinite(model.high - model.low), model.matrix[[row]].toarray()[0]
+    columns = np.flatnonzero(terms * ~model.is_integer * is_equation[row])
+    moves = model.matrix[:, columns].toarray() * -np.sign(wait * terms[columns])
+    return any(not model.rewards(move)[~is_equation].any() for move in moves.T)
 
 
 def _in_the_gates_units(rows: Rows) -> tuple[list[Inequality], list[Column]] | None:

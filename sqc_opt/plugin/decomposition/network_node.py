@@ -19,6 +19,7 @@ from sqc_opt.plugin.decomposition import limits
 from sqc_opt.plugin.decomposition.branching import branches, few_integer_branches
 from sqc_opt.plugin.decomposition.closing import MOST_TERMS
 from sqc_opt.plugin.decomposition.guessing import Guessing
+from sqc_opt.plugin.decomposition.lattice import Lattice, lattice_of
 from sqc_opt.plugin.decomposition.linear_model import LinearModel, PushedUp, Stall, TooManyPaths
 from sqc_opt.plugin.decomposition.lists import Lists
 from sqc_opt.plugin.decomposition.master import beside_the_paths
@@ -47,7 +48,7 @@ class _Ended(Exception):
 
 
 class NetworkNodeSearch(NodeSearch):
-    _step = 0.0  # by a multiple of which any two solutions' objectives differ
+    _lattice = Lattice()
 
     def _cutoff(self, with_users_gap: bool = False) -> float:
         best, cutoff = self._objective, super()._cutoff(with_users_gap)
@@ -55,21 +56,20 @@ class NetworkNodeSearch(NodeSearch):
             cutoff += (TARGET_GAP / 2 - ZERO_GAP) * self.best.size - self.best.rounding
         if with_users_gap and best < math.inf:  # a search's bound keeps a margin, which is no gap
             cutoff -= 2 * TARGET_GAP * abs(best)
-        return min(cutoff, best - 0.999 * self._step)
+        return min(cutoff, self._lattice.cutoff(best))
 
     def _search(self, model: LinearModel, is_first: bool) -> tuple[Ending, list[LinearModel]]:
-        self._model, self._step = limits.with_limits(model), limits.objective_step(model)
+        self._model, self._lattice = limits.with_limits(model), lattice_of(model)
         self._is_linked, self._runs = len(model.pricers) > 1 or bool(model.variables), FIRST_RUNS
         self._on_trees: list[list[Candidates]] = [[] for _ in model.pricers]  # the known paths
         try:
             return Ending.SOLVED, self._settle(is_first)
         except _Ended as ended:
-            if self._step and self.bound >= self._cutoff():
-                self.bound = max(self.bound, self._objective)
             return Ending.INFEASIBLE if self.bound == math.inf else ended.args[0], []
         finally:  # if no search has had time, the ranges of the features still give a bound
             weights = sparse.csr_array(model.objective_weights[None])
             self._raise_bound(sum(limits.least_prices(x, weights)[0] for x in model.pricers))
+            self.bound = self._lattice.raised(self.bound)
 
     def _settle(self, is_first: bool) -> list[LinearModel]:
         """It raises `_Ended`, unless it returns the parts that the node splits into."""
@@ -154,7 +154,7 @@ class NetworkNodeSearch(NodeSearch):
                 guess.run(self._cutoff(), is_first=True)
         except Stall:  # the LP is unbounded: as the model is, or else as Q may grow in it
             self._take_stock(Lists(model, guess.best.weights))
-            if pushed := [x for x in model.pricers if model.rewards_wait(x).any()]:
+            if pushed := [x for x in model.pricers if model.rewards(x.wait).any()]:
                 raise PushedUp(pushed[0]) from None
             raise
         self.rounds += guess.rounds
@@ -243,6 +243,14 @@ class NetworkNodeSearch(NodeSearch):
             self.backend.log.progress("search", self.bound, self._objective)
         if ending is not None or self.bound >= self._cutoff(with_users_gap=True):
             raise _Ended(ending or Ending.SOLVED)
+
+    def _after_a_gap(self, has_gained: bool) -> Ending | None:
+        """No MIP may follow, so it tries a branching, or else lists under the new cutoff."""
+        # A big M costs a row's limit some digits, which come back once its integer is fixed.
+        self.branching_variable = self.rows.branching_variable(only_big=True)
+        if self.branching_variable is not None:
+            return Ending.SOLVED
+        return None if has_gained else super()._after_a_gap(has_gained)
 
     def _add_cuts(self, listed: list[Candidates], clock: Clock) -> None:
         if len(listed) == 1:

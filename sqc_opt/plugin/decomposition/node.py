@@ -162,8 +162,12 @@ class NodeSearch:
             size = max(abs(self.bound), self.best.size if self.best.values else 0)
             if self.bound >= self._cutoff() - 2 * TARGET_GAP * size:
                 return Ending.SOLVED
-            raise Stall("the best listed paths fail the re-check, or leave a gap")
+            return self._after_a_gap(has_gained=self._cutoff() < cutoff)
         return None
+
+    def _after_a_gap(self, has_gained: bool) -> Ending | None:
+        """The small MIP's bound is below all that its solution gives once it is checked."""
+        raise Stall("the best listed paths fail the re-check, or leave a gap")
 
     def _offer(self, model: LinearModel, values: Floats, routes: list[Route]) -> None:
         """`values` begins with those of the user's variables."""

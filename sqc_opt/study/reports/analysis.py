@@ -1,5 +1,6 @@
 """What a study's records add up to: disagreements, who solved what, excess and mean times."""
 
+import functools
 import itertools
 import math
 import statistics
@@ -59,7 +60,6 @@ class Analysis:
         self._best = {key: min(x.objective for x in group) for key, group in self.problems.items()}
         self._exact = {x.name for x in plan.contenders if x.method in EXACT_METHODS}
         self._users = {x.name for x in plan.contenders if x.home}
-        self._claiming = {x.method for x in self.records if x.bound and x.method in self._users}
         self.disputed: set[tuple[str, str]] = set()
         sentences = []
         for (instance, setting), group in self.problems.items():
@@ -99,11 +99,15 @@ class Analysis:
 
     def gives_bounds(self, method: str) -> bool:
         """Whether it is one of our exact methods, or a user's method with bounds."""
-        return method in self._exact or method in self._claiming
+        return method in self._exact or self.claims_bounds(method)
 
     def claims_bounds(self, method: str) -> bool:
         """Whether it is a user's method that gives bounds, which nothing can check."""
-        return method in self._claiming
+        return method in self._users and method in self._with_bounds
+
+    @functools.cached_property
+    def _with_bounds(self) -> set[str]:
+        return {x.method for x in self.records if x.bound}
 
     def best(self, record: Record) -> float:
         """The least objective that any method reached on the record's problem."""
