@@ -1,4 +1,4 @@
-"""How the decomposition searches a network: its limits on a path, and its endings without a proof."""
+"""How the decomposition searches a network: its limits on a path, its cutoffs and its endings."""
 
 import itertools
 import math
@@ -104,8 +104,7 @@ def test_an_unbounded_model():
 
 def test_a_step_says_nothing_of_a_solution_from_another_node():
     """Branching on the big M fixes `waived`, whose 3.4 is no multiple of the other terms."""
-    pairs = "01 02 04 12 13 15 16 25 26 35 36 56".split()
-    u, v = ([int(pair[end]) for pair in pairs] for end in (0, 1))
+    u, v = [0, 0, 0, 1, 1, 1, 1, 2, 2, 3, 3, 5], [1, 2, 4, 2, 3, 5, 6, 5, 6, 5, 6, 6]
     rates, service = [4, 5, 1, 3, 9, 9, 9], [1, 1, 0.5, 1, 0, 0, 0]
     network = sqc.Network.from_arrays(u, v, [1] * 12, rates, service)
     found = []

@@ -13,14 +13,12 @@ from sqc_opt.plugin.decomposition.network_pricer import Limits, NetworkPricer
 from sqc_opt.solvers.clock import Clock
 from sqc_opt.solvers.network.presolve import least_sums
 
-MOST_CUTS, NUDGE = 200, 1e-4
+MOST_CUTS = 200  # from one list
+NUDGE = 1e-4  # the share of the way to the centre
 
 
 def limits_of(
-    model: LinearModel,
-    core: int,
-    cutoff: float = math.inf,
-    others: Floats | None = None,
+    model: LinearModel, core: int, cutoff: float = math.inf, others: Floats | None = None
 ) -> Limits:
     """The limits on a core's path in any solution below the cutoff.
 

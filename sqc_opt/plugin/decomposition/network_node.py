@@ -18,7 +18,7 @@ from scipy import sparse
 from sqc_opt.plugin.decomposition import limits
 from sqc_opt.plugin.decomposition.branching import branches, few_integer_branches
 from sqc_opt.plugin.decomposition.closing import MOST_TERMS
-from sqc_opt.plugin.decomposition.guessing import Guessing
+from sqc_opt.plugin.decomposition.heuristic_generation import HeuristicGeneration
 from sqc_opt.plugin.decomposition.lattice import Lattice, lattice_of
 from sqc_opt.plugin.decomposition.linear_model import LinearModel, PushedUp, Stall, TooManyPaths
 from sqc_opt.plugin.decomposition.lists import Lists
@@ -98,7 +98,7 @@ class NetworkNodeSearch(NodeSearch):
             raise TooManyPaths
         return halves
 
-    def _branches(self, guess: Guessing, length: int) -> list[LinearModel]:
+    def _branches(self, guess: HeuristicGeneration, length: int) -> list[LinearModel]:
         """Two parts, if annealing expects them to be settled sooner than a list of this length."""
         model, estimate = self._model, guess.best.bound
         halves = few_integer_branches(model, guess.master) if self._is_far(guess) else []
@@ -109,19 +109,19 @@ class NetworkNodeSearch(NodeSearch):
                 return []
         return halves
 
-    def _is_far(self, guess: Guessing | None) -> bool:
+    def _is_far(self, guess: HeuristicGeneration | None) -> bool:
         """Whether there are no prices yet, or they are expected to leave a wide gap."""
         cutoff = self._cutoff()
         return guess is None or not guess.best.bound >= cutoff - WIDE_GAP * abs(cutoff)
 
-    def _has_useful_prices(self, guess: Guessing | None) -> bool:
+    def _has_useful_prices(self, guess: HeuristicGeneration | None) -> bool:
         """A price on one customer's distance is of little use, as the walks bound it poorly."""
         if guess is None or self._is_far(guess) or not (weights := guess.best.weights)[1:].any():
             return False
         pricers = (x for x in self._model.pricers if isinstance(x, NetworkPricer))
         return not any(x.prices_customers(weights) for x in pricers)
 
-    def _search_without_prices(self, guess: Guessing | None) -> bool:
+    def _search_without_prices(self, guess: HeuristicGeneration | None) -> bool:
         """Find the least that each core adds to the objective, which no row can lower.
 
         That bounds the user's variables in the objective. It returns whether those bounds, or new
@@ -142,12 +142,12 @@ class NetworkNodeSearch(NodeSearch):
             for pricer, x in zip(self._model.pricers, lists.found, strict=True)
         )
 
-    def _guess(self, model: LinearModel) -> Guessing | None:
+    def _guess(self, model: LinearModel) -> HeuristicGeneration | None:
         """Prices and a solution by annealing. None if none are needed, or a core has no path."""
         if not self._is_linked:
             return None
         seconds = min(0.2 * self.clock.remaining, max(2.0, 0.15 * self.clock.elapsed))
-        guess = Guessing(model, Clock(seconds), self._runs)
+        guess = HeuristicGeneration(model, Clock(seconds), self._runs)
         self._runs = min(self._runs + 1, MOST_RUNS)
         try:
             with contextlib.suppress(TimeoutError):

@@ -126,14 +126,17 @@ class NetworkPricer:
             self.candidate(path)
 
     def problem(self, weights: Floats) -> Presolved | None:
-        """That of the least price under the limits, or None if plainly no path meets them."""
+        """The search for the least price under the limits, or None if plainly no path fits."""
         combined = sparse.vstack([sparse.csr_array(weights[None]), self.limits.weights], "csr")
         matrix, sizes = combined @ self.matrix, NOISE * (abs(combined) @ abs(self.matrix))
-        matrix = sparse.csr_array((matrix - sizes).multiply(abs(matrix) > 1e3 * sizes))
+        # Terms are rounded down, but those that cancel become 0, since rewards slow the search.
+        matrix = sparse.csr_array((matrix - sizes).multiply(abs(matrix) > sizes))
         most = np.append(0, self.limits.most + NOISE * abs(self.limits.most))
         # A limit that a higher Q would help to meet is left to the choice among the candidates.
+        # A price below 0 on Q gives no Lagrangian bound, so it can count as 0.
         is_kept = matrix[:, [self._wait]].toarray()[:, 0] >= 0
-        is_kept[0] = True
+        if not is_kept[0]:
+            matrix[0, self._wait], is_kept[0] = 0, True
         rows = SideRows(matrix[is_kept], most[is_kept], self.probes)
         found = presolved(self.view.replace(vertex_rules=self.rules), rows, self.greatest)
         if found is None or without_a_search(found.view) is not None:

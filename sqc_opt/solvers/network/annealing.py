@@ -107,7 +107,7 @@ class Annealer:
     def __init__(
         self, view: View, data: KernelData, seed: int, clock: Clock, start: Sequence[int] = ()
     ) -> None:
-        """A `start` must meet the view's rules."""
+        """It begins at the path `start`, if one is given. That must meet the view's rules."""
         self.view, self.data, self.clock, self.moves = view, data, clock, 0
         self.chain = moves.Chain.on(data, seed)
         self.best, self.cost, self.is_infeasible = list[int](), math.inf, False

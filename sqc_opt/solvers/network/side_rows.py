@@ -102,8 +102,9 @@ class KernelRows(NamedTuple):
     def sizes(self) -> Floats:
         """By row, an excess that would be large."""
         largest = np.zeros(len(self.most))
-        is_binary = np.arange(len(self.row)) < self.first[-1 - len(self.radius) - PROBES]
-        np.maximum.at(largest, self.row, abs(self.value) * np.where(is_binary, 1, 1e-6))
+        # A term in a time or a distance has a unit, so it counts only where nothing else does.
+        is_on_path = np.arange(len(self.row)) < self.first[-1 - len(self.radius) - PROBES]
+        np.maximum.at(largest, self.row, abs(self.value) * np.where(is_on_path, 1, 1e-6))
         sizes = np.maximum(largest, abs(self.most))
         return np.where(sizes > 0, sizes, 1)
 

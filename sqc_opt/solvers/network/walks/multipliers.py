@@ -22,7 +22,7 @@ LARGEST = 1e4
 # The ascent ends when so many rounds have gained less than this share of the gap, or when the LP
 # hopes for no more, even in a box twice enlarged.
 PATIENCE, LEAST_GAIN, ENLARGEMENT = 10, 0.05, 2
-REACH = 0.02
+LIMITED_DISTANCE = 0.02  # of the scale: what it may be worth to keep one customer within a limit
 IDLE_ROUNDS = 10  # after which a walk leaves the LP
 
 
@@ -41,7 +41,7 @@ class Multipliers:
         is_required = relaxation.demand.is_forced[relaxation.data.required].any(axis=0)
         self._typical[: len(weight)] += relaxation.stakes / scale
         customers, reach = relaxation.data.rows.limits_on_distance()
-        self._typical[customers[reach < math.inf]] += REACH
+        self._typical[customers[reach < math.inf]] += LIMITED_DISTANCE
         self._typical[: len(weight)][is_required] = 0.2
         self._centre = (relaxation.first_multipliers / self._units).clip(-1)
         self._width = FIRST_WIDTH * self._typical

@@ -17,7 +17,7 @@ from sqc_opt.solvers.mip.solving.backends.log import Log
 FIRST_PATHS = 400  # of those that are known already
 
 
-class Guessing(Generation):
+class HeuristicGeneration(Generation):
     def __init__(self, model: LinearModel, clock: Clock, runs: int) -> None:
         """Each round anneals each core on a network in so many `runs`."""
         super().__init__(model, clock, Log())
