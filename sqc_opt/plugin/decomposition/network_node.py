@@ -210,12 +210,15 @@ class NetworkNodeSearch(NodeSearch):
         """Run one core's search, and now and then use what it has found."""
         while True:
             below = lists.highest_price(core, self._cutoff())
-            seconds = min(1 + patience.elapsed, patience.remaining)
+            seconds = min(1 + patience.elapsed, max(1, patience.remaining))
             is_over = search.advance(below, seconds, stops_at_a_path=not self._is_linked)
             lists.found[core] = search.priced()
-            if is_over or patience.expired:
+            if is_over:
                 return
             self._take_stock(lists)
+            # With no path below that price, this search alone is about to settle the node.
+            if patience.expired and search.best < lists.highest_price(core, self._cutoff()):
+                return
             # A large network's search will not end, so the solutions have to come from annealing.
             guess = self._guess(self._model) if search.is_large else None
             if guess is not None and self._model.is_integer.any():

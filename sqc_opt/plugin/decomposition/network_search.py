@@ -32,6 +32,11 @@ class NetworkSearch:
         if start:
             self._pool.offer(start, 0.0)
 
+    @property
+    def best(self) -> float:
+        """The price of the cheapest path so far."""
+        return self._constant + self._pool.best
+
     def advance(self, below: float, seconds: float, stops_at_a_path: bool) -> bool:
         """Search for a while for the paths below this price. Return whether it has ended."""
         race, pool, until = self._race, self._pool, self._clock.elapsed + seconds
@@ -46,6 +51,7 @@ class NetworkSearch:
         """What it has found and proved so far."""
         self._race.finish()
         pool = self._pool
-        rest = max(0.0, min(self._race.bound, pool.threshold))
-        least, rest = (self._constant + SAFE * x for x in (min(rest, pool.best), rest))
+        rest = self._constant + SAFE * max(0.0, min(self._race.bound, pool.threshold))
+        # The listed paths' prices need no margin, which large rewards would make a wide one.
+        least = min(rest, self.best - 1e-14 * abs(self._constant))
         return Priced(np.array(list(map(self._pricer.candidate, pool.paths)), int), least, rest)
