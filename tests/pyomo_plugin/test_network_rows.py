@@ -48,6 +48,7 @@ def test_the_exact_searches_need_no_help_from_annealing(handicap):
         pytest.param(3297, id="the optimum is 0, and a term of the objective could be large"),
         pytest.param(3446, id="one core has no path before that on a tree is searched"),
         pytest.param(4958, id="the rewards that a core forgoes are a million times its cost"),
+        pytest.param(8457, id="a continuous variable must not take up the solver's tolerance"),
     ],
 )
 def test_rare_models(seed):

@@ -66,6 +66,7 @@ class Closing:
         # A continuous variable would take up the noise, which figures on a network do not need.
         is_exact = abs(model.matrix) @ ~model.is_integer > 0
         is_exact &= all(x.core.view.has_cycles for x in model.pricers)
+        self._has_exact_rows = bool(is_exact.any())
         for row, noise in enumerate(np.where(is_exact, 0, self._noise)[1:], 1):
             self._program.row(self._terms[row], model.low[row] - noise, model.high[row] + noise)
 
@@ -79,6 +80,8 @@ class Closing:
             bound = max(bound, found.bound)
             if not found.values or bound >= cutoff:
                 break
+            if self._has_exact_rows:  # unlike the LP, a MIP solver gets them a little relaxed
+                program.solve_with_integers_fixed(clock)
             tangents, is_feasible = 0, True
             while is_feasible and tangents < MOST_TANGENTS and self._cut_off():
                 tangents, is_feasible = tangents + 1, program.solve_with_integers_fixed(clock)
