@@ -171,8 +171,8 @@ def linear_model(rows: Rows) -> LinearModel | None:
     model = LinearModel(pricers, *users, low, high, -objective.high)
     has_cycles = any(core.view.has_cycles for core in rows.cores)
     for pricer in pricers:
-        for row in np.flatnonzero(model.rewards(pricer.wait)).tolist():
-            if not (has_cycles and _only_names(model, row, pricer.wait[row])):
+        for number in np.flatnonzero(model.rewards(pricer.wait)).tolist():
+            if not (has_cycles and _only_names(model, number, pricer.wait[number])):
                 raise PushedUp(pricer)
     return model
 
