@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sqc_opt.model import graphs
+from sqc_opt.model import geography, graphs
 from sqc_opt.model.arrays import arrays_of, links_of, minimum_spanning_tree, rooted_of
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.network import Network, Tree
@@ -17,6 +17,8 @@ def map_layout(network: Network) -> Floats | None:
     if given.coordinates is None:
         return None
     points = given.coordinates[given.vertex]
+    if given.is_geographic and np.isfinite(points[:, 0]).any():
+        points = geography.in_one_piece(points)
     known: Any = np.isfinite(points).all(axis=1)
     if known.mean() < 0.5 or (len(network) > 1 and not np.ptp(points[known], axis=0).any()):
         return None
