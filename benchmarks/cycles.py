@@ -18,8 +18,9 @@ from report import row
 
 import sqc_opt as sqc
 
-sys.path.append(str(Path(__file__).parents[1] / "tests" / "solvers"))
+sys.path += [str(Path(__file__).parents[1] / "tests" / x) for x in ("solvers", "validation")]
 import cyclic_cases
+import zone_cases
 
 SECONDS, EXHAUSTIVE_SECONDS, SHORT_LIMIT = 30, 10, 3
 
@@ -139,6 +140,16 @@ def cycles_agreement(options):
     found = collections.Counter(endings(cyclic_cases.check, count := options.million // 100))
     yield row(f"{count:,} random networks: the methods differ", found.pop(None, 0), "", 0)
     yield from ([f"of these, {ending}", f"{n:,}", "", ""] for ending, n in found.most_common())
+
+
+def zones_agreement(options):
+    checks = {
+        "networks with zones, by each method and the checker": (zone_cases.check, 100),
+        "Pyomo models with rows on zones": (zone_cases.check_rows, 500),
+    }
+    for what, (check, share) in checks.items():
+        wrong = list(endings(check, count := options.million // share)).count(None)
+        yield row(f"{count:,} {what}: differ from a scan of all paths", wrong, "", 0)
 
 
 def cycles_units(options):

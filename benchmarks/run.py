@@ -10,6 +10,7 @@ import cycles
 import limits
 import network_rows
 import proofs
+import reading
 import scale
 import settings
 import side_constraints
@@ -25,6 +26,7 @@ PARTS = {
     for part in (
         commands.first_run,
         commands.command_line,
+        reading.sparse_properties,
         scale.million,
         scale.ten_million,
         scale.networks,
@@ -51,6 +53,7 @@ PARTS = {
         cycles.street_grid,
         cycles.cycles_limits,
         cycles.cycles_agreement,
+        cycles.zones_agreement,
         cycles.cycles_units,
         proofs.certificates,
         proofs.network_certificates,

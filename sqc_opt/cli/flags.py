@@ -51,7 +51,7 @@ SOURCE = {
         ),
     ],
     "nodes": _flag(str, "A nodes table (node, rate, service, x, y), or trips by origin.", "FILE"),
-    "positions": _flag(str, "A further nodes table, for its positions alone.", "FILE"),
+    "positions": _flag(str, "A further nodes table, for its positions and zone_id.", "FILE"),
     "example": _flag(
         str,
         "A bundled network: example1 (a reconstruction of the paper's), zoo_sago, zoo_carnet, "
@@ -96,9 +96,9 @@ READING = {
     "largest_component": _switch(
         "--largest-component", "If the network is in parts, keep the largest."
     ),
-    "from_column": _column("an edge's first vertex"),
+    "from_column": _column("an edge's first vertex, or none to join lines by position"),
     "to_column": _column("an edge's second vertex"),
-    "length_column": _column("an edge's length"),
+    "length_column": _column("an edge's length, or none to measure it"),
     "node_column": _column("a vertex's label"),
     "rate_column": _column("a vertex's rate, or none"),
     "service_column": _column("a vertex's service time, or none"),
@@ -115,7 +115,8 @@ READING = {
         "--parent-table/--no-parent-table", "Whether a parent such as 0 or -1 marks the root."
     ),
     "numeric_labels": _switch(
-        "--numeric-labels", "Read equal numbers, as 2.0 and 2, as one label."
+        "--numeric-labels/--no-numeric-labels",
+        "Whether equal numbers, as 2.0 and 2, are one label.",
     ),
     "match_by": _flag(str, "What a nodes table lists of a graph's vertices: id or label.", "KIND"),
 }

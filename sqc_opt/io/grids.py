@@ -84,9 +84,25 @@ def _text_grid(text: str, lines: list[str], name: str, delimiter: str) -> Grid:
     return Grid(name, delimiter, list(top), rows_from, columns_from, line_of, lines)
 
 
-def listed_grid(name: str, rows: list[Row], is_frame: bool = False) -> Grid:
+def listed_grid(name: str, rows: list[Row]) -> Grid:
     top, rows_from = rows[:TOP_LINES], lambda start: rows[start:]
-    return Grid(name, "", top, rows_from, lambda *_: None, lambda a, b: a + b + 1, (), is_frame)
+    return Grid(name, "", top, rows_from, lambda *_: None, lambda a, b: a + b + 1)
+
+
+def grid_of_columns(
+    name: str, names: Row, columns: Sequence[Cells], shown: int = TOP_LINES
+) -> Grid:
+    """The grid of a frame, which has `shown` of its rows in `top`."""
+    count = min(len(columns[0]), shown) if columns else 0
+    return Grid(
+        name,
+        "",
+        [names, *([x[i] for x in columns] for i in range(count))],
+        lambda start: [names, *zip(*columns, strict=True)][start:],
+        lambda start, width: list(columns) if (start, width) == (1, len(columns)) else None,
+        lambda start, row: start + row + 1,
+        is_frame=True,
+    )
 
 
 def _last_line(reader: Any, rows: int | None) -> int:

@@ -3,17 +3,18 @@
 import dataclasses
 import os
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from sqc_opt._errors import InputError
 from sqc_opt._memory import collector_paused
 from sqc_opt.io import grids, unread_formats
-from sqc_opt.io.graphs import dimacs, features, geometry, text_formats, tntp, xml_formats
+from sqc_opt.io.graphs import dimacs, features, geometry, points, text_formats, tntp, xml_formats
 from sqc_opt.io.graphs.features import Features
 from sqc_opt.io.sources.opening import Sheets, Source, open_source
-from sqc_opt.io.tables import drafting, headers
+from sqc_opt.io.tables import demand, drafting, headers
 from sqc_opt.io.tables.layout import Layout, Search
-from sqc_opt.io.tables.second_tables import heads_demand
+from sqc_opt.io.tables.second_tables import heads_demand, heads_trips
 from sqc_opt.model import storage
 from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.drafts import columns
@@ -24,7 +25,11 @@ from sqc_opt.model.drafts.options import Notices, Options
 from sqc_opt.model.network import Network, Tree, assemble
 from sqc_opt.model.problem import Problem, problem_from_document
 
-_SHEET_NAMES = {"edges": ("edges", "links", "arcs", "lines"), "nodes": ("nodes", "vertices")}
+_SHEET_NAMES = {
+    "edges": ("edges", "links", "link", "arcs", "lines"),
+    "nodes": ("nodes", "node", "vertices"),
+}
+_AXES = ("x", "y", "longitude", "latitude")
 
 
 def read_tree(edges: Any, nodes: Any = None, **options: Any) -> Tree:
@@ -46,10 +51,12 @@ def read_tree(edges: Any, nodes: Any = None, **options: Any) -> Tree:
         A table with the columns node and rate, and optionally service, x and y. Or demand by
         origin and destination, or GeoJSON points.
     positions
-        A further table of nodes, of which only the positions are read.
+        A further table of nodes, of which only the positions and the zones are read. GMNS's
+        node.csv goes here, and maps the zones of its demand.csv to vertices.
     from_column, to_column, length_column, node_column, rate_column, service_column
         A column's name or its number from 1, or an attribute's name. "none" ignores a rate or
-        service column.
+        service column. As the length it measures the edges from their positions, and as
+        `from_column` it joins GeoJSON lines where they end.
     unit_lengths
         Give every edge the length 1.
     spanning_tree
@@ -68,7 +75,7 @@ def read_tree(edges: Any, nodes: Any = None, **options: Any) -> Tree:
     parent_table
         Whether a parent such as 0 or -1 marks the root, and is no vertex.
     numeric_labels
-        Read equal numbers, such as 2.0 and 2, as one label.
+        Whether equal numbers, such as 2.0 and 2, are one label.
     match_by
         "id" or "label": what a nodes table lists of a graph file's vertices.
     """
@@ -118,8 +125,10 @@ def spanning_tree_of(network: Network, name: str, notices: Notices) -> Network:
     if isinstance(network, Tree):
         return network
     given = arrays_of(network)
-    draft = Draft(name, network.vertices, given.u, given.v, str, given.length)
-    draft.by_vertex = {"service": network.service}
+    draft = Draft(
+        name, network.vertices, given.u, given.v, str, given.length, has_text_labels=False
+    )
+    draft.by_vertex = {"service": network.service, "zone": given.is_zone.astype(float)}
     if network.rate is not None:
         draft.by_vertex["rate"] = network.rate
     if given.coordinates is not None:
@@ -147,14 +156,14 @@ def _drafted(edges: Any, nodes: Any, positions: Any, options: Options, notices: 
 
     # What is said of the first row is said of the edges.
     for_nodes = dataclasses.replace(options, header=None)
-    layout = None
+    layout = places = None
     if isinstance(found, Graph):
         draft = draft_of_graph(found, name, _for_graph(found, options, nodes is not None), notices)
     elif isinstance(found, Features):
         draft = geometry.read_lines(found, options, notices)
         if found.points and nodes is None:
             search = Search("nodes", for_nodes, notices, draft)
-            layout = geometry.layout_of_points(found, draft, search)
+            layout = points.layout_of(found._replace(unplaced=[]), draft, search)
         elif found.points:
             notices.assumed(f"{name}: its points were not read, since the nodes are given apart.")
     elif found is not None:
@@ -166,46 +175,59 @@ def _drafted(edges: Any, nodes: Any, positions: Any, options: Options, notices: 
         if nodes is None and isinstance(content, dict):
             others = _sheets_besides(used, content)
             layout = _other_sheet(Source(name, others), Search("nodes", for_nodes, notices, draft))
+            if layout and columns.names_a_zone(layout.names[layout.roles["node"]]):
+                named = {k: x for k, x in others.items() if _is_named(k, _SHEET_NAMES["nodes"])}
+                places = Source(name, _sheets_besides(layout, named))
     if nodes is not None:
-        layout = _nodes_layout(nodes, "nodes", draft, for_nodes, notices)
+        layout = _nodes_layout(nodes, "nodes", Search("nodes", for_nodes, notices, draft))
+    # The positions come first, since their table maps the demand's zones to vertices.
+    if positions is None and places is not None and places.content:
+        positions = places
+    placed = () if positions is None else _read_positions(positions, draft, for_nodes, notices)
     if layout is not None:
-        drafting.read_nodes(layout, draft, options, notices)
+        demand.read_nodes(layout, draft, options, notices, ignored=placed)
     elif (
         not isinstance(found, Graph)
         and not draft.by_vertex.keys() & {"rate", "service"}
         and {options.rate_column, options.service_column} - {None, columns.NO_COLUMN}
     ):
         raise InputError("a rate or service column is named, but no nodes file (--nodes)")
-    if positions is not None:
-        _read_positions(positions, draft, for_nodes, notices)
     return draft
 
 
-def _nodes_layout(
-    given: Any, role: str, draft: Draft, options: Options, notices: Notices
-) -> Layout:
-    search = Search("nodes", options, notices, draft)
-    if points := features.of_object(given, role, options):
-        return geometry.layout_of_points(points, draft, search)
-    name, content = source = open_source(given, role, options, notices)
+def _nodes_layout(given: Any, role: str, search: Search) -> Layout:
+    draft, options = search.network, search.options
+    assert draft is not None
+    if found := features.of_object(given, role, options):
+        return points.layout_of(found, draft, search)
+    is_open = isinstance(given, Source)
+    name, content = source = given if is_open else open_source(given, role, options, search.notices)
     if isinstance(content, str) and re.match(r'\s*\{\s*"', content):
-        points = features.of_document(_json(content, name), name)
-        return geometry.layout_of_points(points, draft, search)
-    if isinstance(content, str) and tntp.is_tntp(content, name):
+        return points.layout_of(features.of_document(_json(content, name), name), draft, search)
+    if isinstance(content, str) and tntp.is_nodes_table(content, name):
+        search = search._replace(expects_positions=True)
         return headers.find_layout(tntp.as_nodes_table(content, name), search)
     return _layout(source, search)
 
 
-def _read_positions(given: Any, draft: Draft, options: Options, notices: Notices) -> None:
-    """The flags for columns are about the other tables."""
+def _read_positions(given: Any, draft: Draft, options: Options, notices: Notices) -> Sequence[str]:
+    """Read a table of positions and zones. Return the roles that no other table may then play."""
     none: Any = {"rate_column": columns.NO_COLUMN, "service_column": columns.NO_COLUMN}
     options = dataclasses.replace(options, node_column=None, nodes_sheet=None, **none)
-    layout = _nodes_layout(given, "positions", draft, options, notices)
-    if not any(set(x) <= set(layout.roles) for x in (("x", "y"), ("longitude", "latitude"))):
-        raise InputError(
-            f"{layout.header_where}: positions need the columns x and y, or longitude and latitude"
-        )
-    drafting.read_nodes(layout, draft, options, notices)
+    needs = "a table of positions needs the columns node, x and y, or node, longitude and latitude"
+    search = Search("nodes", options, notices, draft, expects_positions=True)
+    try:
+        layout = _nodes_layout(given, "positions", search)
+    except InputError as error:  # the flags for columns and sheets are about the other tables
+        text = re.sub(r"; [^;]*--(node-column|rate-column|nodes-sheet).*", f"; {needs}", str(error))
+        raise InputError(text) from None
+    has_positions = any(set(x) <= set(layout.roles) for x in (_AXES[:2], _AXES[2:]))
+    if not has_positions and not any(map(columns.names_a_zone, layout.unused)):
+        raise InputError(f"{layout.header_where}: {needs}")
+    if "latitude" in layout.roles:
+        draft.by_vertex = {role: x for role, x in draft.by_vertex.items() if role not in _AXES}
+    demand.read_nodes(layout, draft, options, notices)
+    return _AXES if "latitude" in layout.roles else _AXES[:2] if has_positions else ()
 
 
 def _json(text: str, name: str) -> Any:
@@ -235,7 +257,7 @@ def _not_a_table(
     if re.search(r"^\s*graph\s*\[", start, re.M) or suffix == ".gml":
         return text_formats.from_gml(text, name)
     if text_formats.is_edge_list(start):
-        return text_formats.from_edge_list(text, name)
+        return text_formats.from_edge_list(text, name, bool(options.numeric_labels))
     if dimacs.PROBLEM_LINE.match(text):
         return dimacs.read_dimacs(text, name, options, notices)
     return None
@@ -254,10 +276,14 @@ def _for_graph(graph: Graph, options: Options, has_nodes_table: bool) -> Options
     return dataclasses.replace(options, **lacking)
 
 
+def _is_named(title: str, names: Sequence[str]) -> bool:
+    return title.strip().casefold() in names
+
+
 def _titles(sheets: dict[str, Any], search: Search) -> list[str]:
     wanted = getattr(search.options, f"{search.kind}_sheet")
     names = (wanted.strip().casefold(),) if wanted else _SHEET_NAMES[search.kind]
-    titles = [title for title in sheets if title.strip().casefold() in names]
+    titles = [title for title in sheets if _is_named(title, names)]
     return (
         titles
         if titles or wanted
@@ -286,7 +312,7 @@ def _sheets_besides(used: Layout, sheets: Sheets) -> Sheets:
 
 
 def _mentions_demand(sheet: list[grids.Grid]) -> bool:
-    return any(heads_demand(row) for grid in sheet for row in grid.top[:20])
+    return any(heads_demand(row) or heads_trips(row) for grid in sheet for row in grid.top[:20])
 
 
 def _other_sheet(source: Source, search: Search) -> Layout | None:
@@ -299,7 +325,7 @@ def _other_sheet(source: Source, search: Search) -> Layout | None:
         if lost := [k for k, x in _sheets_besides(layout, sheets).items() if _mentions_demand(x)]:
             search.notices.assumed(
                 f"{name}: the demand or service times in {columns.quoted(lost)} were not read. "
-                "Put all that belongs to the vertices in one sheet, and name it with --nodes-sheet."
+                "To read a sheet as the nodes in place of the one that was, use --nodes-sheet."
             )
         return layout
     if unread := [title for title, x in sheets.items() if any(map(any, x[0].top))]:

@@ -7,6 +7,8 @@ from typing import NoReturn
 
 from sqc_opt._errors import InputError
 from sqc_opt.io.grids import Grid, is_comment, width_of
+from sqc_opt.model.defects import is_connected
+from sqc_opt.model.drafts.cells import numbered
 from sqc_opt.model.drafts.numerals import is_number
 
 _AS_TABLE = "save {} as a CSV table with the columns u, v and length"
@@ -130,7 +132,12 @@ def refuse_matrix(grid: Grid) -> None:
     if _is_bare_matrix(rows) or (
         _is_bare_matrix(rows[1:]) and (len(rows) > 4 or _counts_up(rows[0]))
     ):
-        _refuse(grid.name, "a matrix", _MATRIX + ". If its rows are edges, add --no-header")
+        could_be_edges = all(len(row) == 3 and all(row) for row in rows)
+        if could_be_edges:
+            labels, u, v = numbered([row[0] for row in rows], [row[1] for row in rows])
+            could_be_edges = is_connected(len(labels), u, v)
+        advice = ". If its rows are edges, add --no-header" * could_be_edges
+        _refuse(grid.name, "a matrix", _MATRIX + advice)
 
 
 def _is_entry(cell: str) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sqc_opt.model import checks, rooting
-from sqc_opt.model.arrays import label_at
+from sqc_opt.model.arrays import label_at, links_of, zone_places
 from sqc_opt.model.joining import Joiner
 from sqc_opt.model.least_path import least_path, needs_joining
 from sqc_opt.model.metrics import Metrics, measure
@@ -49,7 +49,20 @@ def _names(view: View, places: Iterable[int]) -> str:
 
 
 def _avoid_list(view: View) -> str:
-    return f"avoid = {_names(view, np.flatnonzero(view.vertex_rules.avoided).tolist())}"
+    """The rules that close vertices to a path, in words."""
+    zones = zone_places(view.network)
+    avoided = np.setdiff1d(np.flatnonzero(view.vertex_rules.avoided), zones).tolist()
+    rules = [f"avoid = {_names(view, avoided)}"] * bool(avoided)
+    return " and ".join(rules + ["the rule that a core holds no zone"] * bool(zones.size))
+
+
+def _why_zone_is_no_stop(view: View, zone: int, role: str) -> str:
+    links = links_of(view.network)
+    beside = links.indices[links.indptr[zone] : links.indptr[zone + 1]]
+    return (
+        f"No path meets the rules: the {role} {_names(view, [zone])} is a zone, and a core holds "
+        f"no zone. Its edges lead to {_names(view, beside.tolist())}."
+    )
 
 
 def _no_path(view: View, places: Iterable[int] | None = None) -> str:
@@ -69,9 +82,12 @@ def _why_not_joined(view: View, is_late: Callable[[], bool]) -> str | None:
     for place in rules.required:
         if rules.avoided[place]:
             role = "terminal" if place in rules.terminals else "stop"
+            if place in zone_places(view.network):
+                return _why_zone_is_no_stop(view, place, role)
             return f"No path meets the rules: the {role} {_names(view, [place])} is also avoided."
     if rules.avoided.all():
-        return "No path meets avoid: it lists every vertex."
+        but = " that is no zone" * bool(view.network.zones)
+        return f"No path meets avoid: it lists every vertex{but}."
     if len(rules.required) < 2:
         return None
     if isinstance(view, TreeView):
@@ -148,9 +164,10 @@ def _why_cut_apart(view: View, avoid: str, one: int, other: int) -> str:
 
 def _why_too_long(view: View, least: str) -> str:
     rule = "max_length" if view.length is None else "length"
-    around = " around the avoided vertices" * bool(
-        view.has_cycles and view.vertex_rules.avoided.any()
-    )
+    zones = len(view.network.zones)
+    closed = ["avoided vertices"] * int(view.vertex_rules.avoided.sum() > zones)
+    closed += ["zones"] * bool(zones)
+    around = f" around the {' and '.join(closed)}" * bool(view.has_cycles and closed)
     return (
         f"{_no_path(view)} meets {rule} = {view.length_cap:.10g}: the least length that joins "
         f"them{around} {least}."
@@ -205,7 +222,8 @@ def _why_avoid_binds(view: View) -> str:
     opening = f"No path of length {view.length_cap:.10g} meets {_avoid_list(view)}"
     if view.shortest > longest:
         return f"{opening}: the longest path that avoids them has length {longest:.10g}."
-    return f"{opening} together with the other rules, though one exists without avoid."
+    without = "these" if view.network.zones else "avoid"
+    return f"{opening} together with the other rules, though one exists without {without}."
 
 
 def _why_length_binds(view: View) -> str:

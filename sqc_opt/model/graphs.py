@@ -51,11 +51,13 @@ def shortest_links(n: int, u: Indices, v: Indices, length: Floats) -> Indices:
     return order[u[order] != v[order]]
 
 
-def spanning_forest(n: int, u: Indices, v: Indices, length: Floats) -> Indices:
-    """The edges of a minimum one."""
+def spanning_forest(n: int, u: Indices, v: Indices, length: Floats, is_zone: Any) -> Indices:
+    """The edges of a minimum spanning forest, in which the zones are leaves if they can be."""
     from scipy.sparse import coo_array, csgraph
 
     order = shortest_links(n, u, v, length)
+    if is_zone.any():
+        order = order[np.argsort(is_zone[np.array([u, v])[:, order]].sum(axis=0), kind="stable")]
     # Ranks stand in for lengths: here scipy takes 0 for no edge, and ties go by the given order.
     graph = coo_array((np.arange(1.0, len(order) + 1), (u[order], v[order])), shape=(n, n))
     return np.sort(order[csgraph.minimum_spanning_tree(graph).data.astype(int) - 1])
@@ -91,7 +93,7 @@ def nearest(links: Any, stations: Indices) -> Nearest:
         usual = np.sort(least)[-MOST_OUTLIERS:][0] * 1e3
         if (others := _by_detours(links, least, own, usual, steps)) is not None:
             for vertex in np.flatnonzero(least > usual).tolist():
-                away = distances(links, vertex)[stations]
+                away = distances(links.T, vertex)[stations]
                 tied = np.flatnonzero(away <= away.min() * _TIE).tolist()
                 others[vertex] = _union([(station, 1) for station in tied])
             return _grouped(least, own, len(stations), others)
@@ -166,20 +168,3 @@ def _grouped(least: Floats, own: Indices, count: int, others: dict[int, _Set]) -
     return Nearest(
         least, own, np.append(np.ones(count, np.int64), size), np.append(np.arange(count), stations)
     )
-
-
-def mean_distance(links: Any, weight: Floats) -> float:
-    """Between two customers."""
-    busy = np.flatnonzero(weight)
-    return sum(float(weight[busy[i : i + len(x)]] @ x @ weight) for i, x in in_batches(links, busy))
-
-
-def diameter(links: Any) -> float:
-    """A search from one vertex bounds how far any other can be from the rest, so few are needed."""
-    most, least, found = np.full(links.shape[0], np.inf), np.zeros(links.shape[0]), 0.0
-    while (open_ := np.flatnonzero(most > found * (1 + 1e-14))).size:
-        for source in {open_[most[open_].argmax()], open_[least[open_].argmin()]}:
-            away = distances(links, source)
-            found = max(found, farthest := float(away.max()))
-            most, least = np.minimum(most, away + farthest), np.maximum(least, away)
-    return found

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sqc_opt._errors import InputError
 from sqc_opt.formatting.cells import Cell
 from sqc_opt.formatting.table import Table
 from sqc_opt.model import checks, defects, graphs, rooting
 from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.distances import Distances
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -46,6 +47,9 @@ class Network:
     rate, service
         Read-only arrays of λ_i and G_i in the order of `vertices`. `rate` is None for a
         network without rates, where all vertices have equal shares.
+    zones
+        The labels of the vertices at which a customer's route may begin, but through which none may
+        pass. A core holds no zone.
     notices
         What a reader assumed or chose, one sentence each.
     """
@@ -53,10 +57,12 @@ class Network:
     vertices: Sequence[Hashable]
     rate: Floats | None
     service: Floats
+    zones: tuple[Hashable, ...]
     notices: tuple[str, ...]
     _u: Indices
     _v: Indices
     _length: Floats
+    _is_zone: NDArray[np.bool_]  # in the order of `vertices`
     _coordinates: Floats | None  # one row a vertex, NaN where unknown
     _is_spanning_tree: bool  # of a network that had cycles
     _is_geographic: bool  # whether the coordinates were given as longitude and latitude
@@ -115,6 +121,7 @@ class Network:
 
         By default the usual names are found, such as `weight`, `demand` and `service_time`. The
         arguments name other attributes, or with None ignore one. Labels stay as they are.
+        A vertex whose attribute `zone` is True becomes a zone.
         """
         from sqc_opt.model.drafts import in_memory
 
@@ -125,7 +132,10 @@ class Network:
         return in_memory.from_networkx(graph, names, build, not issubclass(cls, Tree), **switches)
 
     def to_networkx(self) -> nx.Graph:
-        """A new graph with the attributes `length`, `service` and, if known, `rate`, `x`, `y`."""
+        """A new graph with the attributes `length`, `service` and, if known, `rate`, `x`, `y`.
+
+        Each zone also has the attribute `zone`, which is True.
+        """
         import networkx as nx
 
         graph = nx.Graph()
@@ -136,6 +146,7 @@ class Network:
             if self._coordinates is not None and np.isfinite(self._coordinates[i]).all():
                 data["x"], data["y"] = self._coordinates[i].tolist()
             graph.add_node(label, **data)
+        graph.add_nodes_from(self.zones, zone=True)
         graph.add_weighted_edges_from(self.edges, weight="length")
         return graph
 
@@ -147,13 +158,17 @@ class Network:
 
     @functools.cached_property
     def diameter(self) -> float:
-        """The greatest distance between two vertices."""
-        return graphs.diameter(self._links)
+        """The greatest distance between two vertices, on routes that pass through no zone."""
+        return self._distances.diameter()
 
     @functools.cached_property
     def _links(self) -> Any:
         """The edges' lengths as a sparse, symmetric matrix by place."""
         return graphs.matrix(len(self), self._places[self._u], self._places[self._v], self._length)
+
+    @functools.cached_property
+    def _distances(self) -> Distances:
+        return Distances(self._links, self._is_zone[self._by_place.vertex])
 
     @functools.cached_property
     def _edges_by_key(self) -> tuple[Indices, Indices]:
@@ -165,7 +180,7 @@ class Network:
         """The latest is kept, since a path is evaluated when it is found, and for each report."""
         key, found = vars(self).get("_latest_nearest", (None, None))
         if key != (wanted := places.tobytes()):
-            found = graphs.nearest(self._links, places)
+            found = self._distances.nearest_stations(places)
             vars(self)["_latest_nearest"] = wanted, found
         return cast(graphs.Nearest, found)
 
@@ -177,7 +192,8 @@ class Network:
 
     def __repr__(self) -> str:
         demand = "no rates" if self.rate is None else f"total rate {self._total_rate:g}"
-        return f"{type(self).__name__}({self._size_text()}, {demand})"
+        zones = f"{len(self.zones):,} zone{'s' * (len(self.zones) > 1)}, " if self.zones else ""
+        return f"{type(self).__name__}({self._size_text()}, {zones}{demand})"
 
     def _size_text(self) -> str:
         return f"{len(self):,} vertices, {len(self._u):,} edges"
@@ -190,12 +206,13 @@ class Network:
             "diameter": self.diameter,
             "total rate": self._total_rate or "not given",
         }
+        facts |= {"zones": len(self.zones)} if self.zones else {}
         return Table.of_facts(facts, *self.notices).html()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
             return NotImplemented
-        arrays = ("_u", "_v", "_length", "rate", "service")
+        arrays = ("_u", "_v", "_length", "rate", "service", "_is_zone")
         return self is other or (
             all(np.array_equal(getattr(self, name), getattr(other, name)) for name in arrays)
             and tuple(self.vertices) == tuple(other.vertices)
@@ -207,7 +224,8 @@ class Network:
     def __reduce__(self) -> tuple[Any, ...]:
         data = (self.vertices, self._u, self._v, self._length, self.rate, self.service)
         marks = self._is_spanning_tree, self._is_geographic, not isinstance(self, Tree)
-        return assemble, (*data, self._coordinates, self.notices, *marks)
+        zones = np.flatnonzero(self._is_zone).tolist()
+        return assemble, (*data, self._coordinates, self.notices, *marks, zones)
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -287,11 +305,12 @@ def assemble(
     is_spanning_tree: bool = False,
     is_geographic: bool = False,
     has_cycles: bool = False,
+    zones: ArrayLike = (),
 ) -> Any:
     """Check and number a network whose edges join indices into `labels`. Every one is made here.
 
     It is a Tree unless `has_cycles`, and then has no loops and no parallel edges. With cycles, a
-    minimum spanning tree numbers the places, and is not kept.
+    minimum spanning tree numbers the places, and is not kept. `zones` are indices too.
     """
     n = len(labels)
     if not 0 < n <= MAX_VERTICES:
@@ -305,7 +324,13 @@ def assemble(
         return f"vertex {labels[i]!r}"
 
     lengths = checks.column("length", length, len(first), edge)
-    kept: Any = graphs.spanning_forest(n, first, second, lengths) if has_cycles else slice(None)
+    is_zone = np.zeros(n, np.bool_)
+    is_zone[np.array(zones, np.int64)] = True
+    if is_zone.any():
+        defects.check_zones(labels, first, second, is_zone)
+    kept: Any = slice(None)
+    if has_cycles:
+        kept = graphs.spanning_forest(n, first, second, lengths, is_zone)
     if len(first[kept]) != n - 1:
         raise defects.diagnose(labels, first[kept], second[kept])
     if has_cycles and len(graphs.shortest_links(n, first, second, lengths)) < len(first):
@@ -333,7 +358,9 @@ def assemble(
         vertices=labels if isinstance(labels, range) else tuple(labels),
         rate=rates,
         service=times,
+        zones=tuple(labels[i] for i in np.flatnonzero(is_zone).tolist()),
         notices=tuple(notices),
+        _is_zone=checks.frozen(is_zone),
         _u=first,
         _v=second,
         _length=lengths,

@@ -16,6 +16,7 @@ from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath, read_bytes
 from sqc_opt.formatting.cells import printable
 from sqc_opt.model import checks, storage
+from sqc_opt.model.arrays import zone_places
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.network import Network, Tree
 from sqc_opt.model.settings import PAPERS_SETTINGS, as_vertices
@@ -211,11 +212,12 @@ class Problem:
         rate = self.arrival_rate or network._total_rate
         assert rate is not None
         fields = dataclasses.fields(self)[1:]
+        in_use = [x.name for x in fields if getattr(self, x.name) != x.default]
         cap = self.max_length if self.length is None else self.length
         return _view_maker(network, self.service, service)(
             weight=weight,
             service=service,
-            in_use=frozenset(x.name for x in fields if getattr(self, x.name) != x.default),
+            in_use=frozenset(in_use + ["zones"] * bool(network.zones)),
             alpha1=self.alpha1,
             alpha2=self.alpha2,
             beta=self.beta,
@@ -280,6 +282,7 @@ def _vertex_rules(problem: Problem) -> VertexRules:
     network = problem.network
     avoided = np.zeros(len(network), np.bool_)
     avoided[[network._place(label) for label in problem.avoid]] = True
+    avoided[zone_places(network)] = True
     through = () if problem.through is None else (problem.through,)
     held = tuple(dict.fromkeys(map(network._place, (*through, *problem.stops))))
     return VertexRules(checks.frozen(avoided), held, tuple(map(network._place, problem.terminals)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from sqc_opt._errors import InputError
 from sqc_opt.model import graphs, rooting
+from sqc_opt.model.arrays import zone_places
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.network import Network, Tree
 from sqc_opt.model.path import Path, Point, brief, stops_of
@@ -149,8 +150,17 @@ def to_path(network: Network, route: Route) -> Path:
     return Path(held, start, end)
 
 
-@functools.singledispatch
 def locate(network: Network, path: PathLike) -> Route:
+    """Check a path against a network. The model gives no figures to a path that touches a zone."""
+    route = locate_among_zones(network, path)
+    if network.zones and (zones := np.intersect1d(zone_places(network), route.places)).size:
+        zone = network._label_at(zones[0])
+        raise InputError(f"the path goes to the zone {zone!r}, but a core holds no zone")
+    return route
+
+
+@functools.singledispatch
+def locate_among_zones(network: Network, path: PathLike) -> Route:
     """Check a Path, or a list of all its vertices, against a network with cycles."""
     stops = stops_of(path) if isinstance(path, Path) else _listed(path)
     if inner := [x for x in stops if isinstance(x, Point) and x.toward is not None]:
@@ -162,7 +172,7 @@ def locate(network: Network, path: PathLike) -> Route:
     return along(network, list(dict.fromkeys(places)))
 
 
-@locate.register
+@locate_among_zones.register
 def _locate_on_tree(tree: Tree, path: PathLike) -> Route:
     """Check a Path, a list of all its vertices, or its two ends, against a tree."""
     if isinstance(path, Path):

@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from sqc_opt.model.arrays import label_at
+from sqc_opt.model.arrays import label_at, zone_places
 from sqc_opt.model.metrics import Metrics
 from sqc_opt.model.route import Route
 from sqc_opt.model.tolerances import RULE_TOLERANCE
@@ -57,7 +57,8 @@ def _avoid(view: View, route: Route, _: Metrics) -> str | None:
     if not (touched := route.places[view.vertex_rules.avoided[route.places]]).size:
         return None
     how = "holds" if touched[0] in route.held else "enters the edge to"
-    return f"it {how} {label_at(view.network, touched[0])!r}, which is to be avoided"
+    why = "a zone" if touched[0] in zone_places(view.network) else "to be avoided"
+    return f"it {how} {label_at(view.network, touched[0])!r}, which is {why}"
 
 
 class Cap(NamedTuple):

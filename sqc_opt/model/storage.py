@@ -16,7 +16,7 @@ from sqc_opt.model.settings import is_corridor, relabelled
 
 FORMAT = "sqc-opt problem"
 # A file has the first version that can hold its problem, so that most open in older releases too.
-VERSIONS = TREE_VERSION, NETWORK_VERSION, CORRIDOR_VERSION = 1, 2, 3
+VERSIONS = TREE_VERSION, NETWORK_VERSION, CORRIDOR_VERSION, ZONES_VERSION = 1, 2, 3, 4
 
 
 def save(
@@ -38,7 +38,8 @@ def to_document(
     stored: Any = None if points is None else np.where(np.isfinite(points), points, np.array(None))
     version = TREE_VERSION if isinstance(network, Tree) else NETWORK_VERSION
     version = CORRIDOR_VERSION if is_corridor(settings) else version
-    return {
+    version = ZONES_VERSION if network.zones else version
+    document = {
         "format": FORMAT,
         "version": version,
         "settings": relabelled(settings, as_json),
@@ -50,7 +51,12 @@ def to_document(
         "service": network.service.tolist(),
         "coordinates": None if stored is None else stored.tolist(),
         "spanning_tree": network._is_spanning_tree,
-    } | ({} if version == TREE_VERSION else {"geographic": network._is_geographic})
+    }
+    if version > TREE_VERSION:
+        document["geographic"] = network._is_geographic
+    if network.zones:
+        document["zones"] = np.flatnonzero(network._is_zone).tolist()
+    return document
 
 
 def parse_json(data: bytes | str, file: FilePath) -> Any:
@@ -96,11 +102,15 @@ def _network(document: dict[str, Any]) -> Network:
     if points is not None and np.shape(points) != (n, 2):
         raise InputError("'coordinates' must hold one pair for each vertex")
     data = document["length"], document["rate"], document["service"]
-    marks = [bool(document.get(key)) for key in ("spanning_tree", "geographic")]
+    marks = bool(document.get("spanning_tree")), bool(document.get("geographic"))
     version = document["version"]
-    marks.append(len(u) >= n if version == CORRIDOR_VERSION else version == NETWORK_VERSION)
+    has_cycles = len(u) >= n if version >= CORRIDOR_VERSION else version == NETWORK_VERSION
+    zones = document.get("zones", None if version == ZONES_VERSION else [])
+    if type(zones) is not list or not all(type(i) is int and 0 <= i < n for i in zones):
+        raise InputError(f"in version {version}, 'zones' must list indices from 0 to {n - 1}")
     numbered = all(type(label) is int and label == i for i, label in enumerate(labels))
-    return assemble(range(n) if numbered else labels, u, v, *data, points, (), *marks)
+    vertices = range(n) if numbered else labels
+    return assemble(vertices, u, v, *data, points, (), *marks, has_cycles, zones)
 
 
 def stored_label(label: Hashable) -> Any:

@@ -12,7 +12,8 @@ from sqc_opt.model import graphs
 class VertexRules(NamedTuple):
     """Which vertices a path must hold, avoid or end at. All vertices are places."""
 
-    avoided: NDArray[np.bool_]  # by place: a path neither holds these, nor enters an edge to one
+    # By place, the zones and the problem's `avoid`. A path neither holds nor heads for these.
+    avoided: NDArray[np.bool_]
     held: tuple[int, ...] = ()  # a path holds all of these, in any order
     terminals: tuple[int, ...] = ()  # a path ends at each of these, so there are at most two
     not_held: tuple[int, ...] = ()  # a path may end inside an edge to these, but not hold them

@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
-from sqc_opt.model import graphs
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.customers import Customers, customers_among_cycles, customers_on_tree
 from sqc_opt.model.network import Network, Tree
@@ -39,7 +38,7 @@ class View(ABC):
     network: Network
     weight: Floats  # by place, w_i
     service: Floats  # by place, the problem's G_i
-    in_use: frozenset[str]  # the settings that differ from their defaults
+    in_use: frozenset[str]  # the settings that differ from their defaults, and "zones" if any
 
     alpha1: float
     alpha2: float
@@ -153,7 +152,7 @@ class CyclicView(View):
         return customers_among_cycles(self.network, route, self.weight, self.service, pooled)
 
     def mean_distance(self) -> float:
-        return graphs.mean_distance(self.network._links, self.weight)
+        return self.network._distances.mean(self.weight)
 
     def defining_points(self, path: Path) -> list[Point]:
         return list(map(Point, path))

@@ -122,7 +122,8 @@ def _why_single_vertex(view: View, route: Route) -> str:
     elif not (pays & fits).any():
         reason = "the edges worth covering are longer than max_length"
     elif not (pays & fits & is_open).any():
-        reason = "the edges worth covering lead to avoided vertices"
+        closed = "zones or avoided vertices" if view.network.zones else "avoided vertices"
+        reason = f"the edges worth covering lead to {closed}"
     elif view.is_capped:
         reason = "a longer one would break a cap, or cost more in waiting than it saves"
     else:

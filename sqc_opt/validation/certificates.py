@@ -98,7 +98,7 @@ def certificate_of(result: Result, stored: Callable[[Hashable], Any]) -> dict[st
             "to check a path of your own, use verify with exact=True (--exact)"
         )
     settings = stated_settings(problem)
-    version = CORRIDOR_VERSION if is_corridor(settings) else VERSION
+    version = CORRIDOR_VERSION if is_corridor(settings) or problem.network.zones else VERSION
     version = NETWORK_VERSION if view.has_cycles else version
     document = {"format": FORMAT, "version": version, "status": str(result.status)}
     document |= {"bound": None, "path": None}

@@ -6,7 +6,7 @@ It exits with 0 if the claim holds, 1 if it does not, and 2 if the file is no ce
 only the standard library, and takes each number of the file as the fraction that it is.
 
 The model. Vertex i has the share w_i of the demand and the service time G_i, and is served at p(i),
-the nearest point of the path P. With the speed v and the arrival rate λ:
+the nearest point of the path P. A zone is a leaf that P avoids. With the speed v and the rate λ:
 
     T1 = Σ w_i d(i, P) / v     t_i = Σ w_j d(p(j), p(i)) / v     T2 = Σ w_i t_i     G = Σ w_i G_i
     S2 = Σ w_i (t_i + G_i)², or in full Σ w_i w_j (d(p(i), p(j)) / v + G_j)², plus c² Σ w_i G_i²
@@ -140,6 +140,11 @@ class Problem:
                 all(type(end) is int and 0 <= end < n for end in (a, b)), "an edge has no vertex"
             )
             self.edges[a][b] = self.edges[b][a] = int(x * self.unit)
+        for zone in data.get("zones", []):
+            require(
+                type(zone) is int and zone >= 0 and len(self.edges[zone]) == 1, "a zone is no leaf"
+            )
+            self.avoided.add(zone)
         self.weigh(weight, [w * g for w, g in zip(weight, work, strict=True)])
 
     def weigh(self, weight: list[int], work: list[int]) -> None:
@@ -347,7 +352,7 @@ def claimed_path(p: Problem, data: dict[str, Any]) -> tuple[list[str], Any]:
     broken += ["through or stops"] * (not p.stops <= {*held})
     at_vertices = {end for end, toward in ((first, a), (last, b)) if toward is None}
     broken += ["terminals"] * (not {*p.terminals} <= at_vertices)
-    return broken + ["avoid"] * (not p.avoided.isdisjoint(run)), cost
+    return broken + ["avoid, or on zones"] * (not p.avoided.isdisjoint(run)), cost
 
 
 def check(data: Any, report: Any = lambda done, total: None) -> tuple[bool, str]:

@@ -8,7 +8,8 @@ library, and takes each number of the file as the fraction that it is.
 
 The model. Vertex i has the share w_i of the demand and the service time G_i. Its station p(i) is
 the nearest vertex of the simple path P, and stations that tie share its demand evenly. The server
-stays on P, so d(p(j), p(i)) is measured along P. With the speed v and the arrival rate λ:
+stays on P, so d(p(j), p(i)) is measured along P. A customer's route may begin at a zone, but passes
+through none, and P holds none. With the speed v and the arrival rate λ:
 
     T1 = Σ w_i d(i, P) / v     t_i = Σ w_j d(p(j), p(i)) / v     T2 = Σ w_i t_i     G = Σ w_i G_i
     S2 = Σ w_i (t_i + G_i)², or in full Σ w_i w_j (d(p(i), p(j)) / v + G_j)², plus c² Σ w_i G_i²
@@ -78,7 +79,9 @@ class Problem:
 
     def __init__(self, data: dict[str, Any]) -> None:
         given, n = DEFAULTS | data["settings"], len(data["vertices"])
-        unknown = (given.keys() - DEFAULTS.keys()) | (data.keys() - {"settings", *LISTS, *UNUSED})
+        unknown = (given.keys() - DEFAULTS.keys()) | (
+            data.keys() - {"settings", "zones", *LISTS, *UNUSED}
+        )
         require(not unknown, f"its problem has the unknown entries {sorted(unknown)!a}")
         require((given["length"], given["ends"]) == (None, "vertex"), "its rules need a tree")
         require(given["second_moment"] in ("paper", "full"), "its second_moment is unknown")
@@ -96,6 +99,9 @@ class Problem:
         require(len(data["u"]) == len(data["v"]) == len(lengths), "its edges' lists differ")
         through = [] if given["through"] is None else [given["through"]]
         self.terminals, self.avoided = self.find(given["terminals"]), {*self.find(given["avoid"])}
+        self.zones = {*data.get("zones", [])}
+        require(all(type(v) is int and 0 <= v < n for v in self.zones), "a zone is no vertex")
+        self.avoided |= self.zones
         self.required = {*self.terminals, *self.find(given["stops"]), *self.find(through)}
         require(len(self.terminals) == len({*self.terminals}) <= 2, "its terminals are no two ends")
 
@@ -120,7 +126,7 @@ class Problem:
         for a, b, x in zip(data["u"], data["v"], gaps, strict=True):
             require(all(type(v) is int and 0 <= v < n for v in (a, b)), "an edge has no vertex")
             self.edges[a][b] = self.edges[b][a] = min(x, self.edges[a].get(b, x))
-        require(len(self.distances(0)) == n, "its network is not connected")
+        require(len(self.distances(min({*range(n)} - self.zones))) == n, "it is in parts")
         self.away = {v: self.distances(v) for v in self.required if "max_length" in some}
         self.to_station = functools.lru_cache(12_000_000 // n + 1)(self.customers_distances)
 
@@ -137,12 +143,14 @@ class Problem:
             length, a = heapq.heappop(heap)
             if a not in found:
                 found[a] = length
+                if a in self.zones and a != start:
+                    continue  # no route passes through a zone
                 for b in self.edges[a].keys() - found.keys():
                     heapq.heappush(heap, (length + self.edges[a][b], b))
         return found
 
     def customers_distances(self, station: int) -> list[int]:
-        """The length of each customer's shortest route to a station, past any vertices."""
+        """The length of each customer's shortest route to a station, past avoided vertices too."""
         return list(map(self.distances(station).__getitem__, self.customers))
 
 
@@ -154,7 +162,7 @@ def longer(p: Problem, held: tuple[int, ...] = (), at: tuple[int, ...] = ()) -> 
     steps = p.edges[held[-1]] if held else dict.fromkeys(p.terminals[:1] or range(len(p.edges)), 0)
     for b, gap in steps.items():
         if b in held or b in p.avoided:
-            continue  # Skip: a path is simple, and holds no avoided vertex.
+            continue  # Skip: a path is simple, and holds no zone and no avoided vertex.
         if (length := at[-1] + gap if held else 0) > p.longest:
             continue  # Skip: going on never shortens a path.
         if p.away and any(length + d[b] > p.longest for v, d in p.away.items() if v not in held):
@@ -253,7 +261,7 @@ def claimed_path(p: Problem, data: dict[str, Any]) -> tuple[list[str], Any]:
         nearest = served(p, held[: k + 1], nearest)
     broken, cost = judged(p, (held, tuple(at)), nearest)
     broken += ["on terminals, stops or through"] * (not is_complete(p, held))
-    return broken + ["avoid"] * (not p.avoided.isdisjoint(held)), cost
+    return broken + ["avoid, or on zones"] * (not p.avoided.isdisjoint(held)), cost
 
 
 def check(data: Any, watch: Any = lambda p: lambda done: None) -> tuple[bool, str]:

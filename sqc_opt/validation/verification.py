@@ -15,7 +15,7 @@ from sqc_opt.model.metrics import Metrics, measure
 from sqc_opt.model.path import Path
 from sqc_opt.model.problem import Problem, view_of
 from sqc_opt.model.result import FrozenDict, Result, Status, jsonable, path_text, relative_gap
-from sqc_opt.model.route import PathLike, locate, to_path
+from sqc_opt.model.route import PathLike, locate_among_zones, to_path
 from sqc_opt.model.rules import broken_rules
 from sqc_opt.model.tolerances import OPTIMALITY_GAP
 from sqc_opt.model.view import View
@@ -111,7 +111,7 @@ def verify(
     (False, 0.058, ('bnb', 'path-mip'))
     """
     view = view_of(problem)
-    route = locate(view.network, path)
+    route = locate_among_zones(view.network, path)
     metrics, given = measure(view, route), to_path(problem.network, route)
     violations = tuple(broken_rules(view, route, metrics))
     results, skipped = [resolve("bnb").solve(problem, time_limit)], {}

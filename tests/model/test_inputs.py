@@ -129,7 +129,9 @@ def test_format_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "culprit"),
     [
-        ({"version": 4}, "version 4"),
+        ({"version": 5}, "version 5"),
+        ({"version": 4}, "version 4, 'zones' must"),
+        ({"version": 4, "zones": [2]}, "'zones' must"),
         ({"format": "other"}, "not a problem file"),
         ({"u": [9]}, "'u' and 'v'"),
         ({"length": [-1]}, "length of edge"),

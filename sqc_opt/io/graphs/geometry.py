@@ -1,74 +1,111 @@
-"""Lines and points as tables of edges and nodes, which are then read as any other."""
+"""GeoJSON lines as a table of edges, with the positions and lengths that their shapes give."""
 
 import collections
-from collections.abc import Sequence
+import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 
 from sqc_opt._errors import InputError
-from sqc_opt.io import grids
 from sqc_opt.io.graphs import junctions
-from sqc_opt.io.graphs.features import Feature, Features
+from sqc_opt.io.graphs.features import Feature, Features, Position, as_label, grid_of
 from sqc_opt.io.tables import drafting, headers
-from sqc_opt.io.tables.layout import Layout, Search
-from sqc_opt.model import geography
+from sqc_opt.io.tables.layout import Search
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.drafts import columns, lengths
-from sqc_opt.model.drafts.cells import Stored
 from sqc_opt.model.drafts.draft import Draft
 from sqc_opt.model.drafts.options import Notices, Options
 
-
-def _grid(name: str, features: Sequence[Feature], added: dict[str, list[str]]) -> grids.Grid:
-    """A row for each feature. The added columns take the place of any with their names."""
-    names = dict.fromkeys(key for x in features for key in x.properties)
-    kept = [x for x in names if columns.key(x) not in added]
-    rows = zip(features, *added.values(), strict=True)
-    body = [[*(x.properties.get(key, "") for key in kept), *more] for x, *more in rows]
-    grid = grids.listed_grid(name, [[*kept, *added], *body], is_frame=True)
-    return grid._replace(features=[x.number for x in features])
+# A projection is true to scale if no line's length on the map is off by more than this share.
+SCALE_TOLERANCE = 0.01
+_NOWHERE = (math.nan, math.nan)
 
 
 def read_lines(found: Features, options: Options, notices: Notices) -> Draft:
-    name, lines, added = found.name, found.lines, {}
-    if not lines:
-        raise InputError(f"{name} holds no lines; points go with --nodes")
-    names = list(dict.fromkeys(key for x in lines for key in x.properties))
-    has_ids = columns.find_ends(names, options, name) is not None
-    if not has_ids:  # each part is an edge then
-        lines = [x._replace(parts=[part]) for x in lines for part in x.parts]
-    ends = [(tuple(x.parts[0][0].tolist()), tuple(x.parts[-1][-1].tolist())) for x in lines]
-    if not has_ids:
-        number = {x: i for i, x in enumerate(dict.fromkeys(x for pair in ends for x in pair), 1)}
-        added = {role: [str(number[x[i]]) for x in ends] for i, role in enumerate("uv")}
-    grid = _grid(name, lines, added)
-    layout = headers.find_layout([grid], Search("edges", options, notices))
+    name, id_names = found.name, _id_properties(found, options)
+    if options.from_column == columns.NO_COLUMN:
+        options = dataclasses.replace(options, from_column=None, to_column=None)
+    lines = _edges_among(found, id_names, notices)
+    ends, added = [_outer_ends(found, x) for x in lines], {}
+    if not id_names:
+        added = dict(zip("uv", junctions.numbered(ends), strict=True))
+    layout = headers.find_layout([grid_of(name, lines, added)], Search("edges", options, notices))
     draft = drafting.read_edges(layout, options, notices)
     if len(draft.u) != len(lines):
         raise InputError(f"{name}: each line must have both its vertices among its properties")
-    draft.by_vertex |= dict(zip(found.axes, _positions(draft, ends).T, strict=True))
-    if not options.unit_lengths:
-        draft.length = _lengths(found, lines, draft, options, notices)
-    if not has_ids:
+
+    positions = _positions(draft, ends)
+    draft.by_vertex |= dict(zip(found.system.axes, positions.T, strict=True))
+    if found.system.to_degrees is not None:
+        degrees = found.system.to_degrees(positions).T
+        draft.by_vertex |= dict(zip(("longitude", "latitude"), degrees, strict=True))
+    if id_names:
+        are_guessed = options.from_column is None
+        junctions.check_ids(found, draft, np.array(ends), id_names, are_guessed, notices)
+    else:
         draft.is_joined_by_position = True
         notices.chose(f"{name}: lines were joined at equal end points, numbered from 1.")
-        parts = [x.parts[0] for x in lines]
-        if text := junctions.missed(parts, draft.u, draft.v, bool(found.in_degrees)):
-            notices.assumed(f"{name}: {text}.")
-            draft.why_apart = f". Also, {text}"
+        junctions.check_joins(found, draft, lines, notices)
+    if not options.unit_lengths:
+        # A feature without a geometry goes straight from one of its vertices to the other.
+        straight = positions[np.column_stack([draft.u, draft.v])]
+        lines = [x._replace(parts=x.parts or [y]) for x, y in zip(lines, straight, strict=True)]
+        draft.length = _lengths(found, lines, draft, options, notices)
     return draft
 
 
-def _positions(draft: Draft, ends: list[Any]) -> Floats:
+def _id_properties(found: Features, options: Options) -> list[Any]:
+    """The two properties that name a line's vertices, or none."""
+    keys = list(dict.fromkeys(key for x in found.lines or found.unplaced for key in x.properties))
+    if options.from_column == columns.NO_COLUMN:
+        return []
+    return [keys[i] for i in columns.find_ends(list(map(str, keys)), options, found.name) or ()]
+
+
+def _edges_among(found: Features, id_names: list[Any], notices: Notices) -> list[Feature]:
+    """With ids, each feature that has them is an edge. Without, each part of a line is one."""
+
+    def has_ids(feature: Feature) -> bool:
+        return bool(id_names) and all(as_label(feature.properties.get(x)) for x in id_names)
+
+    found.report_skipped([x for x in found.unplaced if not has_ids(x)], notices)
+    lines = sorted([*found.lines, *filter(has_ids, found.unplaced)], key=lambda x: x.number)
+    if not lines:
+        raise InputError(f"{found.name} holds no lines; points go with --nodes")
+    if id_names:
+        return lines
+    return [
+        x._replace(parts=[part], heights=[heights])
+        for x in lines
+        for part, heights in zip(x.parts, x.heights, strict=True)
+    ]
+
+
+def _outer_ends(found: Features, line: Feature) -> tuple[Position, Position]:
+    """Where a line begins and ends. Its parts may come in any order and direction."""
+    tips = [found.position(part[i]) for part in line.parts for i in (0, -1)] or [_NOWHERE]
+    starts = tips[::2]
+    if len(tips) > 2:
+        counts = collections.Counter(tips)
+        tips = [x for x in tips if counts[x] % 2] or tips
+    if len(tips) > 2:  # the parts have gaps between them, so take two ends that lie far apart
+        far = max(tips, key=lambda x: math.dist(x, tips[0]))
+        tips = sorted([far, max(tips, key=lambda x: math.dist(x, far))], key=tips.index)
+    is_reversed = len(line.parts) > 1 and tips[0] not in starts and tips[-1] in starts
+    return (tips[-1], tips[0]) if is_reversed else (tips[0], tips[-1])
+
+
+def _positions(draft: Draft, ends: list[tuple[Position, Position]]) -> Floats:
     """A line may be drawn against its ids, so a vertex lies where most of its lines end."""
     votes: list[Any] = [collections.Counter() for _ in draft.labels]
-    edges = list(zip(draft.u.tolist(), draft.v.tolist(), ends, strict=True))
-    for u, v, (start, end) in edges:
+    edges = zip(draft.u.tolist(), draft.v.tolist(), ends, strict=True)
+    drawn = [(u, v, start, end) for u, v, (start, end) in edges if start is not _NOWHERE]
+    for u, v, start, end in drawn:
         votes[u].update({start: 1.001, end: 1})
         votes[v].update({end: 1.001, start: 1})
-    points = [x.most_common(1)[0][0] for x in votes]
-    for u, v, (start, end) in edges:
+    points = [x.most_common(1)[0][0] if x else _NOWHERE for x in votes]
+    for u, v, start, end in drawn:
         if points[u] == points[v] and u != v:  # a dead end has only this line
             points[min(u, v, key=lambda x: votes[x].total())] = start if points[u] == end else end
     return np.array(points)
@@ -77,48 +114,47 @@ def _positions(draft: Draft, ends: list[Any]) -> Floats:
 def _lengths(
     found: Features, lines: list[Feature], draft: Draft, options: Options, notices: Notices
 ) -> Floats:
+    """The lengths among the properties, unless they are a distorted map's, or measured ones."""
+    name, system = found.name, found.system
     parts = [(i, part) for i, x in enumerate(lines) for part in x.parts]
     line = np.concatenate([np.full(len(part) - 1, i) for i, part in parts])
     start, end = (np.concatenate([x[cut] for _, x in parts]) for cut in (np.s_[:-1], np.s_[1:]))
-    along = flat = np.bincount(line, np.hypot(*(end - start).T))
-    if found.in_degrees:
-        along = np.bincount(line, geography.great_circle_km(start, end))
+    flat, true = (
+        np.bincount(line, x(start, end)) for x in (system.on_the_map, system.on_the_ground)
+    )
+    is_drawn = np.isfinite(flat)
+    is_to_scale = not system.in_degrees and np.allclose(
+        flat[is_drawn], true[is_drawn], rtol=SCALE_TOLERANCE, atol=1e-4
+    )
+    along = flat if is_to_scale else true
+
     if draft.length is not None:
         # The parts of one feature share its length.
-        feature, sizes = [x.number for x in lines], along + 1e-300
-        given = draft.length * (sizes / np.bincount(feature, sizes)[feature])
-        is_flat = found.in_degrees and np.allclose(given, flat, rtol=1e-3, atol=1e-6)
-        if not is_flat or options.length_column is not None:
-            return np.asarray(given)
-        notices.assumed(f"{found.name}: its own lengths are in degrees, and were not used.")
+        feature, sizes = [x.number for x in lines], np.nan_to_num(along) + 1e-300
+        given = np.asarray(draft.length * (sizes / np.bincount(feature, sizes)[feature]))
+        is_flat = is_drawn.all() and np.allclose(given, flat, rtol=1e-3, atol=1e-6)
+        if is_to_scale or not is_flat or options.length_column is not None:
+            return given
+        how = "in degrees" if system.in_degrees else f"those on the map of {system.name}"
+        notices.assumed(f"{name}: its own lengths are {how}, and were not used.")
+    elif system.in_degrees is None:
+        raise InputError(
+            f"{name}: its 'crs' {system.name!r} is unknown, and does not tell whether the "
+            f"coordinates are degrees; save it in WGS 84, or {lengths.remedies(draft, False)}"
+        )
+    elif np.isnan(along).any():
+        raise InputError(
+            f"{draft.where(int(np.isnan(along).argmax()))}: it has no geometry and no length; "
+            f"{lengths.remedies(draft, False)}"
+        )
     else:
         draft.possible_lengths = list(filter(columns.sounds_like_a_length, draft.possible_lengths))
         lengths.refuse_to_guess(draft, options)
-    if found.in_degrees is None:
-        raise InputError(
-            f"{found.name}: its 'crs' does not tell whether the coordinates are degrees; save it "
-            "in WGS 84, or name a length with --length-column"
-        )
-    unit = "km, from longitude and latitude" if found.in_degrees else "the coordinates' own unit"
-    notices.assumed(f"{found.name}: lengths were measured along the lines, in {unit}.")
+
+    unit = "km, from longitude and latitude" if system.in_degrees else system.unit
+    if system.to_degrees is not None and not is_to_scale:
+        unit += f" on the ground, since {system.name} is not true to scale here"
+    elif system.name and system.to_degrees is None:
+        unit += f", since the scale of {system.name!r} is not known here"
+    notices.assumed(f"{name}: lengths were measured along the lines, in {unit}.")
     return np.asarray(along, float)
-
-
-def layout_of_points(found: Features, draft: Draft, search: Search) -> Layout:
-    """Where the lines have no ids, a point belongs to the vertex at its very position."""
-    if not found.points:
-        raise InputError(f"{found.name} holds no points, which the nodes must be")
-    points = [tuple(x.parts[0][0].tolist()) for x in found.points]
-    added: dict[str, list[str]] = {
-        axis: [Stored(x[i]) for x in points] for i, axis in enumerate(found.axes)
-    }
-    if draft.is_joined_by_position:
-        known = draft.positions(*found.axes)
-        label = {} if known is None else dict(zip(map(tuple, known), draft.labels, strict=True))
-        for feature, point in zip(found.points, points, strict=True):
-            if point not in label:
-                raise InputError(
-                    f"{found.name}, feature {feature.number}: no line ends at this point, {point}"
-                )
-        added["node"] = [label[x] for x in points]
-    return headers.find_layout([_grid(found.name, found.points, added)], search)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sqc_opt._errors import InputError
+from sqc_opt.model.defects import as_number
 from sqc_opt.model.drafts.graphs import Attributes, Graph, listed
 
 MAX_NESTING = 100
@@ -74,8 +75,8 @@ def is_edge_list(start: str) -> bool:
     return not has_numbers or any(x.fullmatch(opening[1] + "{}") for x in _DICT_LINES)
 
 
-def from_edge_list(text: str, name: str) -> Graph:
-    graph = Graph({}, [])
+def from_edge_list(text: str, name: str, has_numeric_labels: bool) -> Graph:
+    graph, spelled = Graph({}, [], lists_vertices=False), as_number if has_numeric_labels else str
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip() or line.startswith("#"):
             continue
@@ -85,7 +86,7 @@ def from_edge_list(text: str, name: str) -> Graph:
                 f"{name}, line {number}: this is not two labels and a dict, as in networkx's edge "
                 "lists; if labels hold spaces, write the list with delimiter=';'"
             )
-        a, b = found[1].strip(), found[2].strip()
+        a, b = spelled(found[1].strip()), spelled(found[2].strip())
         graph.nodes.update({a: {}, b: {}})
         graph.edges.append((a, b, data))
     return graph

@@ -9,13 +9,20 @@ from sqc_opt._errors import InputError
 from sqc_opt.io import grids
 from sqc_opt.io.tables import drafting, headers
 from sqc_opt.io.tables.layout import Search
-from sqc_opt.model.drafts import columns
+from sqc_opt.model.drafts import columns, numerals
 from sqc_opt.model.drafts.draft import Draft
 from sqc_opt.model.drafts.options import Notices, Options
 
 _METADATA = re.compile(r"^[ \t]*<([A-Z ]+)>(.*)", re.M | re.I)
 _MARK = re.compile(r"^[ \t]*<(NUMBER OF (NODES|LINKS|ZONES)|END OF METADATA)>", re.M | re.I)
-_COLUMNS = "init_node term_node capacity length free_flow_time b power speed toll link_type"
+_COLUMNS = ["init_node", "term_node", "capacity", "length", "free_flow_time"]
+_COLUMNS += ["b", "power", "speed", "toll", "link_type"]
+# A name in a header whose names only a space parts, though some hold spaces or have a unit.
+_NAME = re.compile(
+    r"(?:\w+ node\b|free[ -]flow(?: travel)? time|travel time|speed limit|link (?:type|length|id)"
+    r"|[^\s|,;]+)(?:\s*[(\[][^)\]]*[)\]])?",
+    re.I,
+)
 _AMOUNT = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _TRIPS = re.compile(rf"(?:\s*\d+\s*:\s*{_AMOUNT}\s*(?:;|$))+\s*")
 
@@ -24,6 +31,13 @@ def is_tntp(text: str, name: str) -> bool:
     has_positions = re.match(r"node\s+x\w*\s+y\w*\s+;", text, re.I)
     return bool(
         re.search(r"(?i)\.tntp(\.\w+)?$", name) or has_positions or _MARK.search(text, 0, 50_000)
+    )
+
+
+def is_nodes_table(text: str, name: str) -> bool:
+    """A file of positions may lack a header, and then only its rows' final marks tell."""
+    return is_tntp(text, name) or bool(
+        re.match(r"\s*\d+([ \t]+[-+.\deE]+){2}[ \t]*;[ \t]*\n", text)
     )
 
 
@@ -45,12 +59,9 @@ def read_links(text: str, name: str, options: Options, notices: Notices) -> Draf
         )
     first = next((i for i, line in enumerate(lines) if line), len(lines))
     width = len("".join(lines[first : first + 1]).split())
-    comments = (x.strip("~; \t") for x in text.split("\n", first)[:first] if x.lstrip()[:1] == "~")
-    # A file's own names count, if it has one for each column. Older ones hold spaces.
-    splits = (re.split(gap, x) for x in comments for gap in (r"\s*\t\s*", r"\s+"))
-    own = (x for x in splits if len(x) == width and columns.mentions("edges", x, Options()))
-    names = next(own, [*_COLUMNS.split(), *(f"column_{i + 1}" for i in range(10, width))][:width])
-    lines[first - 1] = " ".join(x.replace(" ", "_") for x in names)
+    comments = [x.strip("~; \t") for x in text.split("\n", first)[:first] if x.lstrip()[:1] == "~"]
+    names = _column_names(comments, width, name, notices)
+    lines[first - 1] = " ".join(re.sub(r"\s+", "_", x) for x in names)
     search = Search("edges", options, notices)
     layout = headers.find_layout(grids.text_grids("\n".join(lines), name, " "), search)
     draft = drafting.read_edges(layout, options, notices)
@@ -60,12 +71,41 @@ def read_links(text: str, name: str, options: Options, notices: Notices) -> Draf
             f"but there are {len(draft.u):,}"
         )
     draft.way = np.ones(len(draft.u), int)
-    if (zones := int(min(metadata.get("FIRST THRU NODE", 1) - 1, len(draft.labels)))) > 0:
-        notices.assumed(
-            f"{name}: traffic may not pass through its {zones:,} zones, the vertices 1 to {zones}, "
-            "but here customers and the path may. --avoid keeps the path off a vertex."
-        )
+    if (first_thru := metadata.get("FIRST THRU NODE", 1)) > 1:
+        numbers = numerals.parse_loosely(draft.labels, ".")
+        draft.by_vertex["zone"] = (numbers < first_thru).astype(float)
     return draft
+
+
+def _column_names(comments: list[str], width: int, name: str, notices: Notices) -> list[str]:
+    """The names in the comment that heads the columns, or without one the standard names."""
+    splits = [
+        re.split(gap, x) if gap else _NAME.findall(x)
+        for gap in (r"\s*\t\s*", r"\s*[|,;]\s*|\s{2,}", r"\s+", None)
+        for x in comments[::-1]
+    ]
+    headers = [x for x in splits if _is_header(x)]
+    own = next((x for x in headers if len(x) == width), None)
+    if own is None and headers:
+        own = headers[-1]
+        lengths = [i for i, x in enumerate(own[:width]) if columns.key(x) == "length"]
+        if lengths in ([], [_COLUMNS.index("length")]):
+            own = None
+        else:
+            notices.assumed(
+                f"{name}: its header has {len(own)} names for {width} columns, and column "
+                f"{lengths[0] + 1} was read as the length. --length-column names another."
+            )
+    names = own or _COLUMNS
+    if not columns.mentions("edges", names, Options()):
+        names = [*_COLUMNS[:2], *names[2:]]
+    return [*names, *(f"column_{i + 1}" for i in range(len(names), width))][:width]
+
+
+def _is_header(names: list[str]) -> bool:
+    """Whether these name an edge's vertices, or after two unknown names some standard columns."""
+    standard = set(map(columns.key, names[2:])) & {"capacity", "length", "freeflowtime", "toll"}
+    return columns.mentions("edges", names, Options()) or len(standard) > 1
 
 
 def as_nodes_table(text: str, name: str) -> list[grids.Grid]:

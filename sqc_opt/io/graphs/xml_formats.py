@@ -1,7 +1,6 @@
 """GraphML and GEXF. Values stay text until they are used, so an unused one can do no harm."""
 
 import contextlib
-from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -11,6 +10,8 @@ from sqc_opt.io.graphs.text_formats import MAX_NESTING
 from sqc_opt.model.drafts.graphs import Attributes, Graph
 
 _NUMBERS = {"int": int, "integer": int, "long": int, "float": float, "double": float}
+# The attributes' default values, and each element with those of its own.
+_Data = tuple[Attributes, list[tuple[Element, Attributes]]]
 
 
 def from_xml(text: str, name: str) -> Graph:
@@ -23,13 +24,14 @@ def from_xml(text: str, name: str) -> Graph:
     if root.find(".//hyperedge") is not None:
         raise InputError(f"{name} has a hyperedge; an edge must join two vertices")
     read = _graphml_data if root.tag == "graphml" else _gexf_data
+    (node_defaults, nodes), (edge_defaults, edges) = read(root, "node"), read(root, "edge")
     default = graphs[0].get("edgedefault", graphs[0].get("defaultedgetype"))
-    graph = Graph({}, [], default == "directed")
-    for number, (node, data) in enumerate(read(root, "node"), 1):
+    graph = Graph({}, [], default == "directed", node_defaults, edge_defaults)
+    for number, (node, data) in enumerate(nodes, 1):
         if (identity := node.get("id")) is None or identity in graph.nodes:
             raise InputError(f"{name}, node {number}: its id {identity!r} is missing or repeated")
         graph.nodes[identity] = data
-    for number, (edge, data) in enumerate(read(root, "edge"), 1):
+    for number, (edge, data) in enumerate(edges, 1):
         for end in ("source", "target"):
             if edge.get(end) not in graph.nodes:
                 raise InputError(
@@ -79,7 +81,7 @@ def _typed(text: str | None, kind: str | None) -> Any:
     return (text or "").strip() or None
 
 
-def _graphml_data(root: Element, tag: str) -> Iterator[tuple[Element, Attributes]]:
+def _graphml_data(root: Element, tag: str) -> _Data:
     keys = {
         x.get("id"): (x.get("attr.name") or x.get("id", ""), x.get("attr.type"))
         for x in root.iter("key")
@@ -90,8 +92,9 @@ def _graphml_data(root: Element, tag: str) -> Iterator[tuple[Element, Attributes
         if key.get("for", "all") in (tag, "all")
         and (value := _typed(key.findtext("default"), key.get("attr.type"))) is not None
     }
+    found = []
     for element in root.iter(tag):
-        data = dict(defaults)
+        data: Attributes = {}
         for entry in element.findall("data"):
             title, kind = keys.get(entry.get("key"), (entry.get("key", ""), None))
             if len(entry):  # yEd's drawing
@@ -103,10 +106,11 @@ def _graphml_data(root: Element, tag: str) -> Iterator[tuple[Element, Attributes
                     data["label"] = label
             elif (value := _typed(entry.text, kind)) is not None:
                 data[title] = value
-        yield element, data
+        found.append((element, data))
+    return defaults, found
 
 
-def _gexf_data(root: Element, tag: str) -> Iterator[tuple[Element, Attributes]]:
+def _gexf_data(root: Element, tag: str) -> _Data:
     declared = [x for group in root.iter("attributes") if group.get("class") == tag for x in group]
     keys = {x.get("id"): (x.get("title") or x.get("id", ""), x.get("type")) for x in declared}
     defaults = {
@@ -117,6 +121,7 @@ def _gexf_data(root: Element, tag: str) -> Iterator[tuple[Element, Attributes]]:
     # GEXF leaves out a weight of 1.
     if any("weight" in x.attrib for x in root.iter(tag)):
         defaults.setdefault("weight", 1.0)
+    found = []
     for element in root.iter(tag):
         data = {
             key: _typed(element.get(key), kind)
@@ -136,4 +141,5 @@ def _gexf_data(root: Element, tag: str) -> Iterator[tuple[Element, Attributes]]:
             )
         if (position := element.find("position")) is not None:
             data |= {axis: position.get(axis) for axis in "xy"}
-        yield element, defaults | data | given
+        found.append((element, data | given))
+    return defaults, found

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from sqc_opt._errors import InputError
-from sqc_opt.io.grids import TOP_LINES, Grid, Row
+from sqc_opt.io.grids import Grid, grid_of_columns
 from sqc_opt.io.sources.decoding import as_it_looks
-from sqc_opt.model.drafts.cells import ArrowCells, Cells
-from sqc_opt.model.drafts.graphs import as_cell
+from sqc_opt.model.drafts.cells import ArrowCells, as_cell
 
 MAX_CELLS = 500_000_000
 
@@ -90,18 +89,7 @@ def parquet_grid(data: bytes, name: str) -> Grid:
 
 def _grid(named: list[tuple[Any, Any]], name: str) -> Grid:
     header = [as_it_looks(str(title)).strip() for title, _ in named]
-    columns: list[Cells] = [_cells(values) for _, values in named]
-    count = len(columns[0]) if columns else 0
-    top: list[Row] = [header, *([x[i] for x in columns] for i in range(min(count, TOP_LINES)))]
-    return Grid(
-        name,
-        "",
-        top,
-        lambda start: [header, *zip(*columns, strict=True)][start:],
-        lambda start, width: list(columns) if (start, width) == (1, len(columns)) else None,
-        lambda start, row: start + row + 1,
-        is_frame=True,
-    )
+    return grid_of_columns(name, header, [_cells(values) for _, values in named])
 
 
 def _cells(values: Any) -> ArrowCells:

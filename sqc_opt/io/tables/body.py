@@ -10,11 +10,16 @@ from sqc_opt._errors import InputError
 from sqc_opt.io.grids import COMMENT_MARKS, Row, is_comment, width_of
 from sqc_opt.io.tables import second_tables
 from sqc_opt.io.tables.layout import Layout
-from sqc_opt.model.checks import Indices
-from sqc_opt.model.drafts import columns
-from sqc_opt.model.drafts.cells import Cells, first_blank, holds, without
+from sqc_opt.model.checks import Floats, Indices
+from sqc_opt.model.defects import as_number
+from sqc_opt.model.drafts import columns, numerals
+from sqc_opt.model.drafts.cells import Cells, SparseCells, columns_of, first_blank, holds, without
 from sqc_opt.model.drafts.numerals import is_number
 from sqc_opt.model.drafts.options import Notices, Options
+
+_LABELS = ("from", "to", "node", "destination")
+_AMOUNTS = {"rate": "rate", "service": "service time"}
+_READ_WITHOUT_A_ROLE = ("reversecost", "revcost", "rcost", *columns.ZONES)
 
 
 class Table(NamedTuple):
@@ -34,6 +39,44 @@ class Table(NamedTuple):
         numbers = np.delete(self.row_numbers, rows).tolist()
         return Table(self.layout, kept, numbers, [without(x, rows) for x in self.columns])
 
+    def unused(self) -> dict[str, Cells]:
+        """By name, the columns that play no role."""
+        named, used = enumerate(self.layout.names), self.layout.roles.values()
+        return {name: self.columns[i] for i, name in named if name and i not in used}
+
+    def labels(self, role: str, options: Options) -> Cells:
+        cells = self.cells[role]
+        return list(map(as_number, cells)) if options.numeric_labels else cells
+
+    def numbers(self, options: Options) -> dict[str, Floats]:
+        """By role, the rates, service times and coordinates, with NaN for a blank."""
+        numeric = {role: x for role, x in self.cells.items() if role not in _LABELS}
+        amounts = [x for role, x in numeric.items() if role in _AMOUNTS]
+        delimiter = self.layout.grid.delimiter
+        mark = options.decimal or numerals.decimal_mark(amounts, delimiter, self.where)
+        return {
+            role: numerals.parse(x, mark, _AMOUNTS[role], self.where)
+            if role in _AMOUNTS
+            else numerals.parse_loosely(x, mark, is_certain=bool(options.decimal))
+            for role, x in numeric.items()
+        }
+
+    def require(self, *roles: str) -> None:
+        """Refuse a row that lacks one of these labels."""
+        for role in roles:
+            if (row := first_blank(self.cells[role])) is not None:
+                what = role if role == "node" else f"{role!r} vertex"
+                raise InputError(f"{self.where(row)}: the {what} is blank")
+
+    def refuse_repeats(self, index: Indices, what: str, labels: Cells) -> None:
+        """Refuse two rows that have the same index into the labels."""
+        if (is_repeated := np.bincount(index)[index] > 1).any():
+            once, again = np.flatnonzero(index == index[np.argmax(is_repeated)])[:2]
+            raise InputError(
+                f"{self.where(again)}: {what} {labels[index[again]]!r} is listed a second "
+                f"time, after line {self.line(once)}"
+            )
+
 
 def read_table(
     layout: Layout, options: Options, notices: Notices, hash_labels: bool = False
@@ -51,7 +94,8 @@ def read_table(
         f"{role} = {layout.names[i]!r}" if layout.names[i] else f"{role} = column {i + 1}"
         for role, i in layout.roles.items()
     )
-    ignored = f"; ignored {columns.quoted(layout.unused)}" if layout.unused else ""
+    unread = [x for x in layout.unused if columns.key(x) not in _READ_WITHOUT_A_ROLE]
+    ignored = f"; ignored {columns.quoted(unread)}" if unread else ""
     notices.chose(f"{layout.grid.name}: {', '.join(used)}{ignored}.")
     return table
 
@@ -76,10 +120,17 @@ def _columns_row_by_row(
                 f"{lines.where(number)}: there are {width_of(rows[number])} cells, "
                 f"but only {width} columns{hint}"
             )
-    full = [rows[i] if len(rows[i]) >= width else [*rows[i], *[""] * width] for i in kept]
     # A workbook's cells are already trimmed, and trimming would forget which hold numbers.
     trim = str.strip if layout.grid.delimiter else lambda cell: cell
+    if width * len(kept) > 10 * sum(map(len, rows)):  # short rows under a very long header
+        found = columns_of([dict(enumerate(map(trim, rows[i]))) for i in kept], spell=_or_blank)
+        return [found.get(i) or SparseCells(len(kept), "", str) for i in range(width)], kept
+    full = [rows[i] if len(rows[i]) >= width else [*rows[i], *[""] * width] for i in kept]
     return [list(map(trim, map(operator.itemgetter(i), full))) for i in range(width)], kept
+
+
+def _or_blank(cell: str | None) -> str:
+    return cell or ""
 
 
 def _data_rows(

@@ -15,11 +15,18 @@ from sqc_opt.model.drafts.numerals import is_number
 _PLAIN_ORDER = {"edges": ("from", "to", "length"), "nodes": ("node", "rate")}
 
 
+def _plain_order(search: Search, width: int) -> tuple[str, ...]:
+    """The roles of the columns of a table without a header."""
+    is_positions = search.expects_positions and width == 3 and search.options.node_column is None
+    return ("node", "x", "y") if is_positions else _PLAIN_ORDER[search.kind]
+
+
 def find_layout(grids: Sequence[Grid], search: Search) -> Layout:
     if search.options.header is not False and (layout := find_header(grids, search)):
         return layout
-    order = _PLAIN_ORDER[search.kind]
-    grid = max(grids, key=lambda x: (_usual_width(x) == len(order), _usual_width(x) > 1))
+    widths = [_usual_width(grid) for grid in grids]
+    fits = [(width == len(_plain_order(search, width)), width > 1) for width in widths]
+    grid = grids[fits.index(max(fits))]
     lines = [i for i, row in enumerate(grid.top) if any(row) and not is_comment(row)]
     if not lines and any(any(x) and not is_comment(x) for x in grid.rows_from(len(grid.top))):
         raise InputError(f"{grid.name}: its table must begin within {len(grid.top):,} lines")
@@ -209,7 +216,7 @@ def _unknown_header(grid: Grid, lines: list[int], search: Search) -> Layout | No
 
 def _by_position(grid: Grid, lines: list[int], search: Search) -> Layout:
     kind, options, width, first = search.kind, search.options, _usual_width(grid), lines[0]
-    row, order, location = grid.top[first], _PLAIN_ORDER[kind], grid.location(first + 1)
+    row, order, location = grid.top[first], _plain_order(search, width), grid.location(first + 1)
     # pandas writes its index under a blank name, before the columns' numbers.
     has_index = list(row) == ["", *map(str, range(width - 1))] and not grid.is_frame
     if has_index and options.header is not False:
@@ -224,7 +231,7 @@ def _by_position(grid: Grid, lines: list[int], search: Search) -> Layout:
             "below; complete it, or if it is a title or a count, put # before it"
         )
     if (
-        reading == Reading.DATA
+        (kind, reading) == ("edges", Reading.DATA)
         and width_of(row) > width == 2 == max(width_of(grid.top[i]) for i in lines[1:])
         and all(map(str.isdecimal, row))
     ):
@@ -234,7 +241,8 @@ def _by_position(grid: Grid, lines: list[int], search: Search) -> Layout:
 
     blank, shift = [""] * width, int(has_index and width > len(order))
     roles = {role: i + shift for i, role in enumerate(order[:width])}
-    numbered = [(options.column(role) or "").isdecimal() for role in order]
+    left_out = [role for role in order[-1:] if options.column(role) == columns.NO_COLUMN]
+    numbered = [(options.column(role) or "").isdecimal() or role in left_out for role in order]
     if width > len(order) + shift and not (
         all(numbered) or (options.unit_lengths and all(numbered[:2]))
     ):
@@ -245,7 +253,9 @@ def _by_position(grid: Grid, lines: list[int], search: Search) -> Layout:
     if width < 2:
         raise InputError(f"{location}: there is only one column; is --delimiter needed?")
     for role in (*order, *(["service"] if kind == "nodes" else [])):
-        if (named := columns.named_by_user(role, blank, options, location)) is not None:
+        if options.column(role) == columns.NO_COLUMN and role in ("length", "rate", "service"):
+            roles.pop(role, None)
+        elif (named := columns.named_by_user(role, blank, options, location)) is not None:
             roles[role] = named
     if options.unit_lengths:
         roles.pop("length", None)

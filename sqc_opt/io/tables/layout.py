@@ -13,6 +13,7 @@ class Search(NamedTuple):
     notices: Notices
     network: Draft | None = None  # that a nodes table belongs to
     may_hold_demand: bool = False  # an edges table, if no nodes table is given
+    expects_positions: bool = False  # a nodes table, whose three unnamed columns are node, x and y
 
 
 class Layout(NamedTuple):

@@ -25,6 +25,13 @@ def heads_demand(row: Row) -> bool:
     )
 
 
+def heads_trips(row: Row) -> bool:
+    """Whether this is the header of a table that gives demand by origin and destination."""
+    keys = set(map(columns.key, row))
+    has_length = any(columns.role_of(x) == "length" for x in row)
+    return columns.trip_ends(row) is not None and not has_length and len(keys) > 2
+
+
 def _refusal(location: str, hint: str = "") -> InputError:
     return InputError(
         f"{location}: here is a second table, which would be lost; keep the edges in this file "
@@ -79,7 +86,9 @@ def check_below(layout: Layout, rows: list[Row], kept: list[int]) -> None:
             if is_header and not any(map(is_number, row)):
                 raise _refusal(where(number))
     if gaps and is_edges and not layout.has_header:
-        last = gaps[-1][1]
-        labels = {x.strip() for number in kept if number < last for x in rows[number][:2]}
-        if sorted(labels) == sorted(rows[number][0].strip() for number in kept if number >= last):
-            raise _refusal(where(last), ". If they are edges, close the gap above them")
+        # One block of rows may list each vertex of the other once, before it or after it.
+        for start, is_after in ((gaps[-1][1], True), (gaps[0][1], False)):
+            nodes = [rows[number][0].strip() for number in kept if (number >= start) == is_after]
+            edges = (rows[number][:2] for number in kept if (number >= start) != is_after)
+            if sorted({x.strip() for ends in edges for x in ends}) == sorted(nodes):
+                raise _refusal(where(start), ". If all are edges, close the gap above this line")

@@ -2,11 +2,14 @@
 
 A column is a list, or for a large and regular file an Arrow array that looks like one. Arrow is
 several times faster, but too slow to import for a small file, and cannot name a faulty line.
+Where each row names its own cells, as with a graph's attributes, a column is sparse.
 """
 
 import contextlib
+import decimal
 import itertools
-from collections.abc import Iterator, Sequence
+import numbers
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,6 +42,55 @@ class ArrowCells(Sequence[str]):
     def __iter__(self) -> Iterator[str]:
         texts = self.array.to_pylist()
         return map(Stored, texts) if self.is_stored else iter(texts)
+
+
+def as_cell(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
+        return "" if value is None else str(value).strip()
+    return Stored(value if isinstance(value, numbers.Integral) else float(value))
+
+
+class SparseCells(Sequence[str]):
+    """The values of the rows that have one, and a default. `spell` makes a cell of a value."""
+
+    def __init__(self, size: int, default: Any, spell: Callable[[Any], str]) -> None:
+        self.size, self.default, self.spell = size, default, spell
+        self.by_row: dict[int, Any] = {}
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, row: Any) -> Any:
+        return self.spell(self.by_row.get(row, self.default))
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.__getitem__, range(self.size))
+
+    def values(self) -> list[Any]:
+        """The rows' own values, and the default once if any row has it."""
+        return [*self.by_row.values(), *[self.default] * (len(self.by_row) < self.size)]
+
+
+def columns_of(
+    records: Sequence[Mapping[Any, Any]],
+    defaults: Mapping[Any, Any] | None = None,
+    spell: Callable[[Any], str] = as_cell,
+) -> dict[Any, SparseCells]:
+    """By name, the columns of rows that each map some names to values."""
+    found = {name: SparseCells(len(records), x, spell) for name, x in (defaults or {}).items()}
+    for row, record in enumerate(records):
+        for name, value in record.items():
+            if name not in found:
+                found[name] = SparseCells(len(records), None, spell)
+            found[name].by_row[row] = value
+    return found
+
+
+def filled(cells: Cells) -> Iterator[str]:
+    """The cells that are not blank. A sparse column gives its default only once."""
+    return filter(
+        None, map(cells.spell, cells.values()) if isinstance(cells, SparseCells) else cells
+    )
 
 
 def regular_columns(text: str, delimiter: str, width: int) -> list[Cells] | None:
@@ -116,6 +168,11 @@ def numbered(first: Cells, second: Cells) -> tuple[Cells, Indices, Indices]:
 
 
 def without(cells: Cells, rows: Indices) -> Cells:
+    if isinstance(cells, SparseCells):
+        rest, gone = SparseCells(len(cells) - len(rows), cells.default, cells.spell), np.sort(rows)
+        own = ((row, x) for row, x in cells.by_row.items() if row not in gone)
+        rest.by_row = {row - int(gone.searchsorted(row)): x for row, x in own}
+        return rest
     kept = np.delete(np.arange(len(cells)), rows)
     if isinstance(cells, ArrowCells):
         return ArrowCells(cells.array.take(kept), cells.is_stored)

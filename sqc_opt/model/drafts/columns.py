@@ -22,26 +22,34 @@ ENDS = [
     *((f"from{word}", f"to{word}") for word in ("node", "vertex", "bus", "id")),
     *((f"{word}a", f"{word}b") for word in ("node", "vertex")),
 ]
-# Of GMNS, GTFS, TNTP, AequilibraE, momepy and the like. They count where there is none of those.
+# Of GMNS, GTFS, TNTP, AequilibraE, LinTim and the like. They count where there is none of those.
 FIELD_ENDS = [
     *((f"from{word}", f"to{word}") for word in ("nodeid", "stopid", "stop", "station")),
     *((f"{a}node", f"{b}node") for a, b in (("init", "term"), "ab", "ft", ("start", "end"))),
     ("nodestart", "nodeend"),
     ("sourceid", "targetid"),
+    ("leftstopid", "rightstopid"),
 ]
-# Of a table of trips.
+ZONES = ("zoneid", "taz", "tazid", "zone")
+# Of a table of trips. Where it has both, its nodes count and not its zones.
 TRIP_ENDS = [
     *(
         (f"{a}{word}", f"{b}{word}")
-        for a, b in ("od", ("origin", "destination"), ("origin", "dest"), ("orig", "dest"))
-        for word in ("", "id", "zone", "zoneid", "node", "nodeid", "stopid")
+        for word in ("", "id", "node", "nodeid", "stopid", *ZONES)
+        for a, b in (
+            "od",
+            ("origin", "destination"),
+            ("origin", "dest"),
+            ("orig", "dest"),
+            ("from", "to"),
+        )
     ),
-    *((f"from{word}", f"to{word}") for word in ("", "id", "node", "nodeid", "stopid", "zone")),
+    ("leftstopid", "rightstopid"),
     ("source", "target"),
     ("source", "destination"),
     ("src", "dst"),
 ]
-TRIPS = ("trips", "demand", "rate", "flow", "volume", "count", "passengers", "traffic")
+TRIPS = ("trips", "demand", "rate", "flow", "volume", "count", "passengers", "traffic", "customers")
 PARENTS = ("parent", "parentid", "parentnode", "parentname", "predecessor", "pred", "father")
 # The first of these that a table with a parent column has is its child column.
 _CHILDREN = ("child", "childid", "node", "vertex", "nodeid", "id", "bus", "name", "label")
@@ -80,8 +88,8 @@ _FURTHER = {
         ],
     ],
     "node": [["stopid"]],
-    "x": [["xcoord"]],
-    "y": [["ycoord"]],
+    "x": [["xcoord", "xcoordinate"]],
+    "y": [["ycoord", "ycoordinate"]],
     "longitude": [["stoplon"]],
     "latitude": [["stoplat"]],
 }
@@ -98,6 +106,7 @@ _OTHER_WORDS = re.compile(
     r"\b(\w*speed|capacity|bandwidth|lanes?|width|diameter|voltage|phases?|year|toll|grade"
     r"|direct(ed|ion)|dir|one ?way|reversed|bridge|tunnel|demand|rate|flow|volume|load|color)\b"
 )
+_PLACE_WORDS = re.compile(r"\b(z|elevation|altitude|taz|centroid|ctrl)\b")
 NO_COLUMN = "none"
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$|[ _/](in[ _])?(k?m|mi|miles?|ft|met(er|re)s?|k?w|h|min|s)$")
 
@@ -122,6 +131,16 @@ def role_of(name: str) -> str | None:
 def only_names(name: str) -> bool:
     """Whether such a column names or describes things, so that its numbers are no amounts."""
     return bool(_NAMING_WORDS.search(_words(name)))
+
+
+def describes_a_place(name: str) -> bool:
+    """Whether such a column stands beside a vertex's position without being its demand."""
+    return only_names(name) or bool(_PLACE_WORDS.search(_words(name)))
+
+
+def names_a_zone(name: str) -> bool:
+    """Whether such a column holds the ids of traffic zones, as o_zone_id and orig_taz do."""
+    return key(name).endswith(ZONES)
 
 
 def sounds_like_a_length(name: str) -> bool:

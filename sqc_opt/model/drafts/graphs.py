@@ -1,20 +1,20 @@
 """A graph with attributes, as a draft of a network."""
 
 import collections
-import decimal
-import numbers
 import re
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sqc_opt._errors import InputError
-from sqc_opt.model.checks import Floats
-from sqc_opt.model.drafts import columns, links, numerals
-from sqc_opt.model.drafts.cells import Stored
+from sqc_opt.model.drafts import cells, columns, numerals
+from sqc_opt.model.drafts.cells import SparseCells
 from sqc_opt.model.drafts.draft import Draft
+from sqc_opt.model.drafts.edge_data import read_edge_data
 from sqc_opt.model.drafts.options import Notices, Options
+from sqc_opt.model.drafts.zones import read_zones
 
 Attributes = dict[str, Any]
 
@@ -23,16 +23,19 @@ class Graph(NamedTuple):
     nodes: dict[Hashable, Attributes]
     edges: list[tuple[Hashable, Hashable, Attributes]]
     is_directed: bool = False  # unless an edge's attribute `directed` says otherwise
+    node_defaults: Mapping[str, Any] = MappingProxyType({})
+    edge_defaults: Mapping[str, Any] = MappingProxyType({})
+    lists_vertices: bool = True  # False if only its edges name them
 
 
 def listed(graph: Any) -> Graph:
     """From a networkx graph."""
     defaults = (graph.graph.get(f"{x}_default") for x in ("node", "edge"))
-    node_default, edge_default = (x if isinstance(x, dict) else {} for x in defaults)
     return Graph(
-        {node: node_default | data for node, data in graph.nodes(data=True)},
-        [(a, b, edge_default | data) for a, b, data in graph.edges(data=True)],
+        dict(graph.nodes(data=True)),
+        list(graph.edges(data=True)),
         graph.is_directed(),
+        *(x if isinstance(x, dict) else {} for x in defaults),  # type: ignore[arg-type]
     )
 
 
@@ -45,84 +48,107 @@ def draft_of_graph(
     ignored: Collection[str] = (),
 ) -> Draft:
     """Without `own_labels`, the labels are text. `ignored` are roles that get no attribute."""
-    labels, label_source = (
-        _labels(graph, name, options, notices) if own_labels is None else (own_labels, "id")
-    )
+    records = [_with_position(data) for data in graph.nodes.values()]
+    of_nodes = _columns(records, graph.node_defaults)
+    labels, label_source = own_labels, "id"
+    if labels is None:
+        labels, label_source = _labels(graph, of_nodes, name, options, notices)
     index = {node: i for i, node in enumerate(graph.nodes)}
     u, v = np.array([(index[a], index[b]) for a, b, _ in graph.edges], np.int32).reshape(-1, 2).T
     draft = Draft(name, labels, u, v, lambda e: f"{name}, edge {labels[u[e]]!r} - {labels[v[e]]!r}")
-    draft.ids, draft.has_text_labels = list(map(str, graph.nodes)), False
-    used = [f"node = {label_source!r}"]
-
-    records = [data for _, _, data in graph.edges]
-    names = _attribute_names(records)
-    draft.other_edge_data = columns.quoted(names)
-    if graph.is_directed:
-        draft.way = np.array([str(x.get("directed")).lower() != "false" for x in records], int)
-    else:
-        draft.way = links.ways(names, lambda i: _cells(records, names[i]))
-    found = (
-        None
-        if options.unit_lengths or not records
-        else columns.find("length", names, options, name, is_exact_best=True)
-    )
-    if found is not None:
-        used.append(f"length = {names[found]!r}")
-        draft.length = _amounts(records, names[found], "length", options, draft.where)
-        if (blank := np.flatnonzero(np.isnan(draft.length))).size:
-            raise InputError(f"{draft.where(blank[0])}: its length {names[found]!r} is blank")
-    else:
-        possible = filter(columns.could_be_a_length, names)
-        draft.possible_lengths = [x for x in possible if numerals.are_amounts(_cells(records, x))]
-
-    records = [_with_position(data) for data in graph.nodes.values()]
-    names = _attribute_names(records)
-    for role in ("rate", "service", "x", "y", "longitude", "latitude"):
-        if role in ignored:
-            continue
-        words = _wordy(role, names, records) if options.column(role) is None else []
-        for i in words:
-            notices.assumed(f"{name}: {names[i]!r} holds no numbers, and was ignored.")
-        if (found := columns.find(role, names, options, name, words, is_exact_best=True)) is None:
-            continue
-        used.append(f"{role} = {names[found]!r}")
-        if role in ("rate", "service"):
-            draft.by_vertex[role] = _amounts(
-                records, names[found], role, options, lambda i: f"{name}, vertex {labels[i]!r}"
-            )
-        else:
-            draft.by_vertex[role] = numerals.parse_loosely(_cells(records, names[found]), ".")
+    draft.ids, draft.has_text_labels = list(map(str, graph.nodes)), not graph.lists_vertices
+    draft.has_numeric_names = _are_whole_floats(of_nodes.get(label_source))
+    used = [f"node = {label_source!r}", *_read_edges(graph, draft, options, notices)]
+    used += _read_nodes(of_nodes, draft, options, notices, ignored)
     notices.chose(f"{name}: {', '.join(used)}.")
-    draft.has_numeric_names = _are_whole_floats(records, label_source)
-    draft.possible_rates = [
-        x
-        for x in names
-        if "rate" not in ignored
-        and columns.role_of(x) is None
-        and any(map(numerals.is_number, _cells(records, x)))
-    ]
     return draft
 
 
-def _wordy(role: str, names: list[str], records: list[Attributes]) -> list[int]:
+def _read_edges(graph: Graph, draft: Draft, options: Options, notices: Notices) -> list[str]:
+    """Add the edges' attributes to the draft, and return in words which were used."""
+    attributes = _columns([data for _, _, data in graph.edges], graph.edge_defaults)
+    names, found = list(attributes), None
+    if graph.edges and not options.unit_lengths:
+        found = columns.find("length", names, options, draft.name, is_exact_best=True)
+    read_edge_data(draft, list(attributes.items()), found, "", options, notices)
+    if graph.is_directed and draft.is_closed is None:
+        marks = attributes.get("directed", [""] * len(graph.edges))
+        draft.way = np.array([x.lower() != "false" for x in marks], int)
+    if found is None:
+        return []
+    draft.length_name = f"its length {names[found]!r}"
+    return [f"length = {names[found]!r}"]
+
+
+def _read_nodes(
+    attributes: dict[str, SparseCells],
+    draft: Draft,
+    options: Options,
+    notices: Notices,
+    ignored: Collection[str],
+) -> list[str]:
+    """Add the vertices' attributes to the draft, and return in words which were used."""
+
+    def where(vertex: int) -> str:
+        return f"{draft.name}, vertex {draft.labels[vertex]!r}"
+
+    names, used = list(attributes), []
+    for role in ("rate", "service", "x", "y", "longitude", "latitude"):
+        if role in ignored:
+            continue
+        words = _wordy(role, attributes) if options.column(role) is None else []
+        for i in words:
+            notices.assumed(f"{draft.name}: {names[i]!r} holds no numbers, and was ignored.")
+        found = columns.find(role, names, options, draft.name, words, is_exact_best=True)
+        if found is None:
+            continue
+        used.append(f"{role} = {names[found]!r}")
+        column = list(attributes[names[found]])
+        if role in ("rate", "service"):
+            mark = options.decimal or numerals.decimal_mark([column], "", where)
+            draft.by_vertex[role] = numerals.parse(column, mark, role, where)
+        else:
+            draft.by_vertex[role] = numerals.parse_loosely(column, ".")
+    read_zones(draft, draft.name, attributes, np.arange(len(draft.labels)), notices)
+    draft.possible_rates = [
+        name
+        for name, column in attributes.items()
+        if "rate" not in ignored
+        and columns.role_of(name) is None
+        and not columns.names_a_zone(name)
+        and any(map(numerals.is_number, cells.filled(column)))
+    ]
+    return used
+
+
+def _columns(records: list[Attributes], defaults: Mapping[str, Any]) -> dict[str, SparseCells]:
+    found = cells.columns_of(records, defaults if records else None)
+    return {name: column for name, column in found.items() if isinstance(name, str)}
+
+
+def _wordy(role: str, attributes: dict[str, SparseCells]) -> list[int]:
     """A name such as "service" means something else if it never holds a number."""
     usual = columns.NAMES[role] if role in ("rate", "service") else ()
-    named = (i for i, name in enumerate(names) if columns.key(name) in usual)
-    return [i for i in named if not re.search(r"\d", "".join(_cells(records, names[i])))]
+    return [
+        i
+        for i, (name, column) in enumerate(attributes.items())
+        if columns.key(name) in usual and not re.search(r"\d", "".join(cells.filled(column)))
+    ]
 
 
-def _labels(graph: Graph, name: str, options: Options, notices: Notices) -> tuple[list[str], str]:
+def _labels(
+    graph: Graph, attributes: dict[str, SparseCells], name: str, options: Options, notices: Notices
+) -> tuple[list[str], str]:
     """The vertices' names where they have any, else their ids; and the attribute that was used."""
-    ids, records = [str(node) for node in graph.nodes], list(graph.nodes.values())
-    names = _attribute_names(records)
+    ids = [str(node) for node in graph.nodes]
     source = next(
-        (x for wanted in ("label", "name") for x in names if columns.key(x) == wanted), "id"
+        (x for wanted in ("label", "name") for x in attributes if columns.key(x) == wanted), "id"
     )
-    known = list(dict.fromkeys(["id", *names]))
+    known = list(dict.fromkeys(["id", *attributes]))
     if options.node_column is not None:
         source = known[columns.named_by_user("node", known, options, name) or 0]
-    texts = ids if source == "id" else _cells(records, source)
-    if source != "id" and _are_whole_floats(records, source):  # as igraph stores all numbers
+    texts = ids if source == "id" else list(attributes[source])
+    if source != "id" and _are_whole_floats(attributes[source]):  # as igraph stores all numbers
         texts = [x and str(int(float(x))) for x in texts]
     labels = [str(text) or identity for text, identity in zip(texts, ids, strict=True)]
     counts = collections.Counter(labels)
@@ -136,13 +162,9 @@ def _labels(graph: Graph, name: str, options: Options, notices: Notices) -> tupl
     return labels, source
 
 
-def _are_whole_floats(records: list[Attributes], name: str) -> bool:
-    values = [x[name] for x in records if x.get(name) is not None]
+def _are_whole_floats(column: SparseCells | None) -> bool:
+    values = [x for x in column.values() if x is not None] if column else []
     return bool(values) and all(isinstance(x, float) and x.is_integer() for x in values)
-
-
-def _attribute_names(records: Iterable[Attributes]) -> list[str]:
-    return list(dict.fromkeys(key for record in records for key in record if isinstance(key, str)))
 
 
 def _with_position(record: Attributes) -> Attributes:
@@ -157,22 +179,3 @@ def _with_position(record: Attributes) -> Attributes:
     if not isinstance(position, dict):
         return record
     return {axis: position[axis] for axis in "xy" if axis in position} | record
-
-
-def as_cell(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
-        return "" if value is None else str(value).strip()
-    return Stored(value if isinstance(value, numbers.Integral) else float(value))
-
-
-def _cells(records: list[Attributes], name: str) -> list[str]:
-    return [as_cell(record.get(name)) for record in records]
-
-
-def _amounts(
-    records: list[Attributes], name: str, what: str, options: Options, where: Callable[[int], str]
-) -> Floats:
-    cells = _cells(records, name)
-    return numerals.parse(
-        cells, options.decimal or numerals.decimal_mark([cells], "", where), what, where
-    )

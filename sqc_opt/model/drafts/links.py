@@ -1,31 +1,11 @@
 """How a draft's links become edges: two-way, one between two vertices, and no loop."""
 
-from collections.abc import Callable, Iterable, Sequence
-
 import numpy as np
 
 from sqc_opt.model import graphs
 from sqc_opt.model.checks import Floats, Indices
-from sqc_opt.model.drafts import columns
 from sqc_opt.model.drafts.draft import Draft
 from sqc_opt.model.drafts.options import Notices
-
-_YES = dict.fromkeys(("1", "true", "yes", "t", "y"), 1) | {"-1": -1}
-# By a column's name, the way of a link for each value that makes it one-way.
-_WAYS = {
-    "directed": _YES,
-    "oneway": _YES,
-    "direction": {"1": 1, "-1": -1},
-    "isbidirectional": {"0": 1, "false": 1},
-}
-
-
-def ways(names: Sequence[str], cells_of: Callable[[int], Iterable[str]]) -> Indices | None:
-    """For `Draft.way`, if one of these columns tells it."""
-    for index, name in enumerate(names):
-        if way := _WAYS.get(columns.key(name)):
-            return np.array([way.get(x.lower().removesuffix(".0"), 0) for x in cells_of(index)])
-    return None
 
 
 def report_one_way(draft: Draft, notices: Notices) -> None:

@@ -65,7 +65,10 @@ def parse(cells: Sequence[str], mark: str, what: str, where: Callable[[int], str
             if value is None:
                 hint = "; open the workbook and save it, to compute it" if cell[0] == "=" else ""
                 if is_number(cell):
-                    hint = f" with the decimal mark {mark!r} of the other cells (see --decimal)"
+                    hint = f" with the decimal mark {mark!r} of the other cells"
+                    other, word = (",", "comma") if mark == "." else (".", "point")
+                    if all(_spelled(x, other) is not None for x in cells if x):
+                        hint = f" with the decimal mark {mark!r}; try --decimal {word}"
                 raise InputError(f"{where(row)}: the {what} {cell[:40]!r} is not a number{hint}")
             if not 0 <= value <= checks.LARGEST_NUMBER:
                 checks.number(f"{where(row)}: the {what}", value)

@@ -26,7 +26,7 @@ class Options:
     nodes_sheet: str | None = None
     header: bool | None = None
     parent_table: bool | None = None
-    numeric_labels: bool = False
+    numeric_labels: bool | None = None
     match_by: str | None = None
     largest_component: bool = False
 

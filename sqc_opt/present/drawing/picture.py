@@ -10,7 +10,7 @@ import numpy as np
 
 from sqc_opt._errors import InputError
 from sqc_opt._files import FilePath
-from sqc_opt.model.arrays import arrays_of, edge_places, label_at
+from sqc_opt.model.arrays import arrays_of, edge_places, label_at, zone_places
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.network import Network, Tree
 from sqc_opt.model.path import Path
@@ -28,6 +28,7 @@ CORE, EDGE, DEMAND, RIVAL = "#d1410c", "#8d949c", "#2b6ca3", "#111111"
 # The markers of the vertices that a path must end at or hold, and their radius in points.
 TERMINAL = {"label": "terminal", "marker": "*", "s": 280, "c": "white"}
 STOP = {"label": "stop", "marker": "^", "s": 95, "c": "#ffd23f"}
+ZONE: Any = {"label": "zone", "marker": "s", "facecolors": "none", "edgecolors": "#30353a"}
 MARK_RADIUS = 8
 MAX_LABELLED, MAX_NUMBERED = 45, 10
 # Above this, edges and vertices are pixels even in a PDF or SVG, which would otherwise be huge.
@@ -44,7 +45,8 @@ def plot(
 ) -> Figure:
     """Draw a `Result`, a list of `alternatives`, a `Failure`, or a network alone.
 
-    A vertex's area shows its demand. A problem's terminals are stars, and its stops triangles.
+    A vertex's area shows its demand. A zone is a square. A problem's terminals are stars, and its
+    stops triangles.
 
     Vertices go to their coordinates if at least half have any, else into a tidy layout that hangs
     from the weighted median, or with cycles one that follows the distances.
@@ -235,6 +237,9 @@ def _draw_network(axes: Axes, network: Network, points: Floats, segments: Floats
     axes.scatter([], [], s=60, c=DEMAND, alpha=0.6, linewidths=0, label="demand, by area")
     if n <= 200:
         axes.scatter(points[:, 0], points[:, 1], s=5, c="#30353a", linewidths=0, zorder=4)
+    if network.zones:
+        x, y = points[zone_places(network)].T
+        axes.scatter(x, y, s=45 if n <= 200 else 14, zorder=2, **ZONE)
 
 
 def _draw_core(axes: Axes, route: Route, points: Floats, n: int) -> Floats:

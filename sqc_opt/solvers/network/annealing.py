@@ -37,7 +37,7 @@ class Anneal(CyclicMethod):
     name = "anneal"
     covers = papers_settings_and(
         "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
-    ) | {"terminals", "stops"}
+    ) | {"terminals", "stops", "zones"}
     has_kernels = True
     seed: int | None = 0
 

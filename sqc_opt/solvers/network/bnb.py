@@ -26,7 +26,7 @@ class CyclicBranchAndBound(CyclicMethod):
     name = "bnb"
     covers = papers_settings_and(
         "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
-    ) | {"terminals", "stops"}
+    ) | {"terminals", "stops", "zones"}
     has_kernels = True
 
     def compile(self) -> None:

@@ -39,7 +39,8 @@ def mean_trip(view: View, data: KernelData, is_exact: bool) -> float:
     weight, blur = view.weight, TIE + data.rounding
     if is_exact:
         return float(weight @ data.to_customers @ data.weight) / blur
-    # Two customers are at least as far apart as their distances from a third vertex.
+    # Two customers are at least as far apart as their distances from a third vertex. That needs the
+    # triangle inequality, so these routes may pass zones, which only shortens them.
     away, best = np.zeros(1), 0.0
     for _ in range(4):
         away = graphs.distances(links_of(view.network), int(away.argmax()))

@@ -7,7 +7,7 @@ import numpy as np
 
 from sqc_opt._kernels import helper, inlined
 from sqc_opt.model import graphs
-from sqc_opt.model.arrays import links_of
+from sqc_opt.model.arrays import distances_of, links_of
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.tolerances import FULL_LOAD, RULE_TOLERANCE, TIE_TOLERANCE, rounding
 from sqc_opt.model.view import View
@@ -99,14 +99,14 @@ def kernel_data(view: View, clock: Clock, rows: SideRows | None = None) -> tuple
         customers = np.unique(np.searchsorted(weight.cumsum(), (np.arange(count) + 0.5) / count))
         customers = np.union1d(customers, probed[: min(room - count, MOST_GROUPS)])
     to_places = np.empty((len(customers), n))
-    for first, found in graphs.in_batches(links, customers):
+    for first, found in distances_of(view.network).in_batches(customers):
         to_places[first : (done := first + len(found))] = found / view.speed
         if clock.expired:
             customers, to_places = customers[:done], to_places[:done]
             break
     group = np.searchsorted(customers, np.arange(n)).clip(max=len(customers) - 1)
     if not (is_exact := np.array_equal(customers, everyone)):
-        source = graphs.distances(links, customers, min_only=True, return_predecessors=True)[2]
+        source = distances_of(view.network).to_nearest(customers, return_predecessors=True)[2]
         group = np.searchsorted(customers, source)
 
     links = view.vertex_rules.open_links(links)

@@ -11,8 +11,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from sqc_opt.model import graphs
-from sqc_opt.model.arrays import arrays_of, edge_places, links_of
+from sqc_opt.model.arrays import arrays_of, distances_of, edge_places, zone_places
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.metrics import measure, priced
 from sqc_opt.model.route import along
@@ -42,7 +41,7 @@ class CyclicExhaustive(CyclicMethod):
     name = "exhaustive"
     covers = papers_settings_and(
         "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
-    ) | {"terminals", "stops"}
+    ) | {"terminals", "stops", "zones"}
 
     def limitation(self, view: View) -> str | None:
         if (size := len(view.network)) <= MOST_VERTICES or not (excess := _excess(view)):
@@ -178,17 +177,19 @@ def _batches(view: View, clock: Clock) -> Iterator[tuple[Indices, Floats]]:
 
 
 def _distances(view: View, clock: Clock) -> Callable[[int], Floats]:
-    """From a place to all. On a large network they are found only as they are needed."""
+    """From a station to all places. On a large network they are found only as they are needed."""
     if len(view.network) <= MOST_VERTICES:
         graph = nx.empty_graph(len(view.network))
         ends, lengths = edge_places(view.network).tolist(), arrays_of(view.network).length.tolist()
         graph.add_weighted_edges_from(zip(*ends, lengths, strict=True))
+        graph = graph.to_directed()  # a route from a station may enter a zone, but not leave it
+        graph.remove_edges_from(list(graph.out_edges(zone_places(view.network).tolist())))
         return list(nx.floyd_warshall_numpy(graph)).__getitem__
 
     @functools.cache
     def searched(place: int) -> Floats:
         clock.check()
-        return graphs.distances(links_of(view.network), place)
+        return distances_of(view.network).to_nearest(place)
 
     return searched
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sqc_opt.model import graphs
-from sqc_opt.model.arrays import arrays_of, edge_places, links_of
+from sqc_opt.model.arrays import arrays_of, distances_of, edge_places
 from sqc_opt.model.checks import Floats
 from sqc_opt.model.view import Prices, View
 from sqc_opt.solvers.network.side_rows import (
@@ -37,7 +36,7 @@ class Presolved(NamedTuple):
 def greatest_features(view: View, probes: Sequence[Probe]) -> Floats:
     """By feature, a value that no path exceeds."""
     lengths, n = arrays_of(view.network).length, len(view.network)
-    across = 2.001 * graphs.distances(links_of(view.network), 0).max()
+    across = 2.001 * distances_of(view.network).from_hub().max()
     longest = 1.001 * min(lengths.sum(), view.longest)
     figures = across / view.speed, longest / 2 / view.speed, math.inf
     probed = (across if radius is None else 1 for _, radius in probes)
@@ -114,7 +113,7 @@ def _follow_the_network(view: View, probes: Sequence[Probe], lower: Floats, uppe
     for (place, radius), low, high in zip(probes, lower[first:], upper[first:], strict=True):
         barred = low if radius is None else radius * (1 - high)  # the path stays so far away
         if barred > 0:
-            away = graphs.distances(links_of(view.network), place, limit=barred)
+            away = distances_of(view.network).to_nearest(place, limit=barred)
             upper[:n][away < barred * (1 - MARGIN)] = 0
     is_used = lower[edges] > 0
     lower[ends[:, is_used]] = 1

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from sqc_opt._kernels import inlined
 from sqc_opt.model import graphs
-from sqc_opt.model.arrays import edge_numbers, edge_places, links_of
+from sqc_opt.model.arrays import distances_of, edge_numbers, edge_places
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.metrics import Metrics
 from sqc_opt.model.network import Network
@@ -56,7 +56,7 @@ def features_of(network: Network, probes: Sequence[Probe], route: Route, found: 
     n, places = len(network), route.places
     marks = np.zeros(n + edge_places(network).shape[1])
     marks[places] = marks[n + edge_numbers(network, places[:-1], places[1:])] = 1
-    away = graphs.distances(links_of(network), places, min_only=True) if probes else marks
+    away = distances_of(network).to_nearest(places) if probes else marks
     probed = [away[x] if radius is None else away[x] <= radius for x, radius in probes]
     return np.append(marks, [found.access_time, found.travel_time, found.queue_delay, *probed])
 

@@ -41,6 +41,7 @@ class Exhaustive(Method[TreeView]):
         "service",
         "service_cv",
         "avoid",
+        "zones",
         "terminals",
         "stops",
         "max_wait",

@@ -36,6 +36,8 @@ def network_digest(network: Network, with_positions: bool = True) -> str:
     digest = hashlib.sha256(repr(network.vertices).encode())
     for array in (*arrays_of(network)[:3], network.rate, network.service):
         digest.update(b"" if array is None else array.tobytes())
+    if network.zones:
+        digest.update(arrays_of(network).is_zone.tobytes())
     if with_positions and (points := arrays_of(network).coordinates) is not None:
         digest.update(points.tobytes())
     return digest.hexdigest()

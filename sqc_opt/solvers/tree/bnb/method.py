@@ -29,6 +29,7 @@ class BranchAndBound(Method[TreeView]):
         "service",
         "service_cv",
         "avoid",
+        "zones",
         "terminals",
         "stops",
         "max_wait",

@@ -28,6 +28,7 @@ class Edges(EdgeRows):
         "service",
         "service_cv",
         "avoid",
+        "zones",
         "terminals",
         "stops",
         "max_wait",

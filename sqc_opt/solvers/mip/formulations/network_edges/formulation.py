@@ -8,8 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from sqc_opt.model import graphs
-from sqc_opt.model.arrays import arrays_of, edge_places, links_of
+from sqc_opt.model.arrays import arrays_of, distances_of, edge_places
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.route import Route, along
@@ -36,7 +35,7 @@ class NetworkEdges(Formulation):
 
     covers = papers_settings_and(
         "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
-    ) | {"terminals", "stops"}
+    ) | {"terminals", "stops", "zones"}
     has_all_rows = False
 
     def __init__(self, view: View, allow_overload: bool) -> None:
@@ -118,7 +117,7 @@ class NetworkEdges(Formulation):
     def _distances(self, held: Indices) -> Floats:
         """From each place to these. They are kept, as each new customer needs them again."""
         if not np.array_equal((known := self._last_distances)[0], held):
-            known = held, graphs.distances(links_of(self.view.network), held, min_only=True)
+            known = held, distances_of(self.view.network).to_nearest(held)
             self._last_distances = known
         return known[1]
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sqc_opt.model import graphs
-from sqc_opt.model.arrays import arrays_of, links_of
+from sqc_opt.model.arrays import arrays_of, distances_of
 from sqc_opt.model.view import View
 
 # A bound on Q that rests on less idle time than this is too large to be of use.
@@ -24,8 +23,8 @@ class Range(NamedTuple):
 
 
 def ranges_of(view: View, allow_overload: bool) -> dict[str, Range]:
-    """Those of T1, T2, Q and a vertex's distance. No distance exceeds the way through place 0."""
-    away = graphs.distances(links_of(view.network), 0)
+    """Those of T1, T2, Q and a vertex's distance. No distance exceeds the way through one hub."""
+    away = distances_of(view.network).from_hub()
     mean, farthest = float(away @ view.weight), float(away.max())
     lengths = np.sort(arrays_of(view.network).length)[1 - len(away) :]
     trip = min(view.longest, float(lengths.sum())) / view.speed

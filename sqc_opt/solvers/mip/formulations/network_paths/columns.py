@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sqc_opt.model import graphs
-from sqc_opt.model.arrays import links_of
+from sqc_opt.model.arrays import distances_of
 from sqc_opt.model.checks import Floats, Indices
 from sqc_opt.model.metrics import measure
 from sqc_opt.model.route import along
@@ -50,7 +49,7 @@ def _figures(view: View, distance: Floats, level: Level) -> Floats:
 def priced(view: View, clock: Clock) -> Iterator[tuple[Indices, Floats]]:
     """Some paths at a time with their figures, until the time is up."""
     distance = np.empty((n := len(view.network), n))
-    for first, found in graphs.in_batches(links_of(view.network), np.arange(n)):
+    for first, found in distances_of(view.network).in_batches(np.arange(n)):
         if clock.expired:
             return
         distance[first : first + len(found)] = found

@@ -9,8 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import LinearExpression, SumExpression
 
-from sqc_opt.model import graphs
-from sqc_opt.model.arrays import edge_numbers, links_of
+from sqc_opt.model.arrays import distances_of, edge_numbers
 from sqc_opt.model.checks import Indices
 from sqc_opt.model.route import Route, along
 from sqc_opt.model.view import View
@@ -31,7 +30,7 @@ class NetworkPaths(ColumnFormulation):
 
     covers = papers_settings_and(
         "second_moment", "service", "service_cv", "avoid", "max_wait", "max_utilization"
-    ) | {"terminals", "stops"}
+    ) | {"terminals", "stops", "zones"}
 
     def __init__(
         self,
@@ -115,7 +114,7 @@ class NetworkPaths(ColumnFormulation):
             core.block.customer = named = pyo.Expression(pyo.Any)
         if (place, radius) not in named:
             # Each column counts at the nearest vertex that it holds.
-            away = graphs.distances(links_of(self.view.network), place)
+            away = distances_of(self.view.network).to_nearest(place)
             y, is_counted, terms = members(core.block.pick), np.zeros(len(self.paths), bool), []
             for vertex in away.argsort().tolist():
                 if radius is not None and away[vertex] > radius:

@@ -35,6 +35,7 @@ class Paths(ColumnFormulation, TreeFormulation):
         "service",
         "service_cv",
         "avoid",
+        "zones",
         "terminals",
         "stops",
         "max_wait",

@@ -27,6 +27,7 @@ class PinnedEdges(Edges):
         "service",
         "service_cv",
         "avoid",
+        "zones",
         "terminals",
         "stops",
         "max_wait",
