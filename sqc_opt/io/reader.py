@@ -11,10 +11,9 @@ from sqc_opt._memory import collector_paused
 from sqc_opt.io import grids, unread_formats
 from sqc_opt.io.graphs import dimacs, features, geometry, points, text_formats, tntp, xml_formats
 from sqc_opt.io.graphs.features import Features
-from sqc_opt.io.sources.opening import Sheets, Source, open_source
-from sqc_opt.io.tables import demand, drafting, headers
+from sqc_opt.io.sources.opening import Source, open_source
+from sqc_opt.io.tables import demand, drafting, headers, sheets
 from sqc_opt.io.tables.layout import Layout, Search
-from sqc_opt.io.tables.second_tables import heads_demand, heads_trips
 from sqc_opt.model import storage
 from sqc_opt.model.arrays import arrays_of
 from sqc_opt.model.drafts import columns
@@ -22,14 +21,9 @@ from sqc_opt.model.drafts.draft import Draft
 from sqc_opt.model.drafts.finishing import finish
 from sqc_opt.model.drafts.graphs import Graph, draft_of_graph
 from sqc_opt.model.drafts.options import Notices, Options
+from sqc_opt.model.drafts.positions import AXES
 from sqc_opt.model.network import Network, Tree, assemble
 from sqc_opt.model.problem import Problem, problem_from_document
-
-_SHEET_NAMES = {
-    "edges": ("edges", "links", "link", "arcs", "lines"),
-    "nodes": ("nodes", "node", "vertices"),
-}
-_AXES = ("x", "y", "longitude", "latitude")
 
 
 def read_tree(edges: Any, nodes: Any = None, **options: Any) -> Tree:
@@ -147,6 +141,7 @@ def _drafted(edges: Any, nodes: Any, positions: Any, options: Options, notices: 
     if found is None and isinstance(content, str):
         found = _not_a_table(content, name, options, notices)
     if isinstance(found, Problem):
+        options = dataclasses.replace(options, numeric_labels=options.numeric_labels or None)
         is_plain = options in (Options(), Options(spanning_tree=True))
         if nodes is not None or positions is not None or not is_plain:
             raise InputError(f"{name} is a whole problem; it takes no reading options")
@@ -156,34 +151,30 @@ def _drafted(edges: Any, nodes: Any, positions: Any, options: Options, notices: 
 
     # What is said of the first row is said of the edges.
     for_nodes = dataclasses.replace(options, header=None)
-    layout = places = None
+    layout = None
     if isinstance(found, Graph):
         draft = draft_of_graph(found, name, _for_graph(found, options, nodes is not None), notices)
     elif isinstance(found, Features):
         draft = geometry.read_lines(found, options, notices)
         if found.points and nodes is None:
             search = Search("nodes", for_nodes, notices, draft)
-            layout = points.layout_of(found._replace(unplaced=[]), draft, search)
+            layout = points.layout_of(found, draft, search)
         elif found.points:
             notices.assumed(f"{name}: its points were not read, since the nodes are given apart.")
     elif found is not None:
         draft = found
     else:
         is_alone = nodes is None and (isinstance(content, str) or len(content) == 1)
-        used = _layout(source, Search("edges", options, notices, may_hold_demand=is_alone))
+        used = sheets.layout_of(source, Search("edges", options, notices, may_hold_demand=is_alone))
         draft = drafting.read_edges(used, options, notices)
         if nodes is None and isinstance(content, dict):
-            others = _sheets_besides(used, content)
-            layout = _other_sheet(Source(name, others), Search("nodes", for_nodes, notices, draft))
-            if layout and columns.names_a_zone(layout.names[layout.roles["node"]]):
-                named = {k: x for k, x in others.items() if _is_named(k, _SHEET_NAMES["nodes"])}
-                places = Source(name, _sheets_besides(layout, named))
+            search = Search("nodes", for_nodes, notices, draft)
+            layout, zones_sheet = sheets.beside_edges(used, source, search)
+            positions = zones_sheet if positions is None else positions
+    # The positions come first, since their table maps the demand's zones to vertices.
+    placed = () if positions is None else _read_positions(positions, draft, for_nodes, notices)
     if nodes is not None:
         layout = _nodes_layout(nodes, "nodes", Search("nodes", for_nodes, notices, draft))
-    # The positions come first, since their table maps the demand's zones to vertices.
-    if positions is None and places is not None and places.content:
-        positions = places
-    placed = () if positions is None else _read_positions(positions, draft, for_nodes, notices)
     if layout is not None:
         demand.read_nodes(layout, draft, options, notices, ignored=placed)
     elif (
@@ -206,8 +197,8 @@ def _nodes_layout(given: Any, role: str, search: Search) -> Layout:
         return points.layout_of(features.of_document(_json(content, name), name), draft, search)
     if isinstance(content, str) and tntp.is_nodes_table(content, name):
         search = search._replace(expects_positions=True)
-        return headers.find_layout(tntp.as_nodes_table(content, name), search)
-    return _layout(source, search)
+        return headers.find_layout(tntp.as_nodes_table(content, name, options.delimiter), search)
+    return sheets.layout_of(source, search)
 
 
 def _read_positions(given: Any, draft: Draft, options: Options, notices: Notices) -> Sequence[str]:
@@ -221,13 +212,15 @@ def _read_positions(given: Any, draft: Draft, options: Options, notices: Notices
     except InputError as error:  # the flags for columns and sheets are about the other tables
         text = re.sub(r"; [^;]*--(node-column|rate-column|nodes-sheet).*", f"; {needs}", str(error))
         raise InputError(text) from None
-    has_positions = any(set(x) <= set(layout.roles) for x in (_AXES[:2], _AXES[2:]))
-    if not has_positions and not any(map(columns.names_a_zone, layout.unused)):
+    given_axes = next((x for x in AXES if set(x) <= set(layout.roles)), ())
+    if not given_axes and not any(map(columns.names_a_zone, layout.unused)):
         raise InputError(f"{layout.header_where}: {needs}")
-    if "latitude" in layout.roles:
-        draft.by_vertex = {role: x for role, x in draft.by_vertex.items() if role not in _AXES}
+    # Longitude and latitude displace x and y too, which the network would otherwise keep.
+    displaced = [*AXES[0], *AXES[1]] if given_axes == AXES[0] else given_axes
     demand.read_nodes(layout, draft, options, notices)
-    return _AXES if "latitude" in layout.roles else _AXES[:2] if has_positions else ()
+    for axis in set(displaced) - set(layout.roles):
+        draft.by_vertex.pop(axis, None)
+    return displaced
 
 
 def _json(text: str, name: str) -> Any:
@@ -274,63 +267,3 @@ def _for_graph(graph: Graph, options: Options, has_nodes_table: bool) -> Options
         if (wanted := options.column(role)) is not None and columns.key(wanted) not in keys
     }
     return dataclasses.replace(options, **lacking)
-
-
-def _is_named(title: str, names: Sequence[str]) -> bool:
-    return title.strip().casefold() in names
-
-
-def _titles(sheets: dict[str, Any], search: Search) -> list[str]:
-    wanted = getattr(search.options, f"{search.kind}_sheet")
-    names = (wanted.strip().casefold(),) if wanted else _SHEET_NAMES[search.kind]
-    titles = [title for title in sheets if _is_named(title, names)]
-    return (
-        titles
-        if titles or wanted
-        else [k for k, x in sheets.items() if headers.find_header(x, search)]
-    )
-
-
-def _layout(source: Source, search: Search) -> Layout:
-    name, content = source
-    if isinstance(content, str):
-        return headers.find_layout(
-            grids.text_grids(content, name, search.options.delimiter), search
-        )
-    is_named = getattr(search.options, f"{search.kind}_sheet")
-    titles = list(content) if len(content) == 1 and not is_named else _titles(content, search)
-    if len(titles) != 1:
-        raise InputError(
-            f"{name}: cannot tell which of the sheets {columns.quoted(titles or list(content))} "
-            f"holds the {search.kind}; name it with --{search.kind}-sheet"
-        )
-    return headers.find_layout(content[titles[0]], search)
-
-
-def _sheets_besides(used: Layout, sheets: Sheets) -> Sheets:
-    return {k: x for k, x in sheets.items() if all(grid is not used.grid for grid in x)}
-
-
-def _mentions_demand(sheet: list[grids.Grid]) -> bool:
-    return any(heads_demand(row) or heads_trips(row) for grid in sheet for row in grid.top[:20])
-
-
-def _other_sheet(source: Source, search: Search) -> Layout | None:
-    name, sheets = source
-    assert isinstance(sheets, dict)
-    if search.options.nodes_sheet:
-        return _layout(source, search)
-    if _titles(sheets, search):
-        layout = _layout(source, search)
-        if lost := [k for k, x in _sheets_besides(layout, sheets).items() if _mentions_demand(x)]:
-            search.notices.assumed(
-                f"{name}: the demand or service times in {columns.quoted(lost)} were not read. "
-                "To read a sheet as the nodes in place of the one that was, use --nodes-sheet."
-            )
-        return layout
-    if unread := [title for title, x in sheets.items() if any(map(any, x[0].top))]:
-        search.notices.assumed(
-            f"{name}: no sheet was read as the nodes; to read one of "
-            f"{columns.quoted(unread)}, name it with --nodes-sheet."
-        )
-    return None

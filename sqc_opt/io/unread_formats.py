@@ -53,6 +53,10 @@ _TEXT = {
         "a Steiner problem of OR-Library",
         _AS_TABLE.format("the lines between its first and its count of terminals"),
     ),
+    r"\A#.*\n# GMT \w{3} \w{3} .*\n#": (
+        "an adjacency list",
+        _BY_NETWORKX.format("networkx.read_adjlist or read_multiline_adjlist"),
+    ),
     r"%%MatrixMarket": (
         "a Matrix Market matrix",
         _BY_NETWORKX.format("scipy.io.mmread and networkx.from_scipy_sparse_array"),

@@ -20,14 +20,16 @@ from sqc_opt.model.route import line_of, locate
 def require_degrees(network: Network) -> str | None:
     """Returns what had to be assumed."""
     points, is_said = arrays_of(network).coordinates, arrays_of(network).is_geographic
-    if points is not None and is_said and geography.fit_the_globe(points):
-        return None
-    if points is not None and geography.look_like_degrees(points):
-        return "the positions x and y were taken for longitude and latitude."
-    raise InputError(
-        "GeoJSON needs the vertices' positions in degrees; read the network with a table of node, "
-        "longitude and latitude as --positions"
-    )
+    is_said = is_said and points is not None and geography.fit_the_globe(points)
+    if points is None or not (is_said or geography.look_like_degrees(points)):
+        raise InputError(
+            "GeoJSON needs the vertices' positions in degrees; read the network with a table of "
+            "node, longitude and latitude as --positions"
+        )
+    notes = ["the positions x and y were taken for longitude and latitude."] * (not is_said)
+    if lacking := np.count_nonzero(~np.isfinite(points).all(axis=1)):
+        notes.append(f"{lacking:,} of the vertices have no position, and GeoJSON leaves those out.")
+    return " ".join(notes) or None
 
 
 def write_geojson(results: Sequence[Result], file: FilePath) -> None:

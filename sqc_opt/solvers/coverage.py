@@ -16,12 +16,12 @@ def refusal_of(view: View, covers: frozenset[str], takes_cycles: bool) -> str | 
 
     The words follow the name of the method or formulation in a message.
     """
+    uncovered = sorted(view.in_use - covers)
     if view.has_cycles:
         if view.length is not None:
             return f"takes an exact length only on a tree; use max_length, or {_SPANNING_TREE}"
         if view.open_ends:
             return f"takes ends inside edges only on a tree; use ends='vertex', or {_SPANNING_TREE}"
         if not takes_cycles:
-            return f"works only on a tree, such as {_SPANNING_TREE}"
-    uncovered = sorted(view.in_use - covers)
+            return "works only on a tree" + f", such as {_SPANNING_TREE}" * (not uncovered)
     return f"does not cover {' or '.join(uncovered)}" if uncovered else None

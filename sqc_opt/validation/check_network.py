@@ -100,7 +100,7 @@ class Problem:
         through = [] if given["through"] is None else [given["through"]]
         self.terminals, self.avoided = self.find(given["terminals"]), {*self.find(given["avoid"])}
         self.zones = {*data.get("zones", [])}
-        require(all(type(v) is int and 0 <= v < n for v in self.zones), "a zone is no vertex")
+        require(all(type(v) is int and 0 <= v < n for v in self.zones), "its zones are no indices")
         self.avoided |= self.zones
         self.required = {*self.terminals, *self.find(given["stops"]), *self.find(through)}
         require(len(self.terminals) == len({*self.terminals}) <= 2, "its terminals are no two ends")

@@ -15,7 +15,10 @@ import sqc_opt as sqc
 pytestmark = pytest.mark.filterwarnings("ignore::sqc_opt.InputNotice")
 
 FLAG = r"--[a-z][a-z-]+"
-LINE = '{"type": "LineString", "coordinates": [[8, 50], [8, 51]]}'
+LINE, FLAT, BACK = (
+    {"type": "LineString", "coordinates": x}
+    for x in ([[8, 50], [8, 51]], [[0, 8e6], [2e3, 8e6]], [[2e3, 8e6], [1e3, 7.9e6], [0, 8e6]])
+)
 PLACES = "id,lat,lon,demand\na,50,8,1\nb,50,8.1,2\n"
 GRAPH = 'graph [ node [ id 0 label "{}" {} ] node [ id 1 label "{}" ]\n{}]'
 LINK = "edge [ source 0 target 1 weight 2 ] "
@@ -136,16 +139,21 @@ CASES = [
         "=connectors_net.tntp --nodes connectors_trips.tntp --positions connectors_node.tntp",
     ),
     (["<NUMBER OF LINKS> 1\n~ tail head length\n1 2 3 4 ;\n"], "--length-column 4"),
+    ([geojson(({"km": 2}, FLAT), crs="EPSG:3857")], "--length-column none"),
+    (
+        [geojson(({"start": 0, "end": 9}, FLAT), ({"start": 9, "end": 18}, BACK))],
+        "--from-column none",
+    ),
     (["feature-ids.geojson"], "=null-geometry.geojson --nodes feature-ids.geojson"),
     (
         ["cross-streets.geojson"],
         "--from-column none --largest-component",
         "--from-column FROM --to-column TO",
     ),
-    ([geojson(({"n": 2}, json.loads(LINE)), crs="ours")], "--length-column n", "--unit-lengths"),
-    ([geojson(({"u": 1, "v": 2}, json.loads(LINE)), ({"u": 2, "v": 3}, None))], "--unit-lengths"),
+    ([geojson(({"n": 2}, LINE), crs="ours")], "--length-column n", "--unit-lengths"),
+    ([geojson(({"u": 1, "v": 2}, LINE), ({"u": 2, "v": 3}, None))], "--unit-lengths"),
     (
-        [geojson(({"road_len": 2}, json.loads(LINE)))],
+        [geojson(({"road_len": 2}, LINE))],
         "--length-column road_len",
         "--length-column none",
     ),

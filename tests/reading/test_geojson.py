@@ -281,7 +281,7 @@ def test_a_feature_without_a_geometry(geometry):
     assert read(*lines, nodes=[bare(id="c", demand=4)]).rate.tolist() == [0, 0, 4]
 
 
-def test_a_features_id_names_its_vertex_unless_it_only_counts():
+def test_a_features_id_names_its_vertex_unless_it_may_only_number_it():
     for options in ({}, {"node_column": "id"}):
         found = sample("null-geometry.geojson", "feature-ids.geojson", **options)
         assert found.rate.tolist() == [1, 2, 0]
@@ -291,7 +291,7 @@ def test_a_features_id_names_its_vertex_unless_it_only_counts():
         feature([0, 1], demand=5) | {"id": 1},
     ]
     assert read(line, nodes=points).rate.tolist() == [3, 5]
-    assert read(line, nodes=points[::-1]).rate.tolist() == [5, 3]
+    assert read(line, nodes=points[::-1]).rate.tolist() == [3, 5]
 
 
 def test_a_property_that_few_features_have_is_kept_only_for_those():
@@ -299,3 +299,46 @@ def test_a_property_that_few_features_have_is_kept_only_for_those():
     grid = features.grid_of("", features.of_document(collection(*lines), "").lines, {})
     assert sum(len(x.by_row) for x in grid.columns_from(1, 50)) == 50
     assert len(read(*lines)) == 51
+
+
+def test_a_points_id_is_checked_against_its_position():
+    lines = [feature([[0, i], [0, i + 1]], u=i + 1, v=i + 2) for i in range(3)]
+    rows = [feature([1e-6, i], demand=i) | {"id": str(i)} for i in (1, 3)]  # as pandas numbers them
+    found = read(*lines, nodes=rows)
+    assert found.rate.tolist() == [0, 1, 0, 3] and positions(found)["1"] == (0, 0)
+    serial = read(*lines, nodes=[feature([0, 1], id=1, demand=5)])
+    assert serial.rate[0] == 5 and "names the vertex '1', but lies at '2'" in notices(serial)
+    aside = read(*lines, nodes=[feature([0.5, 1], demand=5) | {"id": 1}])
+    assert aside.rate[0] == 5 and "may only number them" in notices(aside)
+
+
+def test_a_table_meets_lines_without_ids_by_position():
+    def with_table(text):
+        lines = json.dumps(collection(feature([[8, 51], [8, 50]])))
+        return sqc.read_network(io.StringIO(lines), io.StringIO(text))
+
+    assert with_table("node,demand,lon,lat\n1,9,8,50\n777,2,8,51\n").rate.tolist() == [2, 9]
+    found = with_table("node,demand\n1,9\n")
+    assert found.rate.tolist() == [9, 0] and "taken for the numbers" in notices(found)
+
+
+def test_points_in_another_system_than_the_edges():
+    line = [[1113194.9, 8399737.9], [1115194.9, 8399737.9]]
+    assert read(feature(line), nodes=[feature([10, 60], demand=3)], crs="EPSG:3857").rate[0] == 3
+    points = collection(*(feature(x, node=i) for i, x in enumerate(line)), crs="EPSG:3857")
+    found = sqc.read_network(io.StringIO("u,v\n0,1\n"), io.StringIO(json.dumps(points)))
+    assert (
+        found.edges[0][2] == pytest.approx(1, rel=2e-3) and positions(found)["0"][0] == line[0][0]
+    )
+
+
+def test_the_direction_of_drawing_marks_no_one_way_street():
+    halves = feature([[0, 0], [1, 0], [1, 1]]), feature([[1, 1], [0, 1], [0, 0]])
+    spur = feature([[0, 0], [-1, 0]])
+    assert "one-way" not in notices(read(*halves, spur))
+    assert "1 one-way" in notices(read(halves[0], feature([[1, 1], [1, 0], [0, 0]]), spur))
+
+
+def test_a_vertex_without_a_position_is_left_out_with_a_note(cli):
+    done = cli(f"solve {DATA}/inputs/null-geometry.geojson --arrival-rate 0.01 --geojson p.json")
+    assert done.exit_code == 0 and "1 of the vertices have no position" in done.stderr

@@ -249,6 +249,7 @@ def test_a_second_table_is_never_dropped(given):
         ("1 A\n2 B\n3 C\n#\n1 2\n2 3\n", "TGF"),
         ("(A,B,(C,D));\n(A,C,(B,D));\n", "Newick"),
         (" 3 2\n 1 2 8\n 2 3 2\n 2\n 1 3\n", "Steiner"),
+        ("#-c\n# GMT Fri Dec 25 02:30:10 2026\n# \n0 1 2\n1 2 0\n2 0 1\n", "an adjacency list"),
         ("graph G {\na -- b\n}\n", "DOT"),
     ],
 )

@@ -53,8 +53,16 @@ def test_gmns_demand_goes_to_the_nodes_of_its_zones():
 def test_a_zones_centroid_takes_its_demand_or_else_its_nodes_share_it(nodes, rates, said):
     found = read(GMNS[0], TRIPS, nodes)
     assert found.rate.tolist() == rates and said in notices(found)
-    by_zone = read(GMNS[0], "zone_id,demand\n7,6\n8,2\n", nodes, node_column="zone_id")
-    assert by_zone.rate.tolist() == rates
+    for by_zone in ("zone_id,demand\n7,6\n8,2\n", "taz,name,demand\n7,1,6\n8,2,2\n"):
+        assert read(GMNS[0], by_zone, nodes).rate.tolist() == rates
+
+
+def test_origins_that_could_be_zones():
+    found = read(GMNS[0], "origin,destination,trips\n1,2,3\n", "zones-node.csv")
+    assert found.rate.tolist() == [3, 0, 0, 0, 0] and "has zones with these ids" in notices(found)
+    assert "these ids" not in notices(read(GMNS[0], "o,d,trips\n3,2,3\n", "zones-node.csv"))
+    with pytest.raises(sqc.InputError, match="there is no demand"):
+        read(GMNS[0], TRIPS.partition("7")[0], "zones-node.csv")
 
 
 def test_a_zone_without_a_node_is_named():
@@ -99,6 +107,7 @@ def test_positions_without_a_header(end):
     text = pathlib.Path("connectors_node.tntp").read_text().replace("\n", f"{end}\n")
     for nodes, positions in (
         (None, text),
+        (None, text.replace(" ;", ";").replace(" ", ",")),
         (None, text.replace(" ", "\t")),
         ("connectors_node.tntp", None),
     ):

@@ -115,6 +115,18 @@ def test_on_a_tree_a_zone_is_a_leaf_whose_edge_no_core_enters():
         sqc.solve(problem.replace(ends="anchored"), "sqlc")
 
 
+def test_no_message_says_that_zones_are_beyond_a_method_that_takes_them(
+    cli, folder, no_study_figures
+):
+    town().save("town.json")
+    (folder / "s.toml").write_text(
+        'version = 1\nmethods = ["bnb"]\n[[instances]]\nfile = "town.json"'
+    )
+    done = cli("study s.toml")
+    assert done.exit_code == 0 and "skip" not in done.output
+    assert sqc.compare(town()).skipped["sqlc"] == "works only on a tree"
+
+
 def test_the_spanning_tree_takes_no_shortcut_through_a_zone():
     tree = network_of(STREETS, [1, 2, 3], spanning_tree=True)
     assert tree.zones == (1, 2, 3) and tree.diameter == 102
@@ -126,6 +138,10 @@ def test_parts_that_only_a_zone_joins():
         network_of(edges, "zy")
     kept = network_of(edges, "zy", largest_component=True)
     assert kept.vertices == ("a", "b", "z") and kept.zones == ("z",)
+    apart = network_of(
+        [("a", "y", 1), ("z", "x", 1)], "xz", {"x": 5, "a": 1}, largest_component=True
+    )
+    assert apart.vertices == ("a", "y")
     with pytest.raises(sqc.InputError, match="every vertex is a zone"):
         network_of(edges[:1], "ab")
 

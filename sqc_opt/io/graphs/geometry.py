@@ -19,6 +19,7 @@ from sqc_opt.model.drafts.options import Notices, Options
 
 # A projection is true to scale if no line's length on the map is off by more than this share.
 SCALE_TOLERANCE = 0.01
+_OTHER_UNITS = (1000, 1609.344, 0.3048)  # km, miles and feet, in metres
 _NOWHERE = (math.nan, math.nan)
 
 
@@ -36,10 +37,8 @@ def read_lines(found: Features, options: Options, notices: Notices) -> Draft:
         raise InputError(f"{name}: each line must have both its vertices among its properties")
 
     positions = _positions(draft, ends)
-    draft.by_vertex |= dict(zip(found.system.axes, positions.T, strict=True))
-    if found.system.to_degrees is not None:
-        degrees = found.system.to_degrees(positions).T
-        draft.by_vertex |= dict(zip(("longitude", "latitude"), degrees, strict=True))
+    draft.by_vertex |= found.system.by_axis(positions)
+    draft.has_lines = True
     if id_names:
         are_guessed = options.from_column is None
         junctions.check_ids(found, draft, np.array(ends), id_names, are_guessed, notices)
@@ -47,6 +46,8 @@ def read_lines(found: Features, options: Options, notices: Notices) -> Draft:
         draft.is_joined_by_position = True
         notices.chose(f"{name}: lines were joined at equal end points, numbered from 1.")
         junctions.check_joins(found, draft, lines, notices)
+        if draft.way is None and not _has_both_directions(lines):
+            draft.way = np.zeros(len(lines), int)
     if not options.unit_lengths:
         # A feature without a geometry goes straight from one of its vertices to the other.
         straight = positions[np.column_stack([draft.u, draft.v])]
@@ -80,6 +81,12 @@ def _edges_among(found: Features, id_names: list[Any], notices: Notices) -> list
         for x in lines
         for part, heights in zip(x.parts, x.heights, strict=True)
     ]
+
+
+def _has_both_directions(lines: list[Feature]) -> bool:
+    """Whether some street is drawn each way. Only then does a line's direction mean anything."""
+    shapes = {x.parts[0].tobytes() for x in lines}
+    return any(x.parts[0][::-1].tobytes() in shapes for x in lines)
 
 
 def _outer_ends(found: Features, line: Feature) -> tuple[Position, Position]:
@@ -132,8 +139,15 @@ def _lengths(
         # The parts of one feature share its length.
         feature, sizes = [x.number for x in lines], np.nan_to_num(along) + 1e-300
         given = np.asarray(draft.length * (sizes / np.bincount(feature, sizes)[feature]))
-        is_flat = is_drawn.all() and np.allclose(given, flat, rtol=1e-3, atol=1e-6)
-        if is_to_scale or not is_flat or options.length_column is not None:
+        if is_to_scale or options.length_column is not None or not is_drawn.all():
+            return given
+        if not np.allclose(given, flat, rtol=1e-3, atol=1e-6):
+            metres = flat * system.metres
+            if any(np.allclose(given * x, metres, rtol=1e-3, atol=1) for x in _OTHER_UNITS):
+                notices.assumed(
+                    f"{name}: its lengths seem to be those on the map of {system.name}, which is "
+                    "not true to scale here. --length-column none measures them on the ground."
+                )
             return given
         how = "in degrees" if system.in_degrees else f"those on the map of {system.name}"
         notices.assumed(f"{name}: its own lengths are {how}, and were not used.")

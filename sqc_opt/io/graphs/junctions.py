@@ -22,8 +22,8 @@ MOST_PAIRS = 10_000_000
 # An end is far from its vertex beyond this share of the median line's length.
 FAR_SHARE = 0.25
 LEAST_CLEARANCE = 1.0  # between two levels, in the unit of the heights
-# These properties often name the streets that cross a line at its ends.
-_CROSS_STREETS = (["from", "to"], ["start", "end"])
+# These properties often name the streets that cross a line at its ends, or give its mileposts.
+_DOUBTFUL_IDS = (["from", "to"], ["start", "end"])
 
 
 def numbered(ends: Sequence[Any]) -> list[list[str]]:
@@ -51,6 +51,9 @@ def check_ids(
     own = np.array([positions[vertex]] * 2)
     gaps = measure(turned.reshape(-1, 2), own.reshape(-1, 2)).reshape(2, -1, 2)
     least = gaps.max(axis=2).min(axis=0)
+    could_be_no_ids = are_guessed and [columns.key(str(x)) for x in names] in _DOUBTFUL_IDS
+    if could_be_no_ids:
+        _doubt_shared_positions(draft, positions, notices)
     typical = np.median(measure(ends[:, 0], ends[:, 1])) if drawn.size else 0
     if not (is_far := least > FAR_SHARE * typical).any():
         return
@@ -62,7 +65,7 @@ def check_ids(
         f"places, {_point(turned[way, line, end])} and {_point(own[way, line, end])}"
     )
     is_common = np.count_nonzero(is_far) >= 0.1 * len(is_far)
-    if not (are_guessed and is_common and [columns.key(str(x)) for x in names] in _CROSS_STREETS):
+    if not (could_be_no_ids and is_common):
         notices.assumed(
             f"{text}. Lines were joined by their ids, though {np.count_nonzero(is_far):,} of "
             f"{len(is_far):,} end far from their vertex."
@@ -75,6 +78,18 @@ def check_ids(
         f"they end with --from-column none{largest}, or by these ids with --from-column {names[0]} "
         f"--to-column {names[1]}"
     )
+
+
+def _doubt_shared_positions(draft: Draft, positions: Floats, notices: Notices) -> None:
+    """Mileposts, unlike ids, differ where a line returns to its start or meets another."""
+    first: dict[Any, int] = {}
+    for vertex, point in enumerate(map(tuple, positions.tolist())):
+        if (other := first.setdefault(point, vertex)) != vertex:
+            notices.assumed(
+                f"{draft.name}: the ids {draft.labels[other]!r} and {draft.labels[vertex]!r} lie "
+                "at one place, and were kept apart. --from-column none joins lines where they end."
+            )
+            return
 
 
 def check_joins(found: Features, draft: Draft, lines: list[Feature], notices: Notices) -> None:

@@ -22,6 +22,13 @@ class System(NamedTuple):
     def axes(self) -> tuple[str, str]:
         return ("longitude", "latitude") if self.in_degrees else ("x", "y")
 
+    def by_axis(self, points: Floats) -> dict[str, Floats]:
+        """The coordinates by their roles. A known projection gives longitude and latitude too."""
+        found = dict(zip(self.axes, points.T, strict=True))
+        if self.to_degrees is not None:
+            found["longitude"], found["latitude"] = self.to_degrees(points).T
+        return found
+
     def on_the_map(self, start: Floats, end: Floats) -> Floats:
         """The lengths of some segments, with the coordinates taken for those of a plane."""
         return np.hypot(*(end - start).T)

@@ -37,7 +37,7 @@ def is_tntp(text: str, name: str) -> bool:
 def is_nodes_table(text: str, name: str) -> bool:
     """A file of positions may lack a header, and then only its rows' final marks tell."""
     return is_tntp(text, name) or bool(
-        re.match(r"\s*\d+([ \t]+[-+.\deE]+){2}[ \t]*;[ \t]*\n", text)
+        re.match(r"\s*\d+([ \t,]+[-+.\deE]+){2}[ \t]*;[ \t]*\n", text)
     )
 
 
@@ -108,11 +108,12 @@ def _is_header(names: list[str]) -> bool:
     return columns.mentions("edges", names, Options()) or len(standard) > 1
 
 
-def as_nodes_table(text: str, name: str) -> list[grids.Grid]:
+def as_nodes_table(text: str, name: str, delimiter: str | None) -> list[grids.Grid]:
     """A file of positions, or of trips, in which each line becomes one row."""
     metadata, lines = _parted(text)
     if not re.search(r"^\s*origin\s+\d", text, re.M | re.I):
-        return grids.text_grids("\n".join(lines), name, " ")
+        usual = "," if re.search(r"^\d+,", text, re.M) else " "
+        return grids.text_grids("\n".join(lines), name, delimiter or usual)
     rows, origin, total = [], None, 0.0
     for number, line in enumerate(lines, 1):
         amount = 0.0

@@ -10,7 +10,7 @@ from sqc_opt.io.tables.body import Table, read_table
 from sqc_opt.io.tables.layout import Layout
 from sqc_opt.model import checks
 from sqc_opt.model.defects import as_number
-from sqc_opt.model.drafts import cells, columns, numerals
+from sqc_opt.model.drafts import cells, columns, numerals, positions
 from sqc_opt.model.drafts.draft import Draft
 from sqc_opt.model.drafts.options import Notices, Options
 from sqc_opt.model.drafts.zones import read_zones
@@ -35,6 +35,8 @@ def read_nodes(
             traffic_zones.add_demand(table, rates, draft, options, notices)
             return
         traffic_zones.take_for_vertices(table, draft, notices)
+    elif is_trips:
+        traffic_zones.doubt_origins(table, draft, notices)
 
     table, vertex = _vertices(table, names, draft, options, notices)
     _doubt_positions(table, options, notices)
@@ -51,8 +53,10 @@ def add_by_vertex(table: Table, vertex: checks.Indices, draft: Draft, options: O
     """Give each row's numbers to its vertex, which may have only one row."""
     table.refuse_repeats(vertex, "vertex", draft.labels)
     for role, values in table.numbers(options).items():
-        draft.by_vertex[role] = np.full(len(draft.labels), np.nan)
-        draft.by_vertex[role][vertex] = values
+        # A vertex that the table does not place stays where its lines end.
+        if role in ("rate", "service") or not draft.has_lines or role not in draft.by_vertex:
+            draft.by_vertex[role] = np.full(len(draft.labels), np.nan)
+        draft.by_vertex[role][vertex[~np.isnan(values)]] = values[~np.isnan(values)]
     if table.cells.keys() & {"rate", "service"}:
         draft.demand_source = table.layout.grid.name
 
@@ -104,6 +108,8 @@ def _vertices(
 ) -> tuple[Table, checks.Indices]:
     """The rows that count, and the vertex of each."""
     vertex = _matched(table, names, draft, options, notices)
+    if draft.has_lines:
+        vertex = _checked_by_position(table, vertex, draft, options, notices)
     if (vertex < 0).any() and (vertex >= 0).any():
         table, vertex = _with_strangers(table, names, vertex, draft, options, notices)
     if (vertex < 0).any():
@@ -119,6 +125,31 @@ def _vertices(
             hint = f"; {traffic_zones.ADVICE}"
         raise InputError(f"{table.where(row)}: vertex {names[row]!r} is not in {draft.name}{hint}")
     return table, vertex
+
+
+def _checked_by_position(
+    table: Table, vertex: checks.Indices, draft: Draft, options: Options, notices: Notices
+) -> checks.Indices:
+    """Where lines were joined by position, we made up the labels, so a row's position counts."""
+    placed = positions.vertices_at(draft, table.numbers(options))
+    name = table.layout.grid.name
+    if draft.is_joined_by_position and placed is not None and (placed >= 0).all():
+        if (placed != vertex).any():
+            notices.assumed(f"{name}: its rows were matched to vertices by position.")
+        return placed
+    if placed is not None and (is_odd := (vertex >= 0) & (placed >= 0) & (placed != vertex)).any():
+        row = int(is_odd.argmax())
+        notices.assumed(
+            f"{table.where(row)}: it names the vertex {draft.labels[vertex[row]]!r}, but lies at "
+            f"{draft.labels[placed[row]]!r}. The names count, though they disagree with the "
+            f"positions in {np.count_nonzero(is_odd):,} of {len(vertex):,} rows."
+        )
+    elif draft.is_joined_by_position:
+        notices.assumed(
+            f"{name}: its labels were taken for the numbers that the ends of the lines were given, "
+            "in the order of the lines. To match by position, give each vertex its coordinates."
+        )
+    return vertex
 
 
 def _doubt_positions(table: Table, options: Options, notices: Notices) -> None:

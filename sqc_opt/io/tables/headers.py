@@ -151,6 +151,9 @@ def _node_column(grid: Grid, line: int, names: Row, search: Search) -> int | Non
     keys, network = list(map(columns.key, names)), search.network
     if network is None or search.options.node_column is not None or "node" in keys:
         return None
+    ids = set(keys).intersection(columns.NAMES["node"]) - {"name", "label"}
+    if network.traffic_zones is not None and not ids and (zones := set(keys) & {*columns.ZONES}):
+        return min(map(keys.index, zones))
     rows = [x for x in grid.top[line + 1 : line + 100] if any(x) and not is_comment(x)]
     found = {
         i: [row[i] if i < len(row) else "" for row in rows]

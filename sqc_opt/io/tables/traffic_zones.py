@@ -24,6 +24,23 @@ def take_for_vertices(table: Table, draft: Draft, notices: Notices) -> None:
         )
 
 
+def doubt_origins(table: Table, draft: Draft, notices: Notices) -> None:
+    """Point out origins that are read as vertices, though they are also zones elsewhere."""
+    if draft.traffic_zones is None:
+        return
+    source, members, centroids = draft.traffic_zones
+    zones = {
+        x: centroids.get(x) or members.get(x) for x in map(as_number, set(table.cells["node"]))
+    }
+    if all(zones.values()) and any(
+        [as_number(str(draft.labels[i])) for i in some or ()] != [x] for x, some in zones.items()
+    ):
+        notices.assumed(
+            f"{table.layout.grid.name}: its origins were read as vertices, though {source} has "
+            "zones with these ids. If they are zones, name the columns o_zone_id and d_zone_id."
+        )
+
+
 def add_demand(
     table: Table, trips: Floats | None, draft: Draft, options: Options, notices: Notices
 ) -> None:
@@ -39,7 +56,7 @@ def add_demand(
         table.refuse_repeats(zone, "zone", zones)
     rates = np.bincount(zone, np.nan_to_num(by_row["rate"]) if trips is None else trips)
     vertices = [centroids.get(x) or members.get(x, []) for x in map(as_number, zones)]
-    sizes = np.array(list(map(len, vertices)))
+    sizes = np.array(list(map(len, vertices)), int)
 
     if (is_lost := (sizes == 0) & (rates > 0)).any():
         row = int(is_lost[zone].argmax())

@@ -42,7 +42,8 @@ class Draft:
     last_repeat_wins: bool = False
     has_text_labels: bool = True  # which only the edges list, so a misspelt one is a new vertex
     has_numeric_names: bool = False  # that a graph file stores as floats
-    is_joined_by_position: bool = False
+    has_lines: bool = False  # whose ends gave the vertices their positions
+    is_joined_by_position: bool = False  # and their labels
     why_apart: str = ""  # if the network turns out to be in parts
 
     @property

@@ -54,9 +54,11 @@ def read_edge_data(
         if length in pair:
             draft.length = np.fmin(*both)
             if count := np.count_nonzero(is_open.all(axis=0) & (both[0] != both[1])):
+                is_free = (draft.length == 0) & (np.fmax(*both) > 0)
                 notices.assumed(
                     f"{draft.name}: {named[pair[0]][0]!r} and {named[pair[1]][0]!r} differ on "
-                    f"{count:,} of the two-way links. The lower counts."
+                    f"{count:,} of the two-way links. The lower counts"
+                    + (", even where it is 0." if is_free.any() else ".")
                 )
             return
     if length is not None:

@@ -31,7 +31,8 @@ def largest(draft: Draft, notices: Notices) -> Draft:
     sizes, demands = np.bincount(part), np.bincount(part, np.nan_to_num(demand))
     if len(sizes) == 1:
         return draft
-    is_kept = part == (main := np.lexsort((-demands, -sizes))[0])
+    is_lone_zone = np.bincount(part, ~draft.is_zone) == 0
+    is_kept = part == (main := np.lexsort((-demands, -sizes, is_lone_zone))[0])
     lost = np.delete(demands, main).sum()
     amount = "equal shares" if rate is None else f"{lost:,.6g} of {demands.sum():,.6g}"
     notices.assumed(
