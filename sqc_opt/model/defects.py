@@ -127,9 +127,11 @@ def look_alikes(
     """
     text = "\0" + "\0".join(map(str, labels))
     plain = _UNUSUAL_NUMBER.sub(lambda found: "\0" + as_number(found[1]), text).casefold()
-    if not plain.isascii() or any(sign in plain for sign in " \t_'\"-,"):
-        plain = _IGNORED_SIGNS.sub("", unicodedata.normalize("NFKD", plain))
-    keys = [] if plain == text else plain.split("\0")[1:]
+    if plain.isascii():  # then a quick test, which ignores every sign, settles most cases
+        bare = plain.translate(str.maketrans("", "", " \t\n_'\"-,"))
+        if bare == text or len(set(bare.split("\0")[1:])) == len(labels):
+            return
+    keys = _IGNORED_SIGNS.sub("", unicodedata.normalize("NFKD", plain)).split("\0")[1:]
     seen: dict[str, int] = {}
     for index, key in enumerate(keys if len(set(keys)) < len(keys) == len(labels) else ()):
         first = seen.setdefault(key, index)

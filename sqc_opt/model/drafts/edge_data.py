@@ -42,11 +42,12 @@ def read_edge_data(
     draft.other_edge_data = columns.quoted([name for name, _ in named])
     draft.way = _ways(named)
     if pair := _costs_by_direction([name for name, _ in named], length):
-        costs = [named[i][1] for i in pair]
-        is_closed = np.array([[bool(_CLOSED.fullmatch(x)) for x in some] for some in costs], bool)
-        rest = [["" if _CLOSED.fullmatch(x) else x for x in some] for some in costs]
+        costs = [list(named[i][1]) for i in pair]
+        is_closed = np.array([list(map(bool, map(_CLOSED.fullmatch, x))) for x in costs], bool)
+        for direction, row in np.argwhere(is_closed).tolist():
+            costs[direction][row] = ""
         both = np.array(
-            numbers(*rest) if length in pair else [numerals.parse_loosely(x, ".") for x in rest]
+            numbers(*costs) if length in pair else [numerals.parse_loosely(x, ".") for x in costs]
         )
         is_open = _open_directions(both)
         draft.way = is_open[0].astype(int) - is_open[1]
