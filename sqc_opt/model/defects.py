@@ -129,7 +129,8 @@ def look_alikes(
     plain = _UNUSUAL_NUMBER.sub(lambda found: "\0" + as_number(found[1]), text).casefold()
     if plain.isascii():  # then a quick test, which ignores every sign, settles most cases
         bare = plain.translate(str.maketrans("", "", " \t\n_'\"-,"))
-        if bare == text or len(set(bare.split("\0")[1:])) == len(labels):
+        is_plain_text = bare == text and set(map(type, labels)) == {str}  # 2 and "2" are alike
+        if is_plain_text or len(set(bare.split("\0")[1:])) == len(labels):
             return
     keys = _IGNORED_SIGNS.sub("", unicodedata.normalize("NFKD", plain)).split("\0")[1:]
     seen: dict[str, int] = {}

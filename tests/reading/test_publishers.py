@@ -99,6 +99,7 @@ def test_tntp_zones_are_no_shortcuts():
     assert list(result.path) == ["4", "5", "6", "7"] and result.metrics.length == 102
     assert sqc.assignments(problem, ["4"])["2"].distance == 102
     assert "taken for" not in notices(read("connectors_net.tntp", "zones-demand.csv"))
+    assert read("connectors_net.tntp", "node,rate,zone\n4,1,\n").zones == found.zones
     assert read("spaced-header_net.tntp").zones == ()
 
 
@@ -221,6 +222,12 @@ def test_labels_that_plainly_differ_get_no_notice(rows):
 )
 def test_rows_and_columns_that_may_be_no_edges(text, options, said):
     assert said in notices(read(text, **options))
+
+
+@pytest.mark.parametrize("twin", ["2.0", 2])
+def test_a_graph_that_spells_a_number_in_two_ways_gets_a_notice(twin):
+    with pytest.warns(sqc.InputNotice, match=f"'2' and {twin!r} were kept as two"):
+        sqc.Network.from_networkx(nx.path_graph(["2", "3", twin]), unit_lengths=True)
 
 
 def test_a_list_of_vertices_above_the_edges():

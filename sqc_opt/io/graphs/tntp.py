@@ -81,7 +81,7 @@ def _column_names(comments: list[str], width: int, name: str, notices: Notices) 
     """The names in the comment that heads the columns, or without one the standard names."""
     splits = [
         re.split(gap, x) if gap else _NAME.findall(x)
-        for gap in (r"\s*\t\s*", r"\s*[|,;]\s*|\s{2,}", r"\s+", None)
+        for gap in (r"\s*\t\s*", r"\s*[|,;]\s*|\s{2,}", None)
         for x in comments[::-1]
     ]
     headers = [x for x in splits if _is_header(x)]

@@ -153,7 +153,7 @@ def _checked_by_position(
 
 
 def _doubt_positions(table: Table, options: Options, notices: Notices) -> None:
-    """x and y only draw the network, so an unclear mark in them stops nothing."""
+    """x and y mostly just draw the network, so an unclear mark in them stops nothing."""
     axes = [x for role, x in table.cells.items() if role in ("x", "y", "rate", "service")]
     try:
         if "y" in table.cells and not options.decimal:

@@ -30,7 +30,6 @@ def finish(
         raise InputError(f"{draft.name} holds no edges and no vertices")
     if not isinstance(draft.labels, range):
         draft.labels = tuple(draft.labels)
-    if draft.has_text_labels:
         check_labels(draft, options, notices)
     draft = parts.without_closed_links(draft, notices)
     if options.largest_component and len(draft.labels):

@@ -18,10 +18,14 @@ _MISSING = ("NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "None", "NULL", "null", "
 
 
 def check_labels(draft: Draft, options: Options, notices: Notices) -> None:
-    """For a source in which only the edges name the vertices, by text."""
-    text = "\0".join(["", *draft.labels, ""])
+    """A graph that lists its vertices means them, so it gets a notice at most."""
     pairs = list(look_alikes(draft.labels))
     equal = [(a, b) for a, b in pairs if as_number(str(a)) == as_number(str(b))]
+    if not draft.has_text_labels:
+        for pair in (equal or pairs * (len(draft.u) >= len(draft.labels)))[:1]:
+            notices.assumed(_kept_apart(draft, *pair))
+        return
+    text = "\0".join(["", *draft.labels, ""])
     floats = [(a, b) for a, b in equal if re.search(r"[.,]|[eE]\+", f"{a} {b}")]
     # Among labels such as 2.1, which number a hierarchy, 2.0 may well differ from 2.
     if floats and options.numeric_labels is None and not _has_fractions(text):
@@ -35,12 +39,10 @@ def check_labels(draft: Draft, options: Options, notices: Notices) -> None:
             f"one vertex{', and --no-numeric-labels as two' * can_stay}"
         )
     if options.numeric_labels is False:
-        pairs, equal = list(set(pairs) - set(equal)), []
+        pairs, equal = sorted(set(pairs) - set(equal), key=str), []
     for first, second in (equal or pairs)[:1]:
         advice = " --numeric-labels reads equal numbers as one label." * bool(equal)
-        notices.assumed(
-            f"{draft.name}: {first!r} and {second!r} were kept as two vertices.{advice}"
-        )
+        notices.assumed(_kept_apart(draft, first, second) + advice)
     if rounded := re.search(r"\0(\d(?:[.,]\d{1,5})?E\+1\d)\0", text):
         notices.assumed(
             f"{draft.name}: a spreadsheet may have rounded the label {rounded[1]!r}, and so merged "
@@ -48,6 +50,10 @@ def check_labels(draft: Draft, options: Options, notices: Notices) -> None:
         )
     if len(draft.u) >= len(draft.labels):
         _doubt_missing_values(draft, [x for x in _MISSING if f"\0{x}\0" in text], notices)
+
+
+def _kept_apart(draft: Draft, first: object, second: object) -> str:
+    return f"{draft.name}: {first!r} and {second!r} were kept as two vertices."
 
 
 def _has_fractions(text: str) -> bool:

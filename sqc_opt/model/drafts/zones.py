@@ -26,7 +26,8 @@ def read_zones(
     """Add both kinds of zone to the draft. Row i of the columns in `data` is about `vertex[i]`."""
     by_key = {columns.key(name): column for name, column in data.items()}
     if "zone" in by_key and (marks := _marks(source, by_key["zone"], notices)) is not None:
-        draft.by_vertex["zone"] = np.bincount(vertex, marks, len(draft.labels)).astype(float)
+        is_zone = draft.is_zone | (np.bincount(vertex, marks, len(draft.labels)) > 0)
+        draft.by_vertex["zone"] = is_zone.astype(float)
         del by_key["zone"]
     if (ids := next((by_key[x] for x in columns.ZONES if x in by_key), None)) is None:
         return
