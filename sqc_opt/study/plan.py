@@ -125,9 +125,8 @@ def _warn_of_settings_for_trees(runs: Iterable[Run]) -> None:
     for run in runs:
         if run.contender.home or isinstance(run.instance.network, Tree):
             continue
-        if reason := refusal_of(
-            view_of(run.problem), frozenset([*SETTINGS, "zones"]), takes_cycles=True
-        ):
+        view = view_of(run.problem)
+        if reason := refusal_of(view, view.in_use, takes_cycles=True):
             instances[reason][run.instance.name] = None
     for reason, names in instances.items():
         notify(f"Built-in methods skip some runs on {checks.listing(names)}: each {reason}.")

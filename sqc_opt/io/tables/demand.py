@@ -31,8 +31,10 @@ def read_nodes(
     is_trips = "destination" in layout.roles
     if columns.names_a_zone(layout.names[layout.roles["node"]]) and "rate" in layout.roles:
         if draft.traffic_zones is not None:
-            rates = _trips(table, options, notices) if is_trips else None
-            traffic_zones.add_demand(table, rates, draft, options, notices)
+            by_row = table.numbers(options)
+            if is_trips:
+                _report_trips(layout, by_row["rate"], notices)
+            traffic_zones.add_demand(table, by_row, draft, options, notices)
             return
         traffic_zones.take_for_vertices(table, draft, notices)
     elif is_trips:
@@ -44,8 +46,9 @@ def read_nodes(
         add_by_vertex(table, vertex, draft, options)
         read_zones(draft, layout.grid.name, table.unused(), vertex, notices)
     elif "rate" in layout.roles:
-        trips = _trips(table, options, notices)
-        draft.by_vertex["rate"] = np.bincount(vertex, trips, len(draft.labels)).astype(float)
+        _report_trips(layout, trips := table.numbers(options)["rate"], notices)
+        rates = np.bincount(vertex, np.nan_to_num(trips), len(draft.labels))
+        draft.by_vertex["rate"] = rates.astype(float)
         draft.demand_source = layout.grid.name
 
 
@@ -91,8 +94,7 @@ def _has_destinations(table: Table, vertex: checks.Indices, draft: Draft, option
     return any(draft.knows(x) and list(x) != list(table.cells["node"]) for x in others)
 
 
-def _trips(table: Table, options: Options, notices: Notices) -> checks.Floats:
-    layout, trips = table.layout, table.numbers(options)["rate"]
+def _report_trips(layout: Layout, trips: checks.Floats, notices: Notices) -> None:
     if blanks := int(np.isnan(trips).sum()):
         notices.assumed(f"{layout.grid.name}: blank demands count as 0, {blanks:,} in all.")
     origin = layout.roles["node"]
@@ -100,7 +102,6 @@ def _trips(table: Table, options: Options, notices: Notices) -> checks.Floats:
         f"{layout.grid.name}: the demand between pairs was summed by "
         f"{layout.names[origin] or origin + 1!r}, as the origin: {np.nansum(trips):,.8g} in all."
     )
-    return np.nan_to_num(trips)
 
 
 def _vertices(

@@ -44,12 +44,10 @@ def _doubt_the_first_column(table: Table, draft: Draft, notices: Notices) -> Non
     text = f"the first column was read as a vertex, but could {what}. If so, add {flags}"
     draft.why_apart = f". Also, {text}"
 
-    has_cycle, is_whole = (
-        count >= len(draft.labels),
-        is_connected(len(draft.labels), draft.u, draft.v),
-    )
+    has_cycle = count >= len(draft.labels)
     is_counted = list(first) in ([str(i + k) for i in range(count)] for k in (0, 1))
     if has_cycle and is_counted and draft.length is not None:
+        is_whole = is_connected(len(draft.labels), draft.u, draft.v)
         raise InputError(
             f"{table.where(0)}: the first column could be a vertex, or {what}; "
             + (f"say which with --from-column 1, or {flags}" if is_whole else f"try {flags}")

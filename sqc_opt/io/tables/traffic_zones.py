@@ -26,36 +26,32 @@ def take_for_vertices(table: Table, draft: Draft, notices: Notices) -> None:
 
 def doubt_origins(table: Table, draft: Draft, notices: Notices) -> None:
     """Point out origins that are read as vertices, though they are also zones elsewhere."""
-    if draft.traffic_zones is None:
+    if (known := draft.traffic_zones) is None:
         return
-    source, members, centroids = draft.traffic_zones
-    zones = {
-        x: centroids.get(x) or members.get(x) for x in map(as_number, set(table.cells["node"]))
-    }
+    zones = {x: known.receivers(x) for x in map(as_number, set(table.cells["node"]))}
     if all(zones.values()) and any(
-        [as_number(str(draft.labels[i])) for i in some or ()] != [x] for x, some in zones.items()
+        [as_number(str(draft.labels[i])) for i in some] != [x] for x, some in zones.items()
     ):
         notices.assumed(
-            f"{table.layout.grid.name}: its origins were read as vertices, though {source} has "
-            "zones with these ids. If they are zones, name the columns o_zone_id and d_zone_id."
+            f"{table.layout.grid.name}: its origins were read as vertices, though {known.source} "
+            "has zones with these ids. If they are zones, name the columns o_zone_id and d_zone_id."
         )
 
 
 def add_demand(
-    table: Table, trips: Floats | None, draft: Draft, options: Options, notices: Notices
+    table: Table, by_row: dict[str, Floats], draft: Draft, options: Options, notices: Notices
 ) -> None:
     """Give a zone's demand to its centroid, or without one to all its vertices in equal shares.
 
-    `trips` has the demand of each row if the rows are trips, and is None if they are zones.
+    `by_row` has the table's numbers. Its rows are trips, or else there is one for each zone.
     """
     assert draft.traffic_zones is not None
-    (source, members, centroids), name = draft.traffic_zones, table.layout.grid.name
+    (source, _, centroids), name = draft.traffic_zones, table.layout.grid.name
     zones, zone, _ = cells.numbered(table.cells["node"], table.cells["node"])
-    by_row = table.numbers(options)
-    if trips is None:
+    if "destination" not in table.cells:
         table.refuse_repeats(zone, "zone", zones)
-    rates = np.bincount(zone, np.nan_to_num(by_row["rate"]) if trips is None else trips)
-    vertices = [centroids.get(x) or members.get(x, []) for x in map(as_number, zones)]
+    rates = np.bincount(zone, np.nan_to_num(by_row["rate"]))
+    vertices = [draft.traffic_zones.receivers(as_number(x)) for x in zones]
     sizes = np.array(list(map(len, vertices)), int)
 
     if (is_lost := (sizes == 0) & (rates > 0)).any():
@@ -80,7 +76,8 @@ def add_demand(
             f"{name}: a zone without one centroid shares its demand evenly among its vertices. "
             f"That concerns {shared:,} of {np.count_nonzero(rates):,} zones."
         )
-    _doubt_centroids([x for some in centroids.values() for x in some], draft, source, notices)
+    if centroids:
+        _doubt_centroids([x for some in centroids.values() for x in some], draft, source, notices)
 
 
 def _doubt_centroids(centroids: list[int], draft: Draft, source: str, notices: Notices) -> None:

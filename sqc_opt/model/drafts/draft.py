@@ -18,6 +18,10 @@ class TrafficZones(NamedTuple):
     members: dict[str, list[int]]  # but for the centroids
     centroids: dict[str, list[int]]
 
+    def receivers(self, zone: str) -> list[int]:
+        """The vertices that take a zone's demand: its centroids, or without any all its members."""
+        return self.centroids.get(zone) or self.members.get(zone, [])
+
 
 @dataclass
 class Draft:

@@ -69,9 +69,8 @@ def finish(
     points, is_geographic = _coordinates(draft)
     try:
         edges = draft.u[kept], draft.v[kept], length[kept]
-        labels = draft.labels if isinstance(draft.labels, range) else tuple(draft.labels)
         marks = spanning, is_geographic, keeps_cycles and len(kept) >= n
-        return build(labels, *edges, rate, service, points, notices.all, *marks, zones)
+        return build(draft.labels, *edges, rate, service, points, notices.all, *marks, zones)
     except NotATree as error:
         location = draft.name if error.edge is None else draft.where(int(kept[error.edge]))
         hint = ", and --spanning-tree keeps its minimum spanning tree" if error.has_cycle else ""

@@ -16,7 +16,6 @@ from sqc_opt.model.drafts import cells, columns
 from sqc_opt.model.drafts.draft import Draft, TrafficZones
 from sqc_opt.model.drafts.options import Notices
 
-_TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING = ("", "na", "nan", "null", "none")
 
 
@@ -48,7 +47,7 @@ def _marks(source: str, column: cells.Cells, notices: Notices) -> list[float] | 
     """1 for each zone of the model, or None if the column names districts, as it often does."""
     values = {x.lower() for x in set(column)}
     # GML has no booleans, and writes True as 1.
-    if values - {""} <= _TRUTH.keys() or values == {"1", ""}:
+    if values - {""} <= {"true", "false"} or values == {"1", ""}:
         return [float(x.lower() in ("true", "1")) for x in column]
     if values - {""} == {"0", "1"}:
         notices.assumed(
